@@ -1,0 +1,1 @@
+"""Problem files, saved solutions and exports."""

@@ -1,0 +1,87 @@
+"""Reading and writing problem files and grid files, which are TOML."""
+
+import codecs
+import json
+import tomllib
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pdesolve.errors import InputError, unknown_name
+
+_MAX_BYTES = 16 * 2**20
+
+
+class ProblemFile(NamedTuple):
+    problem: str
+    params: dict[str, Any]
+    grid: dict[str, Any]
+    method: str | None = None
+    tol: float | None = None
+
+
+def read_problem_file(path: str | PathLike[str]) -> ProblemFile:
+    """The contents of a problem file. Paths inside it are relative to its folder."""
+    path = Path(path)
+    contents = _read_toml(path)
+    for key in contents:
+        if key not in ProblemFile._fields:
+            error = unknown_name(f"key in {path}", key, ProblemFile._fields)
+            raise InputError(f"{error} Parameters go under [params].")
+    name = contents.get("problem")
+    if not isinstance(name, str):
+        raise InputError(
+            f'{path} names no problem. Start it with a line such as problem = "american-option".'
+        )
+    if name.endswith(".py") or ".py:" in name:
+        name = str(path.parent / name)
+    params = {key: _anchored(value, path.parent) for key, value in _table(path, contents, "params").items()}
+    return ProblemFile(
+        name, params, _table(path, contents, "grid"), contents.get("method"), contents.get("tol")
+    )
+
+
+def read_grid(path: str | PathLike[str]) -> dict[str, Any]:
+    """The settings in a grid file, at its top or under [grid]."""
+    contents = _read_toml(Path(path))
+    return _table(Path(path), contents, "grid") if set(contents) == {"grid"} else contents
+
+
+def toml_value(value: Any) -> str:
+    """Plain data as one line of TOML."""
+    if isinstance(value, Mapping):
+        items = (f"{key} = {toml_value(item)}" for key, item in value.items() if item is not None)
+        return "{" + ", ".join(items) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(toml_value, value)) + "]"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        if path.stat().st_size > _MAX_BYTES:
+            raise InputError(f"{path} is over {_MAX_BYTES >> 20} MB. Move long curves to CSV files.")
+        raw = path.read_bytes()
+        is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return tomllib.loads(raw.decode("utf-16" if is_utf16 else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}. Write each line as name = value.") from None
+
+
+def _table(path: Path, contents: dict[str, Any], key: str) -> dict[str, Any]:
+    table = contents.get(key, {})
+    if not isinstance(table, dict):
+        raise InputError(f"{key} in {path} must be a table. Write [{key}] on a line of its own.")
+    return table
+
+
+def _anchored(value: Any, folder: Path) -> Any:
+    if isinstance(value, dict) and isinstance(value.get("file"), str):
+        return {**value, "file": str(folder / value["file"])}
+    return value

@@ -1,0 +1,1 @@
+"""Curves, markets, utility, mortality and other financial pieces. They know no solver."""

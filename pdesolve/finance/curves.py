@@ -1,0 +1,250 @@
+"""Parameters that vary in time."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic_core import core_schema
+
+from pdesolve.arrays import Array, evaluate
+from pdesolve.errors import InputError, unknown_name
+from pdesolve.limits import MAX_DATES
+
+_FORMS = "a number, {times, values, shape}, {file, shape}, {start, step_up, per_year} or a function of time"
+# A jump at k/n must be seen at k/n, however that was rounded.
+_ROUNDING = 1e-14
+
+
+class Curve(ABC):
+    """A function of time in years, continuous from the right. Calls take numbers or arrays."""
+
+    @property
+    def constant(self) -> float | None:
+        """The value, if it never changes."""
+        return None
+
+    @abstractmethod
+    def __call__(self, time: ArrayLike) -> Any: ...
+
+    @abstractmethod
+    def breaks(self, horizon: float) -> Array:
+        """The times in (0, horizon) at which the curve jumps or bends."""
+
+    @abstractmethod
+    def spec(self) -> Any:
+        """The curve as plain data that `as_curve` reads back."""
+
+    def jumps(self, horizon: float) -> Array:
+        """The breaks at which the value itself jumps."""
+        times = self.breaks(horizon)
+        after, before = self(times), self(times - 1e-11 * horizon)
+        return times[np.abs(after - before) > 1e-7 * (np.abs(after) + np.abs(before))]
+
+    def integral(self, time: ArrayLike) -> Any:
+        """The integral from 0 to `time`."""
+        ends = np.asarray(time, dtype=float)
+        horizon = float(ends.max(initial=0.0))
+        knots = np.union1d(self._panels(horizon), self.breaks(horizon))
+        totals = np.append(0.0, np.cumsum(self._gauss(knots[:-1], knots[1:])))
+        panel = np.maximum(np.searchsorted(knots, ends, side="right") - 1, 0)
+        return totals[panel] + self._gauss(knots[panel], ends)
+
+    def samples(self, horizon: float) -> Array:
+        """Values that include the extremes over [0, horizon]."""
+        return self(np.append(self._panels(horizon), self.breaks(horizon)))
+
+    def _panels(self, horizon: float) -> Array:
+        return np.array([0.0, horizon])
+
+    def _gauss(self, starts: Array, ends: Array) -> Array:
+        points, weights = _GAUSS
+        halves = 0.5 * (np.asarray(ends) - starts)
+        return halves * (self(np.asarray(starts)[..., None] + halves[..., None] * (1 + points)) @ weights)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Curve) and self.spec() == other.spec()
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
+    def __repr__(self) -> str:
+        return repr(self.spec())
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> core_schema.CoreSchema:
+        plain = core_schema.plain_serializer_function_ser_schema(lambda curve: curve.spec())
+        return core_schema.no_info_plain_validator_function(as_curve, serialization=plain)
+
+
+_GAUSS = np.polynomial.legendre.leggauss(5)
+
+
+class Constant(Curve):
+    def __init__(self, value: float) -> None:
+        self.value = _number("the value", value)
+
+    @property
+    def constant(self) -> float:
+        return self.value
+
+    def __call__(self, time: ArrayLike) -> Any:
+        return self.value if isinstance(time, float) else np.full(np.shape(time), self.value)[()]
+
+    def breaks(self, horizon: float) -> Array:
+        return np.empty(0)
+
+    def jumps(self, horizon: float) -> Array:
+        return np.empty(0)
+
+    def integral(self, time: ArrayLike) -> Any:
+        return self.value * (time if isinstance(time, float) else np.asarray(time))
+
+    def spec(self) -> float:
+        return self.value
+
+
+class Table(Curve):
+    """Values at given times, held until the next or joined by lines, and flat outside them."""
+
+    def __init__(self, times: Any, values: Any, shape: str = "step") -> None:
+        if shape not in ("step", "linear"):
+            raise unknown_name("curve shape", shape, ("step", "linear"))
+        self.times, self.values, self.shape = _numbers("times", times), _numbers("values", values), shape
+        if len(self.times) != len(self.values):
+            raise InputError(
+                f"there are {len(self.times)} times and {len(self.values)} values; give one of each."
+            )
+        if np.any(np.diff(self.times) <= 0):
+            raise InputError("times must increase; sort them and remove repeats.")
+
+    def __call__(self, time: ArrayLike) -> Any:
+        if self.shape == "linear":
+            return np.interp(np.asarray(time, dtype=float), self.times, self.values)
+        row = np.searchsorted(self.times, np.multiply(time, 1 + _ROUNDING), side="right") - 1
+        return self.values[np.maximum(row, 0)]
+
+    def breaks(self, horizon: float) -> Array:
+        return self.times[(self.times > 0) & (self.times < horizon)]
+
+    def spec(self) -> dict[str, Any]:
+        return {"times": self.times.tolist(), "values": self.values.tolist(), "shape": self.shape}
+
+
+class StepUp(Curve):
+    """A step curve that rises by the fraction `step_up`, `per_year` times a year."""
+
+    def __init__(self, start: float, step_up: float, per_year: float = 1) -> None:
+        self.start, self.step_up = _number("start", start), _number("step_up", step_up)
+        self.per_year = _number("per_year", per_year)
+        if not -1 < self.step_up <= 1:
+            raise InputError(f"step_up is a fraction in (-1, 1]; got {step_up}. Write 2% as 0.02.")
+        if not 0 < self.per_year <= 366:
+            raise InputError(f"per_year must be in (0, 366]; got {per_year}.")
+
+    def __call__(self, time: ArrayLike) -> Any:
+        rises = np.floor(np.maximum(time, 0.0) * self.per_year * (1 + _ROUNDING))
+        return self.start * (1 + self.step_up) ** rises
+
+    def breaks(self, horizon: float) -> Array:
+        return np.arange(1, math.ceil(horizon * self.per_year * (1 - _ROUNDING))) / self.per_year
+
+    def spec(self) -> dict[str, Any]:
+        return {"start": self.start, "step_up": self.step_up, "per_year": self.per_year}
+
+
+class Function(Curve):
+    """A Python function of time. Jumps are found by a search, so that grids land on them too."""
+
+    _SEARCH_POINTS = 8192
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self._found: dict[float, Array] = {}
+
+    def __call__(self, time: ArrayLike) -> Any:
+        times = np.asarray(time, dtype=float)
+        return np.broadcast_to(evaluate("the curve", self._on_array, t=times), times.shape)[()]
+
+    def _on_array(self, times: Array) -> Any:
+        try:
+            return self.function(times[()])
+        except (TypeError, ValueError):  # Written for one time, with `if` or `math`.
+            return np.vectorize(self.function, otypes=[float])(times)
+
+    def breaks(self, horizon: float) -> Array:
+        known = next((found for reach, found in list(self._found.items()) if reach >= horizon), None)
+        if known is None:
+            known = self._found[horizon] = self._search(horizon)
+        return known[known < horizon * (1 - 1e-12)]
+
+    def _search(self, horizon: float) -> Array:
+        times = np.linspace(0, horizon, self._SEARCH_POINTS + 1)
+        values = self(times)
+        changes = np.diff(values)
+        padded = np.pad(changes, 1, mode="reflect")
+        # A jump stands out from the change over at least one neighbouring interval.
+        surprise = np.maximum(np.abs(changes - padded[:-2]), np.abs(changes - padded[2:]))
+        noise = 1e-9 * np.abs(values).max()
+        suspects = np.flatnonzero((surprise > 0.05 * np.abs(changes)) & (np.abs(changes) > noise))
+        if not len(suspects):
+            return np.empty(0)
+        left, right = times[suspects], times[suspects + 1]
+        for _ in range(45):
+            middle = 0.5 * (left + right)
+            centre = self(middle)
+            in_left = np.abs(centre - self(left)) > np.abs(self(right) - centre)
+            left, right = np.where(in_left, left, middle), np.where(in_left, middle, right)
+        return right[(np.abs(self(right) - self(left)) > noise) & (right > 1e-12 * horizon)]
+
+    def _panels(self, horizon: float) -> Array:
+        return np.linspace(0, horizon, 513)
+
+    def tabulated(self, horizon: float) -> Table:
+        """A table that follows the function closely, for files, which cannot hold code."""
+        jumps = self.breaks(horizon)
+        times = np.union1d(np.linspace(0, horizon, 2049), np.append(jumps, jumps - 1e-12 * horizon))
+        return Table(times, self(times), "linear")
+
+    def spec(self) -> Callable[..., Any]:
+        return self.function
+
+
+def as_curve(given: Any) -> Curve:
+    """A curve from any of the forms that users write."""
+    if isinstance(given, Curve):
+        return given
+    if isinstance(given, Real) and not isinstance(given, bool):
+        return Constant(float(given))
+    if callable(given):
+        return Function(given)
+    if not isinstance(given, Mapping):
+        raise InputError(f"must be {_FORMS}; got {given!r}.")
+    keys = ("times", "values", "shape", "file", "start", "step_up", "per_year")
+    for key in given:
+        if key not in keys:
+            raise unknown_name("curve key", key, keys)
+    if set(given) - {"shape"} == {"file"}:
+        from pdesolve.tables import read_curve
+
+        return Table(*read_curve(given["file"]), given.get("shape", "step"))
+    if set(given) - {"shape"} == {"times", "values"}:
+        return Table(**given)
+    if set(given) - {"per_year"} == {"start", "step_up"}:
+        return StepUp(**given)
+    raise InputError(f"must be {_FORMS}; got the keys {', '.join(given) or 'none'}.")
+
+
+def _number(name: str, given: Any) -> float:
+    if isinstance(given, bool) or not isinstance(given, Real) or not math.isfinite(given):
+        raise InputError(f"{name} must be a finite number; got {given!r}.")
+    return float(given)
+
+
+def _numbers(name: str, given: Any) -> Array:
+    if isinstance(given, str | Mapping) or not hasattr(given, "__len__") or not 0 < len(given) <= MAX_DATES:
+        raise InputError(f"{name} must be a list of 1 to {MAX_DATES:,} numbers.")
+    return np.array([_number(f"each of {name}", item) for item in given])

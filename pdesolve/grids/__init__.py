@@ -1,0 +1,1 @@
+"""Axes, time grids, boundary conditions and the grid specification."""

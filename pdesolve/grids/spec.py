@@ -1,0 +1,121 @@
+"""The grid specification that users set, and the resolution at which a solver applies it."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from pdesolve.checked import Checked
+from pdesolve.grids.edges import Dirichlet, Edge, Linear, Neumann
+from pdesolve.limits import MAX_NODES, MAX_STEPS
+
+Scheme = Literal["crank-nicolson", "implicit", "tr-bdf2", "bdf2"]
+EdgeKind = Literal["linear", "dirichlet", "neumann"]
+
+
+def _setting(default: Any, description: str, **limits: Any) -> Any:
+    return Field(default, description=description, strict=True, **limits)
+
+
+class Grid(Checked):
+    """How to discretise. A setting left out keeps the method's own choice.
+
+    With `nodes`, `steps` or `path_nodes` the problem is solved on that very grid. Without them the
+    other settings apply to every grid on the way to the tolerance.
+    """
+
+    field_noun: ClassVar[str] = "grid setting"
+
+    nodes: int | None = _setting(None, "nodes in the state", ge=9, le=MAX_NODES)
+    steps: int | None = _setting(None, "time steps; at least one between events", ge=1, le=MAX_STEPS)
+    path_nodes: int | None = _setting(None, "nodes in a second state that follows the path", ge=5, le=10_000)
+    stretching: float = _setting(
+        1.0, "concentration of nodes, relative to the default; 0 is even", ge=0, le=1e3
+    )
+    time_spacing: Literal["sqrt", "uniform"] = _setting(
+        "sqrt", "steps even in √time since a kink, or in time"
+    )
+    scheme: Scheme = _setting("crank-nicolson", "time-stepping scheme")
+    damping: int = _setting(2, "steps after each kink taken as two implicit half steps", ge=0, le=100)
+    lcp: Literal["auto", "psor", "direct", "policy"] = _setting("auto", "complementarity solver")
+    relaxation: float | None = _setting(None, "PSOR relaxation; chosen for each step if left out", gt=0, lt=2)
+    lower: float | None = _setting(None, "lower end of the state axis")
+    upper: float | None = _setting(None, "upper end of the state axis")
+    lower_edge: EdgeKind | None = _setting(None, "condition at the lower end")
+    upper_edge: EdgeKind | None = _setting(None, "condition at the upper end")
+    lower_value: float | None = _setting(None, "value or slope at the lower end; the payoff's if left out")
+    upper_value: float | None = _setting(None, "value or slope at the upper end; the payoff's if left out")
+
+    @model_validator(mode="after")
+    def _values_need_an_edge(self) -> Self:
+        for end in ("lower", "upper"):
+            if getattr(self, f"{end}_value") is not None and getattr(self, f"{end}_edge") in (None, "linear"):
+                raise ValueError(f'{end}_value needs {end}_edge = "dirichlet" or "neumann".')
+        return self
+
+    @property
+    def sets_size(self) -> bool:
+        return (self.nodes, self.steps, self.path_nodes) != (None, None, None)
+
+    @property
+    def sets_domain(self) -> bool:
+        return (self.lower, self.upper, self.lower_edge, self.upper_edge) != (None, None, None, None)
+
+    def over(self, defaults: "Grid") -> "Grid":
+        """These settings on top of `defaults`. Sizes left out keep their proportion to the first one given."""
+        given = {name: value for name in self.model_fields_set if (value := getattr(self, name)) is not None}
+        sizes = [name for name in ("nodes", "steps", "path_nodes") if getattr(defaults, name)]
+        if lead := next((name for name in sizes if name in given), None):
+            ratio = given[lead] / getattr(defaults, lead)
+            for name in sizes:
+                given.setdefault(name, max(9, round(ratio * getattr(defaults, name))))
+        return defaults.model_copy(update=given)
+
+    def edges(self, own: tuple[Edge, Edge]) -> tuple[Edge, Edge]:
+        """An equation's own edges, unless this grid replaces them."""
+        return (
+            _edge(self.lower_edge, self.lower_value, own[0]),
+            _edge(self.upper_edge, self.upper_value, own[1]),
+        )
+
+
+def _edge(kind: EdgeKind | None, value: float | None, own: Edge) -> Edge:
+    if kind is None:
+        return own
+    if kind == "linear":
+        return Linear(own.far)
+    return Dirichlet(value, own.far) if kind == "dirichlet" else Neumann(value, own.far)
+
+
+class TooCoarse(Exception):
+    """A grid cannot be halved again and still land on every event."""
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """One member of a family of nested grids.
+
+    Attributes
+    ----------
+    grid
+        The settings, with the sizes of the family's base grid.
+    level
+        Halvings of the base grid's cells and steps. Negative levels are coarser.
+    widenings
+        Extensions of the domain past its far edges. They leave the inner nodes where they were.
+    pinned
+        The user chose the sizes, so they are not raised to suit the problem.
+    """
+
+    grid: Grid
+    level: int = 0
+    widenings: int = 0
+    pinned: bool = False
+
+    def refined(self, count: int) -> int:
+        """The number of cells or steps at this level, for `count` on the base grid."""
+        if self.level >= 0:
+            return count << self.level
+        if count < 1 << -self.level:
+            raise TooCoarse
+        return round(count * 2.0**self.level)

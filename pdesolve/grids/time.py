@@ -1,0 +1,146 @@
+"""Time grids that land on events, with the weights of the time-stepping scheme."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdesolve.arrays import Array
+from pdesolve.errors import InputError
+from pdesolve.grids.spec import Grid, Resolution
+from pdesolve.limits import MAX_DATES, MAX_STEPS
+
+# Events closer than this share of the horizon are one event.
+SAME_TIME = 1e-10
+_FEWEST_STEPS_AFTER_KINK = 3
+_TRAPEZOID_SHARE = 2 - math.sqrt(2)
+# Crank-Nicolson never damps what a moving boundary stirs up, so its last steps are L-stable.
+_CLOSING_STEPS = 2
+
+
+@dataclass(frozen=True)
+class TimeGrid:
+    """Stages from the horizon back to today.
+
+    Stage k takes the value V from `times[k]` to `times[k + 1]`. With L the equation's operator, source
+    included, it solves
+
+        V_new - implicit[k] L V_new = V + history[k] (V - V_previous) + explicit[k] L V
+
+    which covers implicit Euler, the trapezoid rule and BDF2. A damped or TR-BDF2 step is two stages.
+    """
+
+    times: Array
+    implicit: Array
+    explicit: Array
+    history: Array
+    steps: int
+
+    @property
+    def nudge(self) -> float:
+        """Added to an event's time to see just after it, and subtracted to see just before."""
+        return 0.1 * SAME_TIME * float(self.times[0])
+
+    @property
+    def coefficient_times(self) -> Array:
+        """Where each stage evaluates L: midway for the trapezoid rule, else at its end, never on an event."""
+        middles = 0.5 * (self.times[:-1] + self.times[1:])
+        return np.where(self.explicit > 0, middles, self.times[1:] + self.nudge)
+
+    def index(self, events: Iterable[float] | Array) -> NDArray[np.intp]:
+        """The position in `times` of each event."""
+        wanted = -np.fromiter(events, float)
+        return np.searchsorted(-0.5 * (self.times[:-1] + self.times[1:]), wanted)
+
+
+def time_grid(
+    horizon: float, resolution: Resolution, kinks: Iterable[float] = (), breaks: Iterable[float] = ()
+) -> TimeGrid:
+    """Steps that land on all `kinks` and `breaks`. Every level holds the steps of the level before.
+
+    At the horizon and at each of `kinks` the value is not smooth in the state: the steps restart small
+    and damped. At `breaks` only the coefficients jump or bend.
+    """
+    grid = resolution.grid
+    events, restarts = _merge(horizon, kinks, breaks)
+    power = 2.0 if grid.time_spacing == "sqrt" else 1.0
+    segments = list(pairwise(restarts))
+    lengths = np.array([events[first] - events[last] for first, last in segments])
+    budgets = _budgets(lengths / horizon, power, grid.steps or 10, resolution.pinned)
+
+    pieces, after_kink, piece_starts, total = [np.array([horizon])], [], [], 0
+    for (first, last), length, budget in zip(segments, lengths.tolist(), budgets, strict=True):
+        start, used, before = events[first], 0, 0.0
+        after_kink.append(total)
+        for event in events[first + 1 : last + 1]:
+            reach = ((start - event) / length) ** (1 / power)
+            base_count = max(1, round(reach * budget) - used)
+            count = resolution.refined(base_count)
+            if total + count > MAX_STEPS:
+                raise InputError(f"steps: this grid needs more than {MAX_STEPS:,}. Use fewer dates or steps.")
+            piece = start - length * (before + (reach - before) / count * np.arange(1, count + 1)) ** power
+            piece[-1] = event
+            pieces.append(piece)
+            piece_starts.append(total)
+            used, before, total = used + base_count, reach, total + count
+    return _stages(np.concatenate(pieces), after_kink, piece_starts, grid)
+
+
+def _merge(horizon: float, kinks: Iterable[float], breaks: Iterable[float]) -> tuple[list[float], list[int]]:
+    """Distinct events from the horizon down to 0, and the positions of the ends and kinks among them."""
+    gap = SAME_TIME * horizon
+    marked = [(float(time), True) for time in kinks] + [(float(time), False) for time in breaks]
+    if len(marked) > 2 * MAX_DATES:
+        raise InputError(f"There are {len(marked):,} event dates; the limit is {MAX_DATES:,}. Use fewer.")
+    events, restarts = [float(horizon)], [0]
+    for time, is_kink in sorted(marked, reverse=True):
+        if not gap < time < horizon - gap:
+            continue
+        if events[-1] - time > gap:
+            events.append(time)
+        if is_kink and restarts[-1] != len(events) - 1:
+            restarts.append(len(events) - 1)
+    return [*events, 0.0], [*restarts, len(events)]
+
+
+def _budgets(shares: Array, power: float, steps: int, pinned: bool) -> list[int]:
+    """Base steps between kinks. A pinned total is shared out; otherwise each kink brings its own."""
+    weights = shares ** (1 / power)
+    if pinned:
+        return np.diff(np.round(np.cumsum(weights) * steps / weights.sum()), prepend=0).astype(int).tolist()
+    return [max(_FEWEST_STEPS_AFTER_KINK, math.ceil(steps * weight - 1e-9)) for weight in weights.tolist()]
+
+
+def _stages(times: Array, after_kink: list[int], piece_starts: list[int], grid: Grid) -> TimeGrid:
+    steps = len(times) - 1
+    damped = np.zeros(steps, bool)
+    paired = np.full(steps, grid.scheme == "tr-bdf2")
+    if grid.scheme != "implicit":
+        for first, last in pairwise([*after_kink, steps]):
+            # Damping is first order, so it never takes more than half of the steps.
+            damped[first : first + min(grid.damping, max(1, (last - first) // 2))] = True
+    if grid.scheme == "crank-nicolson" and grid.damping:
+        paired[-_CLOSING_STEPS:] = True
+    if grid.scheme == "bdf2":
+        paired[piece_starts] = True  # The history from before an event is of no use.
+    paired &= ~damped
+
+    split = damped | paired
+    step_of_stage = np.repeat(np.arange(steps), 1 + split)
+    opens = np.append(step_of_stage[1:] == step_of_stage[:-1], False)
+    inner = times[:-1] + np.where(damped, 0.5, _TRAPEZOID_SHARE) * (times[1:] - times[:-1])
+    stage_times = np.append(times[0], np.where(opens, inner[step_of_stage], times[1:][step_of_stage]))
+    sizes = stage_times[:-1] - stage_times[1:]
+
+    plain = ~split[step_of_stage]
+    in_pair = paired[step_of_stage]
+    trapezoid = (in_pair & opens) | (plain & (grid.scheme == "crank-nicolson"))
+    two_step = (in_pair & ~opens) | (plain & (grid.scheme == "bdf2"))
+    # BDF2 with uneven steps; a ratio of 0 makes it implicit Euler.
+    ratio = two_step * sizes / np.append(1.0, sizes[:-1])
+    explicit = 0.5 * sizes * trapezoid
+    implicit = sizes * (1 + ratio) / (1 + 2 * ratio) - explicit
+    return TimeGrid(stage_times, implicit, explicit, ratio**2 / (1 + 2 * ratio), steps)

@@ -1,0 +1,11 @@
+"""The largest inputs accepted. Each is checked before anything is allocated."""
+
+MAX_NODES = 1_000_000
+MAX_STEPS = 2_000_000
+MAX_DATES = 100_000
+MAX_PATHS = 10_000_000
+MAX_YEARS = 200.0
+# Nodes times steps on one grid: about a minute of the one-dimensional kernel.
+MAX_WORK = 4e9
+MIN_TOL = 1e-12
+MAX_TOL = 0.1

@@ -1,0 +1,1 @@
+"""Which plots a solution offers, and drawing them."""

@@ -1,0 +1,124 @@
+"""Drawing charts with matplotlib. No display is needed, and no global setting is changed."""
+
+import math
+from collections.abc import Sequence
+from itertools import count
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from pdesolve.charts import Band, Chart, Line, Rule, Surface
+from pdesolve.errors import InputError
+from pdesolve.files.atomic import atomic_path
+from pdesolve.plots.formats import image_format
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+_PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933")
+_NAMED = {"black": "#222222", "grey": "#777777"}
+_STYLES: dict[str, dict[str, Any]] = {
+    "solid": {},
+    "dashed": {"linestyle": "--"},
+    "dotted": {"linestyle": ":"},
+    "points": {"linestyle": "none", "marker": "o", "markersize": 3},
+    "marked": {"marker": "o", "markersize": 4},
+}
+
+
+def draw(charts: Sequence[Chart], ax: Any = None, path: str | PathLike[str] | None = None) -> Figure:
+    """Draw one panel for each chart, on `ax` or a new figure, and save it if `path` is given."""
+    panels = _new_panels(len(charts)) if ax is None else list(np.ravel(ax))
+    if len(panels) != len(charts) or not all(isinstance(panel, Axes) for panel in panels):
+        raise InputError(
+            f"ax: this plot needs {len(charts)} matplotlib Axes. Pass that many, or leave ax out."
+        )
+    for chart, panel in zip(charts, panels, strict=True):
+        _draw_chart(chart, panel)
+    figure: Any = panels[0].figure
+    if path is not None:
+        extension = image_format(Path(path))
+        with atomic_path(path) as temporary:
+            figure.savefig(temporary, format=extension, dpi=150)
+    return figure
+
+
+def _new_panels(panels: int) -> list[Axes]:
+    columns = 1 if panels == 1 else 3 if panels in (3, 5, 6) else 2
+    rows = math.ceil(panels / columns)
+    size = (6.8, 4.3) if panels == 1 else (4.9 * columns, 3.7 * rows)
+    figure = Figure(figsize=size, layout="constrained")
+    return [figure.add_subplot(rows, columns, number + 1) for number in range(panels)]
+
+
+def _colour(choice: int | str) -> str:
+    return _PALETTE[choice % len(_PALETTE)] if isinstance(choice, int) else _NAMED.get(choice, choice)
+
+
+def _draw_chart(chart: Chart, ax: Axes) -> None:
+    ax.set(xscale="log" if chart.log_x else "linear", yscale="log" if chart.log_y else "linear")
+    unused_colours = count()
+    bands = []
+    for mark in chart.marks:
+        if isinstance(mark, Line):
+            _draw_line(ax, mark, _colour(next(unused_colours) if mark.colour is None else mark.colour))
+        elif isinstance(mark, Surface):
+            _draw_surface(ax, mark)
+        elif isinstance(mark, Rule):
+            rule, place = (ax.axhline, mark.y) if mark.x is None else (ax.axvline, mark.x)
+            rule(place or 0.0, color=_colour(mark.colour), linewidth=1, linestyle=":", label=mark.label)
+        else:
+            bands.append(mark)
+    _draw_bands(ax, bands, chart)
+    ax.set_xlabel(_literal(chart.x_label))
+    ax.set_ylabel(_literal(chart.y_label))
+    ax.set_title(_literal(chart.title), loc="left", fontsize=11)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(alpha=0.25, linewidth=0.5)
+    for axis, is_log in ((ax.xaxis, chart.log_x), (ax.yaxis, chart.log_y)):
+        low, high = axis.get_view_interval()
+        if not is_log and 1e4 <= max(abs(low), abs(high)) < 1e10 and high - low > 10:
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}".replace("-", "−")))
+            if axis is ax.xaxis:
+                ax.locator_params(axis="x", nbins=5)
+    if chart.remark:
+        ax.text(0.5, 0.25, _literal(chart.remark), transform=ax.transAxes, ha="center", color=_NAMED["grey"])
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(fontsize=8.5, framealpha=0.85, edgecolor="none")
+
+
+def _literal(text: str) -> str:
+    """matplotlib reads text between dollar signs as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def _draw_line(ax: Axes, line: Line, colour: str) -> None:
+    x, y = np.asarray(line.x, dtype=float), np.asarray(line.y, dtype=float)
+    if line.style == "bars":
+        ax.bar(x, y, color=colour, alpha=0.6, label=_literal(line.label))
+    else:
+        ax.plot(x, y, color=colour, linewidth=1.6, label=_literal(line.label), **_STYLES[line.style])
+
+
+def _draw_surface(ax: Axes, surface: Surface) -> None:
+    heights = np.ma.masked_invalid(np.asarray(surface.z, dtype=float).T)
+    filled = ax.contourf(surface.x, surface.y, heights, levels=16, cmap="viridis")
+    ax.figure.colorbar(filled, ax=ax, label=_literal(surface.label))
+
+
+def _draw_bands(ax: Axes, bands: list[Band], chart: Chart) -> None:
+    """Bands come last, since an infinite edge needs the final limits."""
+    for band in bands:
+        for edge in (band.lower, band.upper):
+            points = np.column_stack(np.broadcast_arrays(band.x, edge))
+            ax.update_datalim(points[np.isfinite(points[:, 1])])
+    ax.autoscale_view()
+    ax.set_xlim(chart.x_limits or ax.get_xlim())
+    bottom, top = ax.set_ylim(chart.y_limits or ax.get_ylim())
+    for band in bands:
+        lower, upper = np.clip(band.lower, bottom, top), np.clip(band.upper, bottom, top)
+        colour = _colour(band.colour)
+        ax.fill_between(band.x, lower, upper, color=colour, alpha=band.opacity, linewidth=0, label=band.label)

@@ -1,0 +1,47 @@
+"""The best value, and its error, from one result on a sequence of halved grids."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Estimate(NamedTuple):
+    value: float
+    error: float
+    extrapolated: bool
+
+
+def estimate(values: Sequence[float], order: float) -> Estimate:
+    """Richardson's extrapolation where the last changes shrink as `order` says, else the finest value.
+
+    Each error looks at two changes, since one alone can be small by chance.
+    """
+    gain = 2.0**order
+    changes = [fine - coarse for coarse, fine in pairwise(values)]
+    if len(changes) < 2:
+        return Estimate(values[-1], 3 * abs(changes[-1]) if changes else abs(values[-1]), False)
+    ratio = changes[-2] / changes[-1] if changes[-1] else math.inf
+    if not 0.75 * gain <= ratio <= 1.4 * gain:
+        # A slow steady decay leaves a long geometric tail.
+        tail = min(1.5 / (ratio - 1), 6.0) if 1 < ratio < 2.5 else 1.0
+        return Estimate(values[-1], max(tail * abs(changes[-1]), abs(changes[-2]) / gain), False)
+
+    limits = [value + change / (gain - 1) for value, change in zip(values[1:], changes, strict=True)]
+    last = limits[-1] - limits[-2]
+    if len(limits) == 2:
+        return Estimate(limits[-1], max(abs(last), 0.25 * abs(changes[-1]) / (gain - 1)), True)
+    before = limits[-2] - limits[-3]
+    steady = last != 0 and 1.5 * gain <= before / last <= 5 * gain
+    return Estimate(limits[-1], max(abs(last), abs(before) / (2 * gain)) * (0.5 if steady else 1.0), True)
+
+
+def fitted_order(sizes: Sequence[float], errors: Sequence[float]) -> float | None:
+    """The least-squares slope of log error against log size, negated. None if under two errors are positive."""
+    kept = [(size, error) for size, error in zip(sizes, errors, strict=True) if error > 0]
+    if len(kept) < 2:
+        return None
+    log_sizes, log_errors = np.log(kept).T
+    return float(-np.polyfit(log_sizes, log_errors, 1)[0])

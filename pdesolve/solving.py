@@ -1,0 +1,149 @@
+"""The two calls that most users need: make a problem, and solve it."""
+
+import math
+import time
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Real
+from os import PathLike
+from typing import Any, TypeAlias
+
+from pdesolve.answer import Answer
+from pdesolve.errors import AccuracyWarning, ConvergenceError, InputError, unknown_name
+from pdesolve.files.problem_file import read_grid
+from pdesolve.grids.spec import Grid, Resolution
+from pdesolve.limits import MAX_TOL, MIN_TOL
+from pdesolve.problems import registry
+from pdesolve.problems._base import Method, Problem
+from pdesolve.solution import Solution
+from pdesolve.solvers.refinement import Refinement
+
+GridLike: TypeAlias = Grid | Mapping[str, Any] | str | PathLike[str] | None
+
+# On a grid of the user's, with no tolerance asked for, warn at this multiple of the default tolerance.
+_COARSE_GRID = 100
+
+
+def problem(name: str, /, **params: Any) -> Problem:
+    """The registered problem `name`, or the model in the file `name.py`, with these parameters."""
+    return registry.problem_class(name)(**params)
+
+
+def solve(
+    problem: Problem, *, method: str | None = None, tol: float | None = None, grid: GridLike = None
+) -> Solution:
+    """Solve a problem to an accuracy.
+
+    Parameters
+    ----------
+    problem
+        From `pdesolve.problem`, or an instance of a Problem class.
+    method
+        One of the problem's methods. By default its first.
+    tol
+        The largest error of the main result, relative to its scale. Each method has a default.
+    grid
+        A Grid, a mapping of its settings, or a grid file. With `nodes` or `steps` the problem is solved
+        on that grid, and an AccuracyWarning says if the error estimate is large.
+
+    Raises
+    ------
+    InputError
+        For bad input or an ill-posed model.
+    ConvergenceError
+        If the tolerance cannot be met.
+    """
+    started = time.perf_counter()
+    chosen, settings = choose_method(problem, method), as_grid(grid)
+    target = chosen.tol if tol is None else checked_tol(tol)
+    if chosen.grid is None and settings is None:
+        answer = _solve_directly(problem, chosen, target)
+    else:
+        plan = refinement(problem, chosen, settings)
+        if settings is not None and settings.sets_size:
+            answer = plan.on_pinned_grid()
+            _warn_if_coarse(problem, answer, target * (_COARSE_GRID if tol is None else 1))
+        else:
+            answer = plan.to_tolerance(target)
+        answer.stats["scheme"] = plan.grid.scheme
+    for message in answer.warnings:
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    answer.stats.update(tol=target, seconds=time.perf_counter() - started)
+    return Solution(problem, chosen.name, answer, settings)
+
+
+def choose_method(problem: Problem, name: str | None) -> Method:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"problem must come from pdesolve.problem(name) or a Problem class; got {problem!r}."
+        )
+    methods = problem.methods()
+    name = problem.default_method() if name is None else name
+    if not isinstance(name, str) or name not in methods:
+        raise unknown_name(f"method for {problem.name}", name, methods)
+    return methods[name]
+
+
+def checked_tol(tol: Any) -> float:
+    if isinstance(tol, bool) or not isinstance(tol, Real) or not MIN_TOL <= float(tol) <= MAX_TOL:
+        raise InputError(f"tol must be a number from {MIN_TOL:g} to {MAX_TOL:g}; got {tol!r}.")
+    return float(tol)
+
+
+def as_grid(grid: GridLike) -> Grid | None:
+    if grid is None or isinstance(grid, Grid):
+        return grid
+    if isinstance(grid, Mapping):
+        return Grid(**grid) if grid else None
+    if isinstance(grid, str | PathLike):
+        return Grid(**read_grid(grid))
+    raise InputError(f"grid must be a Grid, a mapping of its settings or a file's path; got {grid!r}.")
+
+
+def refinement(problem: Problem, method: Method, grid: Grid | None) -> Refinement:
+    """A grid method, ready to be run at any resolution."""
+    if method.grid is None:
+        with_grids = [name for name, other in problem.methods().items() if other.grid]
+        remedy = f"Choose method {' or '.join(with_grids)}." if with_grids else "Solve it without one."
+        raise InputError(f"grid: method {method.name} of {problem.name} uses no grid. {remedy}")
+
+    def on_grid(resolution: Resolution) -> Answer:
+        outcome = method.function(problem, resolution)
+        if isinstance(outcome, Answer):
+            return outcome
+        if not hasattr(outcome, "solve"):
+            raise InputError(f"Method {method.name} must return an equation or an Answer; got {outcome!r}.")
+        return outcome.solve(resolution).answer()
+
+    settings = method.grid if grid is None else grid.over(method.grid)
+    return Refinement(on_grid, problem.scales, settings, method.min_levels, method.max_work)
+
+
+def _solve_directly(problem: Problem, method: Method, tol: float) -> Answer:
+    answer: Answer = method.function(problem, tol)
+    for name, value in answer.results.items():
+        if name not in answer.errors:
+            raise InputError(
+                f"Method {method.name} gives no error for {name}. Add it to the Answer's errors."
+            )
+        if not math.isfinite(value) or not math.isfinite(answer.errors[name]):
+            raise ConvergenceError(f"{name} is {value} ± {answer.errors[name]}. Use less extreme parameters.")
+    for name, scale in problem.scales(answer.results).items():
+        if answer.errors[name] > tol * scale:
+            raise ConvergenceError(
+                f"{name} = {answer.results[name]:.10g} has an error estimate of {answer.errors[name]:.2g}, above "
+                f"tol = {tol:g}. Ask for tol = {2 * answer.errors[name] / scale:.1g} or more, or try another method."
+            )
+    results = {name: float(value) for name, value in answer.results.items()}
+    return replace(answer, results=results, errors={name: float(answer.errors[name]) for name in results})
+
+
+def _warn_if_coarse(problem: Problem, answer: Answer, tol: float) -> None:
+    for name, scale in problem.scales(answer.results).items():
+        if answer.errors[name] > tol * scale:
+            answer.warnings.append(
+                f"This grid is too coarse or too narrow: {name} = {answer.results[name]:.6g} may be off by "
+                f"{answer.errors[name]:.2g}. Use more nodes and steps, or leave them out and give a tolerance."
+            )
+            return
