@@ -34,7 +34,6 @@ def evaluate(name: str, function: Coefficient, **arguments: Any) -> Array:
         first = np.argmin(np.isfinite(values))
         place = ", ".join(f"{key} = {p.flat[first]:.6g}" for key, p in zip(arguments, points, strict=True))
         raise InputError(
-            f"{name} is {values.flat[first]} at {place}. Make it finite there, or leave that point out "
-            "of the domain."
+            f"{name} is {values.flat[first]} at {place}. Make it finite there, or leave that point out of the domain."
         )
     return values

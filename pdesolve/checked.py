@@ -11,9 +11,7 @@ from pdesolve.errors import InputError, unknown_name
 class Checked(BaseModel):
     """A pydantic model whose failures are InputErrors that name the field."""
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, validate_default=True, defer_build=True
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, validate_default=True, defer_build=True)
     field_noun: ClassVar[str] = "setting"
 
     def __init__(self, /, **values: Any) -> None:

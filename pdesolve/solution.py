@@ -73,9 +73,7 @@ class Solution:
 
         return list(catalogue(self))
 
-    def plot(
-        self, kind: str | None = None, ax: Any = None, *, path: str | PathLike[str] | None = None
-    ) -> "Figure":
+    def plot(self, kind: str | None = None, ax: Any = None, *, path: str | PathLike[str] | None = None) -> "Figure":
         """Draw a plot and return its figure.
 
         `ax` is a matplotlib Axes to draw on, or one for each panel. `path` saves the figure as PNG, SVG

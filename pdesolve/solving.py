@@ -30,9 +30,7 @@ def problem(name: str, /, **params: Any) -> Problem:
     return registry.problem_class(name)(**params)
 
 
-def solve(
-    problem: Problem, *, method: str | None = None, tol: float | None = None, grid: GridLike = None
-) -> Solution:
+def solve(problem: Problem, *, method: str | None = None, tol: float | None = None, grid: GridLike = None) -> Solution:
     """Solve a problem to an accuracy.
 
     Parameters
@@ -75,9 +73,7 @@ def solve(
 
 def choose_method(problem: Problem, name: str | None) -> Method:
     if not isinstance(problem, Problem):
-        raise InputError(
-            f"problem must come from pdesolve.problem(name) or a Problem class; got {problem!r}."
-        )
+        raise InputError(f"problem must come from pdesolve.problem(name) or a Problem class; got {problem!r}.")
     methods = problem.methods()
     name = problem.default_method() if name is None else name
     if not isinstance(name, str) or name not in methods:
@@ -124,9 +120,7 @@ def _solve_directly(problem: Problem, method: Method, tol: float) -> Answer:
     answer: Answer = method.function(problem, tol)
     for name, value in answer.results.items():
         if name not in answer.errors:
-            raise InputError(
-                f"Method {method.name} gives no error for {name}. Add it to the Answer's errors."
-            )
+            raise InputError(f"Method {method.name} gives no error for {name}. Add it to the Answer's errors.")
         if not math.isfinite(value) or not math.isfinite(answer.errors[name]):
             raise ConvergenceError(f"{name} is {value} ± {answer.errors[name]}. Use less extreme parameters.")
     for name, scale in problem.scales(answer.results).items():

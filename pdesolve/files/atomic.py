@@ -15,9 +15,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A temporary path to write to. It replaces `path` only if the block ends without an error."""
     target = Path(path).resolve()
     if not target.parent.is_dir():
-        raise InputError(
-            f"Cannot write {path}: its folder does not exist. Create it, or choose another path."
-        )
+        raise InputError(f"Cannot write {path}: its folder does not exist. Create it, or choose another path.")
     if target.exists() and not target.is_file():
         raise InputError(f"Cannot write {path}: it is not a regular file. Give a file name.")
     temporary = target.with_name(f".{target.stem}-{secrets.token_hex(4)}{target.suffix}")

@@ -31,15 +31,11 @@ def read_problem_file(path: str | PathLike[str]) -> ProblemFile:
             raise InputError(f"{error} Parameters go under [params].")
     name = contents.get("problem")
     if not isinstance(name, str):
-        raise InputError(
-            f'{path} names no problem. Start it with a line such as problem = "american-option".'
-        )
+        raise InputError(f'{path} names no problem. Start it with a line such as problem = "american-option".')
     if name.endswith(".py") or ".py:" in name:
         name = str(path.parent / name)
     params = {key: _anchored(value, path.parent) for key, value in _table(path, contents, "params").items()}
-    return ProblemFile(
-        name, params, _table(path, contents, "grid"), contents.get("method"), contents.get("tol")
-    )
+    return ProblemFile(name, params, _table(path, contents, "grid"), contents.get("method"), contents.get("tol"))
 
 
 def read_grid(path: str | PathLike[str]) -> dict[str, Any]:

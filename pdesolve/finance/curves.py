@@ -115,9 +115,7 @@ class Table(Curve):
             raise unknown_name("curve shape", shape, ("step", "linear"))
         self.times, self.values, self.shape = _numbers("times", times), _numbers("values", values), shape
         if len(self.times) != len(self.values):
-            raise InputError(
-                f"there are {len(self.times)} times and {len(self.values)} values; give one of each."
-            )
+            raise InputError(f"there are {len(self.times)} times and {len(self.values)} values; give one of each.")
         if np.any(np.diff(self.times) <= 0):
             raise InputError("times must increase; sort them and remove repeats.")
 

@@ -82,9 +82,7 @@ class Axis:
         axis = self if count else self.within(resolution.grid)
         return axis._place(resolution, kinks, far, (count or resolution.grid.nodes or 41) - 1)
 
-    def _place(
-        self, resolution: Resolution, kinks: Sequence[float], far: tuple[bool, bool], cells: int
-    ) -> Array:
+    def _place(self, resolution: Resolution, kinks: Sequence[float], far: tuple[bool, bool], cells: int) -> Array:
         inward = math.log if self.log else float
         lower, upper = inward(self.lower), inward(self.upper)
         foci = self._foci(resolution.grid.stretching, lower, upper)
@@ -107,9 +105,7 @@ class Axis:
         if indices[-1] < _FEWEST_CELLS and resolution.level < 0:
             raise TooCoarse
 
-        points = kernels.stretching.unstretch(
-            first + (last - first) * _through(indices, shares), foci, lower, upper
-        )
+        points = kernels.stretching.unstretch(first + (last - first) * _through(indices, shares), foci, lower, upper)
         nodes = np.exp(points) if self.log else points
         nodes[indices] = anchors
         if not resolution.widenings:

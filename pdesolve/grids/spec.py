@@ -14,7 +14,8 @@ EdgeKind = Literal["linear", "dirichlet", "neumann"]
 
 
 def _setting(default: Any, description: str, **limits: Any) -> Any:
-    return Field(default, description=description, strict=True, **limits)
+    strict = {"strict": True} if limits else {}  # Else True would pass for a count of 1.
+    return Field(default, description=description, **limits, **strict)
 
 
 class Grid(Checked):
@@ -29,12 +30,8 @@ class Grid(Checked):
     nodes: int | None = _setting(None, "nodes in the state", ge=9, le=MAX_NODES)
     steps: int | None = _setting(None, "time steps; at least one between events", ge=1, le=MAX_STEPS)
     path_nodes: int | None = _setting(None, "nodes in a second state that follows the path", ge=5, le=10_000)
-    stretching: float = _setting(
-        1.0, "concentration of nodes, relative to the default; 0 is even", ge=0, le=1e3
-    )
-    time_spacing: Literal["sqrt", "uniform"] = _setting(
-        "sqrt", "steps even in √time since a kink, or in time"
-    )
+    stretching: float = _setting(1.0, "concentration of nodes, relative to the default; 0 is even", ge=0, le=1e3)
+    time_spacing: Literal["sqrt", "uniform"] = _setting("sqrt", "steps even in √time since a kink, or in time")
     scheme: Scheme = _setting("crank-nicolson", "time-stepping scheme")
     damping: int = _setting(2, "steps after each kink taken as two implicit half steps", ge=0, le=100)
     lcp: Literal["auto", "psor", "direct", "policy"] = _setting("auto", "complementarity solver")

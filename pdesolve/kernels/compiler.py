@@ -31,9 +31,7 @@ class _Announcer(event.Listener):
         module = started.data["dispatcher"].py_func.__module__ or ""
         if module.startswith("pdesolve.") and not self.announced:
             self.announced = True
-            print(
-                "pdesolve: compiling kernels on first use; they are cached for later runs.", file=sys.stderr
-            )
+            print("pdesolve: compiling kernels on first use; they are cached for later runs.", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
         pass

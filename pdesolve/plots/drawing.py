@@ -33,9 +33,7 @@ def draw(charts: Sequence[Chart], ax: Any = None, path: str | PathLike[str] | No
     """Draw one panel for each chart, on `ax` or a new figure, and save it if `path` is given."""
     panels = _new_panels(len(charts)) if ax is None else list(np.ravel(ax))
     if len(panels) != len(charts) or not all(isinstance(panel, Axes) for panel in panels):
-        raise InputError(
-            f"ax: this plot needs {len(charts)} matplotlib Axes. Pass that many, or leave ax out."
-        )
+        raise InputError(f"ax: this plot needs {len(charts)} matplotlib Axes. Pass that many, or leave ax out.")
     for chart, panel in zip(charts, panels, strict=True):
         _draw_chart(chart, panel)
     figure: Any = panels[0].figure

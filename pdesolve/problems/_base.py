@@ -171,7 +171,5 @@ def _marks(cls: type[Problem], attribute: str) -> list[tuple[Any, Any]]:
         for name, member in vars(ancestor).items():
             members.setdefault(name, member)
     return [
-        (vars(member)[attribute], member)
-        for member in members.values()
-        if attribute in getattr(member, "__dict__", ())
+        (vars(member)[attribute], member) for member in members.values() if attribute in getattr(member, "__dict__", ())
     ]

@@ -64,9 +64,7 @@ def parameter(
         at_most = MAX_YEARS
     limits = zip(_RELATIONS, (above, at_least, below, at_most), strict=True)
     field: Any = Field(default, description=description)
-    field.metadata.append(
-        Range(unit, tuple((relation, limit) for relation, limit in limits if limit is not None))
-    )
+    field.metadata.append(Range(unit, tuple((relation, limit) for relation, limit in limits if limit is not None)))
     return field
 
 

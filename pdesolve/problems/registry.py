@@ -18,9 +18,7 @@ ENTRY_POINT_GROUP = "pdesolve.problems"
 def built_in_names() -> tuple[str, ...]:
     """Each public module beside this one holds the problem of the same name."""
     modules = (module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)]))
-    return tuple(
-        name.replace("_", "-") for name in modules if not name.startswith("_") and name != "registry"
-    )
+    return tuple(name.replace("_", "-") for name in modules if not name.startswith("_") and name != "registry")
 
 
 def names() -> list[str]:
@@ -41,13 +39,9 @@ def problem_class(name: str) -> type[Problem]:
         try:
             found = entry.load()
         except Exception as error:
-            raise InputError(
-                f"{name}: {entry.value} failed to load ({error}). Reinstall its package."
-            ) from error
+            raise InputError(f"{name}: {entry.value} failed to load ({error}). Reinstall its package.") from error
         if not (isinstance(found, type) and issubclass(found, Problem)):
-            raise InputError(
-                f"{name}: the entry point {entry.value} must name a subclass of pdesolve.Problem."
-            )
+            raise InputError(f"{name}: the entry point {entry.value} must name a subclass of pdesolve.Problem.")
         return found
     raise unknown_name("problem", name, names())
 

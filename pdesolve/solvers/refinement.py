@@ -132,10 +132,7 @@ class Refinement:
         estimates = {name: self._estimate(name, answers) for name in finest.results}
         results = _bounded({name: found.value for name, found in estimates.items()}, finest)
         errors = {
-            name: found.error
-            + truncation.get(name, 0.0)
-            + finest.errors.get(name, 0.0)
-            + _ROUNDING * abs(found.value)
+            name: found.error + truncation.get(name, 0.0) + finest.errors.get(name, 0.0) + _ROUNDING * abs(found.value)
             for name, found in estimates.items()
         }
         main = next(iter(self.scales(results)))
@@ -153,9 +150,7 @@ class Refinement:
             values = [*values, answer.results[name]] if name in answer.results else []
         return estimate(values, self.order)
 
-    def _worst(
-        self, errors: Mapping[str, float], results: Mapping[str, float], tol: float
-    ) -> tuple[str, float]:
+    def _worst(self, errors: Mapping[str, float], results: Mapping[str, float], tol: float) -> tuple[str, float]:
         """The governed result that is furthest from the tolerance, and its error as a multiple of it."""
         excess = {name: errors.get(name, 0.0) / (tol * scale) for name, scale in self.scales(results).items()}
         return max(excess.items(), key=lambda item: item[1])
