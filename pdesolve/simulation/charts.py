@@ -1,0 +1,110 @@
+"""Sample paths, fan charts and terminal densities."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+import scipy
+
+from pdesolve.charts import Band, Chart, Line, Mark, Rule, Style
+from pdesolve.errors import unknown_name
+from pdesolve.simulation.engine import simulate
+from pdesolve.simulation.outcome import Series, Simulation
+from pdesolve.solution import Solution
+
+_TIME = "time (years)"
+_STYLES: tuple[Style, ...] = ("solid", "dashed", "dotted")
+# Paths behind the plots that a Solution draws for itself.
+_PATHS = {"paths": 2, "fan": 20_000, "density": 50_000}
+_BINS = 400
+# A value that this share of the paths take is drawn apart from the density.
+_ATOM = 0.005
+
+
+def solution_plots(solution: Solution) -> dict[str, Callable[[], list[Chart]]]:
+    """The plots that come from simulating a solution's strategy, if it has one."""
+
+    def charts(kind: str) -> list[Chart]:
+        return simulation_charts(simulate(solution, _PATHS[kind], seed=0), kind)
+
+    return {kind: partial(charts, kind) for kind in _PATHS} if hasattr(solution.problem, "strategy") else {}
+
+
+def simulation_charts(simulation: Simulation, kind: str) -> list[Chart]:
+    makers = {"fan": _fan, "paths": _sample_path, "density": _density}
+    if kind not in makers:
+        raise unknown_name("simulation plot", kind, makers)
+    groups = ([simulation[name] for name in panel if name in simulation.series] for panel in simulation.panels[kind])
+    return [makers[kind](group) for group in groups if group]
+
+
+def _caption(series: Series) -> str:
+    return f"{series.label} ({series.unit})" if series.unit else series.label
+
+
+def _title(series: Series) -> str:
+    return series.label[:1].upper() + series.label[1:]
+
+
+def _sample_path(group: Sequence[Series]) -> Chart:
+    lines = [
+        Line(series.time, series.paths[:, 0], series.label if len(group) > 1 else "", _STYLES[place % 3], place)
+        for place, series in enumerate(group)
+    ]
+    return Chart(f"{_title(group[0])} on one path", _TIME, _caption(group[0]), lines)
+
+
+def _fan(group: Sequence[Series]) -> Chart:
+    """The first quantity is shaded. The others, there for comparison, show their middle and outer quantiles."""
+    marks: list[Mark] = []
+    for place, series in enumerate(group):
+        time, levels, columns = series.time, series.levels, series.quantiles.T
+        middle = int(np.argmin(np.abs(levels - 0.5)))
+        if np.array_equal(series.minimum, series.maximum):
+            marks.append(Line(time, series.mean, series.label, "dashed" if place else "solid", place))
+            continue
+        name = "median" if levels[middle] == 0.5 else _percent(levels[middle])
+        marks.append(Line(time, columns[middle], f"{series.label}, {name}", "dashed" if place else "solid", place))
+        if place:
+            marks += [Line(time, columns[edge], "", "dotted", place) for edge in (0, -1)]
+            continue
+        for low in range(len(levels) // 2):
+            span = f"{_percent(levels[low])} to {_percent(levels[-1 - low])}" if low < 3 else ""
+            marks.append(Band(time, columns[low], columns[-1 - low], span, place, 0.12 + 0.14 * min(low, 2)))
+    return Chart(_title(group[0]), _TIME, _caption(group[0]), marks)
+
+
+def _percent(level: float) -> str:
+    return f"{100 * level:g}%"
+
+
+def _density(group: Sequence[Series]) -> Chart:
+    ends = np.array([np.quantile(series.terminal, [0.001, 0.995]) for series in group])
+    low, high = ends.min(), ends.max()
+    margin = 0.1 * (high - low) or 0.01 * abs(high) or 1.0
+    marks: list[Mark] = []
+    for place, series in enumerate(group):
+        values, counts = np.unique(series.terminal, return_counts=True)
+        shares = counts / counts.sum()
+        is_atom = (shares > _ATOM) & (counts > 1)
+        for value, share in sorted(zip(values[is_atom], shares[is_atom], strict=True), key=lambda atom: -atom[1])[:3]:
+            marks.append(Rule(x=value, label=f"{series.label}: {share:.1%} at {value:,.6g}", colour="black"))
+        smooth = values[~is_atom]
+        if len(smooth) < 2:
+            continue
+        span = (max(low - margin, smooth[0]), min(high + margin, smooth[-1]))
+        marks.append(Line(*_smoothed(smooth, shares[~is_atom], span), series.label, _STYLES[place % 3], place))
+        outer = f"{_percent(series.levels[0])} and {_percent(series.levels[-1])}"
+        marks += [Rule(x=series.quantiles[-1, edge], label=outer if edge else "", colour=place) for edge in (0, -1)]
+    first = group[0]
+    title = f"{_title(first)} after {first.time[-1]:g} years"
+    return Chart(title, _caption(first), "probability density", marks, x_limits=(low - margin, high + margin))
+
+
+def _smoothed(values: np.ndarray, shares: np.ndarray, span: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
+    """A Gaussian kernel estimate with Silverman's bandwidth, reflected at the ends so that a floor stays sharp."""
+    masses, edges = np.histogram(values, _BINS, span, weights=shares)
+    width = edges[1] - edges[0]
+    quartiles = np.quantile(values, [0.25, 0.75])
+    bandwidth = 0.9 * (quartiles[1] - quartiles[0]) / 1.34 * len(values) ** -0.2
+    return edges[:-1] + width / 2, scipy.ndimage.gaussian_filter1d(masses / width, max(bandwidth / width, 0.5))

@@ -1,0 +1,91 @@
+"""What a simulation returns."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+from pdesolve.arrays import Array
+from pdesolve.errors import unknown_name
+from pdesolve.strategy import Panels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_STATISTICS = ("mean", "mean_error", "variance", "variance_error", "quantiles", "quantile_errors", "minimum", "maximum")
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One quantity over time. Every array but `levels` and `terminal` has a row for each of `time`.
+
+    Attributes
+    ----------
+    mean, variance, minimum, maximum
+        Over all paths.
+    quantiles
+        A column for each probability in `levels`.
+    mean_error, variance_error, quantile_errors
+        Standard errors of sampling.
+    paths
+        The first few paths, one in each column.
+    terminal
+        The last value on each path, for up to a million paths.
+    """
+
+    label: str
+    unit: str
+    time: Array
+    mean: Array
+    mean_error: Array
+    variance: Array
+    variance_error: Array
+    levels: Array
+    quantiles: Array
+    quantile_errors: Array
+    minimum: Array
+    maximum: Array
+    paths: Array
+    terminal: Array
+
+    def __repr__(self) -> str:
+        return f"<Series {self.label}: mean {self.mean[-1]:.6g} ± {self.mean_error[-1]:.1e} at time {self.time[-1]:g}>"
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """The Series of each quantity, by name: `simulation["wealth"].quantiles`."""
+
+    problem: str
+    paths: int
+    seed: int
+    series: Mapping[str, Series]
+    panels: Mapping[str, Panels]
+
+    def __getitem__(self, name: str) -> Series:
+        if name not in self.series:
+            raise unknown_name("quantity", name, self.series)
+        return self.series[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.series)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The statistics as plain data, without the samples."""
+        quantities = {
+            name: {"label": series.label, "unit": series.unit}
+            | {key: getattr(series, key).tolist() for key in ("time", "levels", *_STATISTICS)}
+            for name, series in self.series.items()
+        }
+        return {"problem": self.problem, "paths": self.paths, "seed": self.seed, "quantities": quantities}
+
+    def plot(self, kind: str = "fan", ax: Any = None, *, path: str | PathLike[str] | None = None) -> "Figure":
+        """Draw "fan", "paths" or "density", as `Solution.plot` does."""
+        from pdesolve.plots.drawing import draw
+        from pdesolve.simulation.charts import simulation_charts
+
+        return draw(simulation_charts(self, kind), ax, path)
+
+    def __repr__(self) -> str:
+        lines = [f"  {name}: {repr(series)[8:-1]}" for name, series in self.series.items()]
+        return "\n".join([f"<Simulation of {self.problem}, {self.paths:,} paths, seed {self.seed}", *lines]) + ">"

@@ -1,0 +1,82 @@
+"""Statistics of one quantity, gathered a block of paths at a time."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from pdesolve.arrays import Array
+from pdesolve.simulation.outcome import Series
+from pdesolve.strategy import Quantity
+
+_MOST_TERMINAL_SAMPLES = 1_000_000
+
+
+class _Date:
+    """Running sums at one date. Powers are taken about the first block's median, to avoid cancellation."""
+
+    def __init__(self) -> None:
+        self.count, self.centre, self.powers = 0, 0.0, np.zeros(4)
+        self.minimum, self.maximum = np.inf, -np.inf
+        self.quantiles: Array | float = 0.0
+        self.paths = np.empty(0)
+
+    def add(self, values: Array, levels: Array, keep: int) -> None:
+        size, ordered = len(values), np.sort(values)
+        if not self.count:
+            self.centre, self.paths = ordered[size // 2], values[:keep].copy()
+        deviations = values - self.centre
+        squares = deviations * deviations
+        self.powers += (deviations.sum(), squares.sum(), (squares * deviations).sum(), (squares * squares).sum())
+        self.minimum, self.maximum = min(self.minimum, ordered[0]), max(self.maximum, ordered[-1])
+
+        # The order statistics two binomial deviations either side of a quantile lie four standard errors apart.
+        reach = 2 * np.sqrt(levels * (1 - levels) / size)
+        bracket = np.clip([levels - reach, levels, levels + reach], 0, 1)
+        row, fraction = np.divmod(bracket * (size - 1), 1)
+        below = ordered[row.astype(int)]
+        low, middle, high = below + fraction * (ordered[np.minimum(row + 1, size - 1).astype(int)] - below)
+        deviation = (high - low) / (bracket[2] - bracket[0]) * np.sqrt(levels * (1 - levels))
+        self.count += size
+        self.quantiles = self.quantiles + size / self.count * (np.array([middle, deviation]) - self.quantiles)
+
+
+class Tally:
+    """A quantile is the mean of the blocks' own. Its bias, of order 1/block, is far below its standard error."""
+
+    def __init__(self, levels: Array, keep: int) -> None:
+        self.levels, self.keep = levels, keep
+        self.dates: dict[int, _Date] = defaultdict(_Date)
+        self.terminal: list[Array] = []
+
+    def add(self, step: int, values: Array) -> None:
+        self.dates[step].add(values, self.levels, self.keep)
+
+    def end_block(self, last_values: Array) -> None:
+        room = _MOST_TERMINAL_SAMPLES - sum(map(len, self.terminal))
+        self.terminal.append(last_values[:room].copy())
+
+    def series(self, quantity: Quantity, times: Array) -> Series:
+        steps = sorted(self.dates)
+        dates = [self.dates[step] for step in steps]
+        counts = np.array([date.count for date in dates])
+        first, second, third, fourth = np.array([date.powers for date in dates]).T / counts
+        spread = np.maximum(second - first**2, 0.0)
+        central_fourth = fourth - 4 * first * third + 6 * first**2 * second - 3 * first**4
+        variance = spread * counts / (counts - 1)
+        quantiles, deviations = np.moveaxis(np.array([date.quantiles for date in dates]), 1, 0)
+        return Series(
+            label=quantity.label,
+            unit=quantity.unit,
+            time=times[steps],
+            mean=np.array([date.centre for date in dates]) + first,
+            mean_error=np.sqrt(variance / counts),
+            variance=variance,
+            variance_error=np.sqrt(np.maximum(central_fourth - spread**2, 0.0) / counts),
+            levels=self.levels,
+            quantiles=quantiles,
+            quantile_errors=deviations / np.sqrt(counts)[:, None],
+            minimum=np.array([date.minimum for date in dates]),
+            maximum=np.array([date.maximum for date in dates]),
+            paths=np.array([date.paths for date in dates]),
+            terminal=np.concatenate(self.terminal),
+        )
