@@ -1,5 +1,6 @@
 """Array types, and the guarded call of a model's functions."""
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -37,3 +38,17 @@ def evaluate(name: str, function: Coefficient, **arguments: Any) -> Array:
             f"{name} is {values.flat[first]} at {place}. Make it finite there, or leave that point out of the domain."
         )
     return values
+
+
+def tabulate(name: str, function: Coefficient, times: Array, points: Array) -> Array:
+    """A function of (t, x) as a table with a column for each point: one row if it ignores t, else one a time."""
+    if not callable(function) and math.isfinite(function):
+        return np.full((1, len(points)), float(function))
+    values = evaluate(name, function, t=times[:, None], x=points)
+    rows = len(values) if values.ndim == 2 else 1
+    if values.shape == (rows, len(points)) and rows in (1, len(times)) and values.flags.carray:
+        return values
+    try:
+        return np.array(np.broadcast_to(values, (1 if rows == 1 else len(times), len(points))), order="C")
+    except ValueError:
+        raise InputError(f"{name} returned shape {values.shape}. Return one value for each (t, x).") from None

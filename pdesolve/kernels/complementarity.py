@@ -1,0 +1,142 @@
+"""The tridiagonal complementarity problem: x >= obstacle, A x >= rhs, with equality in one of them.
+
+`system` holds the rows lower, diagonal, upper and rhs.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdesolve.arrays import Array
+from pdesolve.kernels import tridiagonal
+from pdesolve.kernels.compiler import compiled, inlined
+
+AUTO, PSOR, DIRECT, POLICY = 0, 1, 2, 3
+# Residuals below this share of a row's size are rounding.
+_ROUNDING = 4e-14
+_MOST_PSOR_SWEEPS = 20_000
+
+
+@compiled
+def solve(
+    method: int, relaxation: float, system: Array, obstacle: Array, x: Array, active: NDArray[np.bool_], work: Array
+) -> int:
+    """Improve the guess `x` to the solution and mark where the obstacle binds.
+
+    Returns the number of passes over the grid, or -1 on failure. `work` has six rows.
+    """
+    if method == POLICY:
+        return policy_iteration(system, obstacle, x, active, work)
+    passes = 0
+    if method != PSOR:
+        from_top = active[len(x) - 1] or (not active[0] and obstacle[len(x) - 1] > obstacle[0])
+        sweep(system, obstacle, x, from_top, work[0])
+        if is_solution(system, obstacle, x, active):
+            return 1
+        # Each sweep is exact on one side of a band and too low on the other.
+        sweep(system, obstacle, work[1], not from_top, work[0])
+        for i in range(len(x)):
+            x[i] = max(x[i], work[1, i])
+        if is_solution(system, obstacle, x, active):
+            return 2
+        if method == DIRECT:
+            return -1
+        passes = 2
+    sweeps = psor(system, obstacle, x, relaxation)
+    is_solution(system, obstacle, x, active)
+    return -1 if sweeps < 0 else passes + sweeps
+
+
+@inlined
+def _size(obstacle: Array) -> float:
+    return abs(obstacle[0]) + abs(obstacle[len(obstacle) // 2])
+
+
+@compiled
+def is_solution(system: Array, obstacle: Array, x: Array, active: NDArray[np.bool_]) -> bool:
+    """Check the conditions to rounding, and mark the nodes that the obstacle strictly holds up."""
+    lower, diagonal, upper, rhs = system[0], system[1], system[2], system[3]
+    last, size = len(x) - 1, _size(obstacle)
+    faults = 0
+    for i in range(last + 1):
+        residual = lower[i] * x[max(i - 1, 0)] + diagonal[i] * x[i] + upper[i] * x[min(i + 1, last)] - rhs[i]
+        slack = _ROUNDING * (diagonal[i] * (size + abs(x[i])) + abs(rhs[i]))
+        pushed, touching = residual > slack, x[i] <= obstacle[i]
+        active[i] = pushed & touching
+        faults += (residual < -slack) | (pushed & (not touching))
+    return faults == 0
+
+
+@compiled
+def sweep(system: Array, obstacle: Array, x: Array, from_top: bool, ratios: Array) -> None:
+    """Brennan and Schwartz (1977). Exact if the obstacle binds on one run that starts at the chosen end."""
+    size = len(x)
+    diagonal, rhs = system[1], system[3]
+    toward, away = (system[2], system[0]) if from_top else (system[0], system[2])
+    end, step = (size - 1, -1) if from_top else (0, 1)
+    ratio = carried = 0.0
+    for k in range(size - 1, -1, -1):
+        i = np.uint64(end + step * k)
+        inverse = 1.0 / (diagonal[i] - away[i] * ratio)
+        ratio = toward[i] * inverse
+        carried = (rhs[i] - away[i] * carried) * inverse
+        ratios[i], x[i] = ratio, carried
+    carried = 0.0
+    for k in range(size):
+        i = np.uint64(end + step * k)
+        carried = x[i] - ratios[i] * carried
+        if carried < obstacle[i]:
+            carried = obstacle[i]
+        x[i] = carried
+
+
+@compiled
+def psor(system: Array, obstacle: Array, x: Array, relaxation: float) -> int:
+    """Projected successive over-relaxation (Cryer 1971). A relaxation of 0 is chosen from the matrix."""
+    lower, diagonal, upper, rhs = system[0], system[1], system[2], system[3]
+    last, size = len(x) - 1, _size(obstacle)
+    if relaxation == 0.0:
+        coupling = 0.0
+        for i in range(last):
+            coupling = max(coupling, upper[i] * lower[i + 1] / (diagonal[i] * diagonal[i + 1]))
+        # Young's optimum, from a bound on the spectral radius of Jacobi's iteration.
+        radius_squared = min(4.0 * coupling, 1.0) * math.cos(math.pi / (last + 2)) ** 2
+        relaxation = 2.0 / (1.0 + math.sqrt(1.0 - radius_squared))
+    for sweeps in range(1, _MOST_PSOR_SWEEPS + 1):
+        settled = True
+        for i in range(last + 1):
+            target = (rhs[i] - lower[i] * x[max(i - 1, 0)] - upper[i] * x[min(i + 1, last)]) / diagonal[i]
+            # An edge row need not be diagonally dominant, so it is never over-relaxed.
+            new = x[i] + (relaxation if 0 < i < last else 1.0) * (target - x[i])
+            if new < obstacle[i]:
+                new = obstacle[i]
+            if abs(new - x[i]) * (2.0 - relaxation) > 0.25 * _ROUNDING * (size + abs(new)):
+                settled = False
+            x[i] = new
+        if settled:
+            return sweeps
+    return -1
+
+
+@compiled
+def policy_iteration(system: Array, obstacle: Array, x: Array, active: NDArray[np.bool_], work: Array) -> int:
+    """Howard's algorithm: hold the active nodes on the obstacle, solve for the rest, and choose again."""
+    size = len(x)
+    for rounds in range(1, size + 2):
+        for i in range(size):
+            held = active[i]
+            work[0, i] = 0.0 if held else system[0, i]
+            work[1, i] = 1.0 if held else system[1, i]
+            work[2, i] = 0.0 if held else system[2, i]
+            work[3, i] = obstacle[i] if held else system[3, i]
+        tridiagonal.solve(work[0], work[1], work[2], work[3], x, work[4])
+        settled = is_solution(system, obstacle, x, active)
+        for i in range(size):
+            if x[i] < obstacle[i]:
+                if obstacle[i] - x[i] > _ROUNDING * (_size(obstacle) + abs(x[i])):
+                    active[i], settled = True, False
+                x[i] = obstacle[i]
+        if settled:
+            return rounds
+    return -1

@@ -1,0 +1,129 @@
+"""The time loop of a linear or obstacle problem in one state."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdesolve.arrays import Array
+from pdesolve.kernels import complementarity, contact, stencil, tangents, tridiagonal
+from pdesolve.kernels.compiler import compiled, inlined
+
+
+@inlined
+def _row(table: Array, stage: int) -> Array:
+    """A table has one row for each stage, or a single row for all."""
+    return table[min(stage, len(table) - 1)]
+
+
+@compiled
+def _known_side(operator: Array, now: Array, before: Array, explicit: float, history: float, out: Array) -> None:
+    lower, centre, upper = operator[0], operator[1], operator[2]
+    last = len(now) - 1
+    for k in range(last - 1):
+        applied = lower[k + 1] * now[k] + centre[k + 1] * now[k + 1] + upper[k + 1] * now[k + 2]
+        out[k + 1] = now[k + 1] + history * (now[k + 1] - before[k + 1]) + explicit * applied
+    for end, inner, neighbour in ((0, 1, upper[0]), (last, last - 1, lower[last])):
+        applied = centre[end] * now[end] + neighbour * now[inner]
+        out[end] = now[end] + history * (now[end] - before[end]) + explicit * applied
+
+
+@compiled
+def _close_edge(kind: int, given: float, side: int, system: Array, state: Array, rhs: Array) -> None:
+    """Finish the row at one end, for the value (row 0 of `state` and `rhs`) and its tangents."""
+    end, inner, band = (0, 1, 2) if side > 0 else (system.shape[1] - 1, system.shape[1] - 2, 0)
+    if kind == stencil.DIRICHLET:
+        system[1, end], system[band, end] = 1.0, 0.0
+        for k in range(len(rhs)):
+            rhs[k, end] = given if k == 0 else 0.0
+        return
+    # Strong outward drift would wipe out the diagonal, so the excess is taken from the last step.
+    excess = system[band, end] - 0.45
+    if excess > 0.0:
+        system[band, end] -= excess
+        system[1, end] += excess
+        for k in range(len(rhs)):
+            rhs[k, end] += excess * (state[k, end] - state[k, inner])
+
+
+@compiled
+def march(
+    nodes: Array,
+    scheme: tuple[Array, Array, Array],
+    coefficients: tuple[Array, Array, Array, Array],
+    shifts: Array,
+    edges: tuple[int, int],
+    edge_values: Array,
+    obstacle: Array,
+    lcp: int,
+    relaxation: float,
+    states: Array,
+    active: NDArray[np.bool_],
+    regions: Array,
+    keep: NDArray[np.intp],
+    surface: Array,
+) -> int:
+    """Advance through the stages of `scheme`: the implicit, explicit and history weights of a TimeGrid.
+
+    `states[0]` and `states[1]` are the latest two stages, each the value followed by its tangents.
+    `coefficients` are tables of drift, volatility, discount and source, and an `obstacle` with no rows is
+    none. The value after stage k is copied to `surface[keep[k]]` unless that is negative.
+
+    Returns the passes made by the complementarity solver, or -1 - k if it failed at stage k.
+    """
+    size = len(nodes)
+    drift, volatility, discount, source = coefficients
+    varies = max(len(drift), len(volatility), len(discount)) > 1
+    operator, system, work = np.empty((3, size)), np.empty((4, size)), np.empty((6, size))
+    now, before, new = states[0], states[1], states[2]
+    no_obstacle = work[5]
+    slope_weights = (0.0, 0.0)
+    passes = 0
+    for stage in range(len(keep)):
+        implicit, explicit, history = scheme[0][stage], scheme[1][stage], scheme[2][stage]
+        if varies or stage == 0:
+            slope_weights = stencil.assemble(
+                nodes, _row(drift, stage), _row(volatility, stage), _row(discount, stage), edges[0], edges[1], operator
+            )
+        for k in range(len(now)):
+            _known_side(operator, now[k], before[k], explicit, history, new[k])
+        flow, values = _row(source, stage), new[0]
+        for i in range(size):
+            system[0, i] = -implicit * operator[0, i]
+            system[2, i] = -implicit * operator[2, i]
+        for i in range(size):
+            system[1, i] = 1.0 - implicit * operator[1, i]
+            values[i] += (implicit + explicit) * flow[i]
+        values[0] += (implicit + explicit) * slope_weights[0] * edge_values[0, stage]
+        values[size - 1] += (implicit + explicit) * slope_weights[1] * edge_values[1, stage]
+        _close_edge(edges[0], edge_values[0, stage], 1, system, now, new)
+        _close_edge(edges[1], edge_values[1, stage], -1, system, now, new)
+
+        floor = _row(obstacle, stage) if len(obstacle) else no_obstacle
+        if len(obstacle):
+            for i in range(size):
+                system[3, i], values[i] = values[i], now[0, i]
+            made = complementarity.solve(lcp, relaxation, system, floor, values, active, work)
+            if made < 0:
+                return -1 - stage
+            passes += made
+            contact.pasting_region(nodes, values, floor, active, regions[stage])
+        else:
+            tridiagonal.solve(system[0], system[1], system[2], values, values, work[0])
+
+        if shifts.shape[1]:
+            blend = work[2]
+            for i in range(size):
+                blend[i] = implicit * values[i] + explicit * now[0, i]
+            tangents.add_sources(nodes, blend, shifts, min(stage, len(shifts) - 1), new[1:], work)
+            for end, kind in ((0, edges[0]), (size - 1, edges[1])):
+                if kind == stencil.DIRICHLET:
+                    new[1:, end] = 0.0
+        if len(now) > 1:
+            tangents.solve(nodes, values, floor, active, system, new[1:], work)
+        if keep[stage] >= 0:
+            for i in range(size):
+                surface[keep[stage], i] = values[i]
+        now, before, new = new, now, before
+    for k in range(len(now)):
+        for i in range(size):
+            states[0, k, i], states[1, k, i] = now[k, i], before[k, i]
+    return passes

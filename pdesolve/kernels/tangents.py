@@ -1,0 +1,96 @@
+"""Linear equations that ride along with an obstacle problem and vanish on its exercise region.
+
+Row 0 carries the shortfall at the boundary (see `contact.pasting_point`) into the free region. The other
+rows are the derivatives of the value by parameters.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdesolve.arrays import Array
+from pdesolve.kernels import contact
+from pdesolve.kernels.compiler import compiled
+
+
+@compiled
+def add_sources(nodes: Array, blend: Array, shifts: Array, row: int, rhs: Array, work: Array) -> None:
+    """Add each shifted operator, applied to `blend`. A shift has rows of drift, diffusion and discount."""
+    last = len(nodes) - 1
+    slope, curvature = work[0], work[1]
+    for k in range(last - 1):
+        below, above = nodes[k + 1] - nodes[k], nodes[k + 2] - nodes[k + 1]
+        inverse = 1.0 / (below * above * (below + above))
+        fall, rise = (blend[k + 1] - blend[k]) * above, (blend[k + 2] - blend[k + 1]) * below
+        slope[k + 1] = (fall * above + rise * below) * inverse
+        curvature[k + 1] = 2.0 * (rise - fall) * inverse
+    slope[0] = (blend[1] - blend[0]) / (nodes[1] - nodes[0])
+    slope[last] = (blend[last] - blend[last - 1]) / (nodes[last] - nodes[last - 1])
+    curvature[0] = curvature[last] = 0.0
+    for k in range(shifts.shape[1]):
+        drift, diffusion, discount, out = shifts[row, k, 0], shifts[row, k, 1], shifts[row, k, 2], rhs[k + 1]
+        for i in range(last + 1):
+            out[i] += drift[i] * slope[i] + diffusion[i] * curvature[i] - discount[i] * blend[i]
+
+
+@compiled
+def solve(
+    nodes: Array, values: Array, obstacle: Array, active: NDArray[np.bool_], system: Array, rhs: Array, work: Array
+) -> None:
+    """Replace each row of `rhs` with its solution, one run of free nodes at a time."""
+    size = len(nodes)
+    for k in range(len(rhs)):
+        for i in range(size):
+            rhs[k, i] = 0.0 if active[i] else rhs[k, i]
+    first = 0
+    while first < size:
+        if active[first]:
+            first += 1
+            continue
+        last = first
+        while last + 1 < size and not active[last + 1]:
+            last += 1
+        _solve_run(nodes, values, obstacle, system, rhs, work, first, last)
+        first = last + 1
+
+
+@compiled
+def _ghost(nodes: Array, values: Array, obstacle: Array, free: int, side: int) -> tuple[float, float]:
+    """The exercised neighbour of node `free` takes `share` times its value, plus `shortfall` in row 0.
+
+    That puts the boundary condition on the boundary itself, not on the nearest node.
+    """
+    held = free - side
+    if not 0 <= held < len(nodes):
+        return 0.0, 0.0
+    boundary, shortfall = contact.pasting_point(nodes, values, obstacle, held, side)
+    share = (nodes[held] - boundary) / (nodes[free] - boundary)
+    return share, shortfall * (1.0 - share)
+
+
+@compiled
+def _solve_run(
+    nodes: Array, values: Array, obstacle: Array, system: Array, rhs: Array, work: Array, first: int, last: int
+) -> None:
+    lower, diagonal, upper = system[0], system[1], system[2]
+    inverses, ratios = work[0], work[1]
+    share_below, shortfall_below = _ghost(nodes, values, obstacle, first, 1)
+    share_above, shortfall_above = _ghost(nodes, values, obstacle, last, -1)
+    rhs[0, first] -= lower[first] * shortfall_below
+    rhs[0, last] -= upper[last] * shortfall_above
+    start, stop = np.uint64(first), np.uint64(last + 1)
+    ratio = -share_below
+    for i in range(start, stop):
+        inverses[i] = 1.0 / (diagonal[i] + (upper[i] * share_above if i == last else 0.0) - lower[i] * ratio)
+        ratios[i] = ratio = upper[i] * inverses[i]
+    for k in range(len(rhs)):
+        row = rhs[k]
+        carried = 0.0
+        for i in range(start, stop):
+            row[i] = carried = row[i] * inverses[i] - lower[i] * inverses[i] * carried
+        for j in range(last - 1, first - 1, -1):
+            i = np.uint64(j)
+            row[i] = carried = row[i] - ratios[i] * carried
+        if first > 0:
+            row[first - 1] = share_below * row[first] + (shortfall_below if k == 0 else 0.0)
+        if last + 1 < len(nodes):
+            row[last + 1] = share_above * row[last] + (shortfall_above if k == 0 else 0.0)
