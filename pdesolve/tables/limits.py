@@ -1,0 +1,6 @@
+"""The largest tables that are read. Rows are streamed, so memory does not set these."""
+
+MAX_TABLE_BYTES = 8 * 2**30
+MAX_COLUMNS = 16_384
+# Curves and life tables are held whole.
+MAX_SMALL_TABLE_BYTES = 64 * 2**20
