@@ -1,6 +1,6 @@
 """A with-profits fund sampled one bonus cycle at a time (Kronborg 2014, proposition 6.5.1).
 
-The thesis takes the payout after the first bonus from its series. Here that is sampled too, so the two check each other.
+The thesis takes the payout after the first bonus from its series. Here that too is sampled, so each checks the other.
 """
 
 import math

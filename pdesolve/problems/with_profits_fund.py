@@ -27,6 +27,9 @@ _FEWEST_SAMPLED_STEPS = 1_000_000
 _MOST_SAMPLED_STEPS = 500_000_000
 # The longest cycles last about 1/descent² steps, and a sample needs many of them.
 _LONG_CYCLES = 20_000
+# Past these standard deviations of a step, a sample may miss, and then surely misses, the bonuses that matter.
+_DOUBTFUL_SPREAD = 1.0
+_HOPELESS_SPREAD = 2.5
 _LAW_SPACING = 1 / 64
 
 
@@ -71,7 +74,7 @@ class WithProfitsFund(Problem):
         dates = self.horizon / self.interval
         if dates > MAX_BONUS_DATES + 0.5:
             raise InputError(
-                f"interval = {self.interval:g} gives {dates:,.0f} bonus dates, past the limit of {MAX_BONUS_DATES:,}. "
+                f"interval = {self.interval:g} gives {dates:,.6g} bonus dates, past the limit of {MAX_BONUS_DATES:,}. "
                 "Use a longer interval or a shorter horizon."
             )
         whole = max(1, round(dates))
@@ -102,14 +105,14 @@ class WithProfitsFund(Problem):
     def scales(self, results: Mapping[str, float]) -> Mapping[str, float]:
         return {name: results[name] for name in ("payout_mean", "stationary_payout_mean") if name in results}
 
-    @direct_method("series", tol=1e-7)
+    @direct_method("series", tol=1e-6)
     def series(self, tol: float) -> Answer:
         """Sparre Andersen's series and renewal sums. The stationary payout and best multiplier come from the grid."""
         fund = self.fund
         figures = with_profits.threshold_payout(fund)
         stats = {"terms": fund.dates}
         if fund.is_stationary or self._has_best:
-            plan = Refinement(self._payouts_on_grid, self.scales, Grid(), max_work=_MAX_GRID_WORK)
+            plan = Refinement(self._payouts_on_grid, self.scales, Grid(), min_levels=4, max_work=_MAX_GRID_WORK)
             grid = plan.to_tolerance(tol)
             figures = {name: Figure(value, grid.errors[name]) for name, value in grid.results.items()} | figures
             stats |= grid.stats
@@ -117,7 +120,7 @@ class WithProfitsFund(Problem):
             figures |= with_profits.long_run(fund)
         return self._answer(figures, stats)
 
-    @grid_method("grid", tol=1e-6, max_work=_MAX_GRID_WORK)
+    @grid_method("grid", tol=1e-6, min_levels=4, max_work=_MAX_GRID_WORK, steps=1)
     def grid(self, resolution: Resolution) -> Answer:
         """The funding ratio's transition operator on a grid, with one step for each bonus date."""
         grid = FundGrid.at(self.fund, resolution)
@@ -129,6 +132,8 @@ class WithProfitsFund(Problem):
         fund = self.fund
         if self.optimise != "none":
             raise InputError("optimise needs method series or grid. Choose one of those.")
+        if fund.spread > _HOPELESS_SPREAD:
+            raise ConvergenceError("At this multiplier bonuses too rare to sample drive the payout. Use method series.")
         needed = max(_FEWEST_SAMPLED_STEPS, _LONG_CYCLES / fund.descent**2 if fund.is_stationary else 0)
         sampler, drawn = Sampler(fund, self.seed), 0
         while needed <= _MOST_SAMPLED_STEPS:
@@ -136,7 +141,7 @@ class WithProfitsFund(Problem):
             answer = self._answer(sampler.figures(), {"cycles": sampler.cycles, "draws": sampler.steps})
             excess = max(answer.errors[name] / (tol * scale) for name, scale in self.scales(answer.results).items())
             if excess <= 1:
-                if fund.spread > 1:
+                if fund.spread > _DOUBTFUL_SPREAD:
                     answer.warnings.append(
                         "At this multiplier rare bonuses drive the payout, and a sample may miss them. "
                         "Trust method series instead."
@@ -209,7 +214,7 @@ class WithProfitsFund(Problem):
             )
         elif fund.is_riskless:
             notes.append(
-                "The fund holds no stocks, so every bonus is 0. The waits are their limits for a small holding."
+                "The fund holds no stocks, so every bonus is 0. The waits are the limits as its holding shrinks."
             )
         if self.optimise != "none" and not self._has_best:
             reason = "none has a stationary law" if self.risk_premium <= 0 else "at threshold 1 all pay the same"
@@ -219,8 +224,9 @@ class WithProfitsFund(Problem):
     def _curves(self) -> dict[str, Field]:
         fund = self.fund
         later = with_profits.threshold_waits(fund, MAX_BONUS_DATES)
+        times = fund.interval * np.arange(1, MAX_BONUS_DATES + 1, dtype=float)
         fields = {
-            "wait": Field(fund.interval * np.arange(1, MAX_BONUS_DATES + 1), ("wait",), "time from the start", YEARS),
+            "wait": Field(times, ("wait",), "time from the start", YEARS),
             "bonus_count": Field(np.arange(fund.dates + 1.0), ("bonus_count",), "bonuses up to the horizon"),
         }
         starts = {"": later}
