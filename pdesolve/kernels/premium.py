@@ -14,6 +14,8 @@ from pdesolve.kernels.lanes import LANES, Lanes, anywhere, lane_function, maximu
 # The rows of `puts`. Past SPAN years to maturity the boundary no longer moves; DEEPEST is its perpetual depth.
 LOG_SPOT, MATURITY, RATE, YIELD, VOLATILITY, LOG_START, SPAN, DEEPEST = range(8)
 _MOST_ITERATIONS = 16
+# Standard deviations beyond which a probability is lost in rounding.
+_CERTAIN = 8.0
 
 
 @lane_function
@@ -177,24 +179,29 @@ def premiums(puts: Array, depths: Array, to_series: Array, power: float, rule: A
         today = vectors(depths, size - 1)[block]
         distance = maximum(log_spot - log_start + today, 0.0) / sigma
 
-        # The panels meet where the drift alone would carry the spot to the boundary: the integrand is steepest there.
-        falling = sigma - drift
-        arrival = where(falling * maturity > distance, distance / falling, 0.0)
-        split = minimum(maximum(minimum(50.0 / (falling * falling), 0.5 * maturity), arrival), 0.9 * maturity)
-        # The first panel is graded towards today, when a spot beside the boundary can first reach it.
+        # Before `opening` the spot cannot have reached the boundary, and by `closing` the drift has settled which
+        # side it is on. The first panel covers that window, in the root of time, or else half of what is left.
+        falling, nearest = sigma - drift, maximum(log_spot - log_start, 0.0) / sigma
+        opening = 2.0 * nearest / (_CERTAIN + sqrt(_CERTAIN**2 + 4.0 * maximum(falling, 0.0) * nearest))
+        opening = minimum(opening, sqrt(maturity) * (1.0 - 1e-15))
+        closing = (_CERTAIN + sqrt(_CERTAIN**2 + 4.0 * maximum(falling, 0.0) * distance)) / (2.0 * abs(falling))
+        split = minimum(closing * closing, 0.5 * (opening * opening + maturity))
         root_split = sqrt(split)
-        layer = minimum(maximum(0.5 * distance, root_split * (2.0 / points**2)), 100.0 * root_split)
-        reach = root_split / layer
+        # It is graded towards today, when a spot beside the boundary can first reach it.
+        window = maximum(root_split - opening, 1e-15 * root_split)
+        layer = minimum(maximum(0.5 * distance, window * (2.0 / points**2)), 10.0 * window)
+        reach = window / layer
         stretch = log(reach + sqrt(1.0 + reach * reach))
         # Gamma's integrand tends to a spike at the boundary. This multiple of the spike is integrated exactly.
         spike = (least_gain + gain_scale * expm1(today)) / (sigma * sigma)
 
         value, delta, gamma = spread(0.0), spread(0.0), 2.0 * spike * normal(-distance / root_split)[0]
+        gamma -= where(opening > 0.0, 2.0 * spike * normal(-distance / opening)[0], 0.0)
         for k in range(2 * points):
             place, weight = rule[k % points, 0], spread(rule[k % points, 1])
             if k < points:
                 growth = exp(stretch * place)
-                root = 0.5 * layer * (growth - 1.0 / growth)
+                root = opening + 0.5 * layer * (growth - 1.0 / growth)
                 weight *= root * layer * stretch * (growth + 1.0 / growth)
                 left = maturity - root * root
                 score = distance / root

@@ -37,14 +37,21 @@ class Puts(NamedTuple):
     @property
     def perpetual_power(self) -> Array:
         """A put that never matures is worth a multiple of spot^−power. Meaningful only where `stops`."""
-        drift, variance, rate = self.drift, self.volatility**2, np.maximum(self.rate, 0.0)
-        total = np.abs(drift) + np.sqrt(drift**2 + 2 * rate * variance) + 1e-300
-        return np.maximum(np.where(drift > 0, total / variance, 2 * rate / total), 1e-300)
+        return _perpetual_power(self.rate, self.dividend_yield, self.volatility)
 
     @property
     def deepest(self) -> Array:
         """How far the perpetual put's boundary, which no boundary passes, lies below `log_start`."""
-        return np.maximum(self.log_start + np.log1p(1 / self.perpetual_power), 1e-300)
+        # With a yield above the rate, the product of the two perpetual roots gives this without cancellation.
+        rates = self.rate, self.dividend_yield
+        return np.log1p(1 / _perpetual_power(np.maximum(*rates), np.minimum(*rates), self.volatility))
+
+
+def _perpetual_power(rate: Array, dividend_yield: Array, volatility: Array) -> Array:
+    variance, tiny = volatility**2, 1e-300
+    drift, rate = rate - dividend_yield - 0.5 * variance, np.maximum(rate, 0.0)
+    total = np.abs(drift) + np.sqrt(drift**2 + 2 * rate * variance) + tiny
+    return np.maximum(np.where(drift > 0, total / variance, 2 * rate / total), tiny)
 
 
 def has_one_boundary(maturity: Array, rate: Array, dividend_yield: Array) -> Any:
