@@ -146,7 +146,7 @@ def interpolate(weights: Array, depths: Array, out: Array) -> None:
 @lane_function
 def _depth_at(share: Lanes, series: Lanes, size: int, power: float) -> Lanes:
     """The depth at a share of the span, by Clenshaw's recurrence."""
-    twice = 4.0 * exp(log(minimum(share, 1.0)) * (1.0 / power)) - 2.0
+    twice = 4.0 * exp(log(minimum(maximum(share, 1e-30), 1.0)) * (1.0 / power)) - 2.0
     last, before = spread(0.0), spread(0.0)
     for j in range(size, 0, -1):
         last, before = series[j] - before + twice * last, last
