@@ -8,6 +8,7 @@ import numpy as np
 from pdesolve.answer import Answer, Field
 from pdesolve.errors import InputError
 from pdesolve.finance.plain_options import RESULTS, Options, certain_values
+from pdesolve.problems._parameters import MONEY, YEARS
 from pdesolve.problems._plain_options import as_puts, banded, from_puts
 from pdesolve.solvers.integral import IntegralScheme
 from pdesolve.solvers.ladder import LOG_BOUNDARY, Refined, refine
@@ -93,21 +94,19 @@ def _region(option: Options, refined: Refined | None) -> dict[str, Field]:
     if refined is not None:
         edge = _as_spot(option, refined.scheme.log_boundary(0, refined.level[0], left))
         regions[:, 0], regions[:, 1] = (edge, np.inf) if option.call[0] else (0.0, edge)
-    return region_fields(maturity - left, regions, "spot", "money", False)
+    return region_fields(maturity - left, regions, "stock price", MONEY, False)
 
 
 def _values_today(option: Options, boundary: float | None) -> dict[str, Field]:
-    """The value and the payoff over spots that reach past the spot, the strike and the boundary."""
+    """The value over spots that reach past the spot, the strike and the boundary."""
     strike = option.strike[0]
     landmarks = [option.spot[0], strike, min(boundary or strike, 5 * strike)]
     margin = math.exp(min(3 * option.volatility[0] * math.sqrt(option.maturity[0]) + 0.05, 1.0))
     highest = max(landmarks) * margin or 1.0
     spots = np.linspace(max(min(landmarks) / margin, 1e-3 * highest), highest, _SPOTS)
     values = _priced(option.take(np.zeros(_SPOTS, dtype=int))._replace(spot=spots), _PLOT_TOL)[0]
-    payoff = np.maximum(spots - strike if option.call[0] else strike - spots, 0.0)
     return {
-        "time": Field(np.zeros(1), ("time",), "time", "years"),
-        "state": Field(spots, ("state",), "spot", "money"),
-        "value": Field(values[:1], ("time", "state"), "value", "money"),
-        "obstacle": Field(payoff, ("state",), "reward for stopping today"),
+        "time": Field(np.zeros(1), ("time",), "time", YEARS),
+        "spot": Field(spots, ("spot",), "stock price", MONEY),
+        "value": Field(values[:1], ("time", "spot"), "option value", MONEY),
     }

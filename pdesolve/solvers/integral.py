@@ -85,17 +85,18 @@ class IntegralScheme:
         span = folds / np.maximum(decay, folds / puts.maturity)
         self._inputs = np.array([*puts[:5], puts.log_start, span, deepest])
         self._stops = puts.stops
+        self._sway = np.zeros(len(puts.stops))
         self._depths: dict[int, Array] = {}
 
     def cost(self, level: int) -> float:
         return 1e-7 * _LEVELS[level].nodes * _LEVELS[level].points
 
-    def estimate(self, history: Sequence[Array]) -> tuple[Array, Array]:
+    def estimate(self, history: Sequence[Array], level: int, rows: Any) -> tuple[Array, Array]:
         oldest, older, last = history
-        return last.copy(), np.maximum(1.5 * np.abs(last - older), 0.4 * np.abs(older - oldest))
+        return last.copy(), np.maximum(1.5 * np.abs(last - older), 0.35 * np.abs(older - oldest))
 
     def unseen(self, level: int, rows: Any) -> tuple[Array, Array]:
-        return np.zeros(len(rows)), np.zeros(len(rows))
+        return self._sway[rows], np.zeros(len(rows))
 
     def sizes(self, level: int) -> dict[str, int]:
         return {"nodes": _LEVELS[level].nodes, "quadrature_points": _LEVELS[level].points}
@@ -119,9 +120,13 @@ class IntegralScheme:
         depths = np.full((sizes.nodes, len(rows)), np.nan)
         if level - 1 in self._depths:
             kernels.premium.interpolate(_transfer(level), self._depths[level - 1].take(rows, axis=1), depths)
+        guesses = depths.copy()
         kernels.premium.find_boundaries(inputs, depths, *tables[:3], sizes.enough, work)
         premium = np.empty((3, len(rows)))
         kernels.premium.premiums(inputs, depths, tables.to_series, sizes.power, tables.price_rule, work, premium)
+        # Two levels' prices can agree by chance, but not their whole boundaries. Most of the gap averages out.
+        gaps = np.where(guesses > 0, np.abs(depths - guesses), 0.0) * np.diff(tables.times, prepend=0.0)[:, None]
+        self._sway[rows] = np.abs(premium[1]) * gaps.sum(axis=0) * (1.5 / sizes.nodes**2)
         if level not in self._depths:
             self._depths[level] = np.empty((sizes.nodes, len(self._stops)))
         self._depths[level][:, rows] = depths

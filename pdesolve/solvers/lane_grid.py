@@ -9,13 +9,15 @@ import numpy as np
 
 from pdesolve import kernels
 from pdesolve.arrays import Array
+from pdesolve.solvers.ladder import SLOPE
 from pdesolve.solvers.unit_puts import Puts
 
-CELLS, STEPS = 16, 6
+CELLS, STEPS = 16, 7
 # Cells are even within about this share of the domain around its centre, and grow beyond.
 _WIDTH = 0.2
 # The domain's edges may cost exp(−7), or a thousandth, of the tolerance.
 _SPARE_FOLDS = 7.0
+_RIPPLING = 4.0
 
 
 class GridScheme:
@@ -28,27 +30,41 @@ class GridScheme:
 
     def __init__(self, puts: Puts, tol: float, like: Puts) -> None:
         folds = math.log(1 / tol) + _SPARE_FOLDS
-        layout, self._surely_stopped = _layout(like, folds)
-        self._inputs = np.array([*puts[1:5], np.where(puts.stops, 0.0, -np.inf), *layout])
-        _, width, first, extent, place = layout
-        deviation = like.volatility * np.sqrt(like.maturity)
-        self._truncation = math.exp(-folds) * np.minimum(deviation, 1.0)
+        self._truncation = math.exp(-folds) * np.minimum(like.deviation, 1.0)
+        folds = folds + like.growth
+        # A put that cannot reach its boundary is solved on the forward, where no drift needs resolving.
+        fall = np.maximum(-like.drift * like.maturity, 0.0) + np.sqrt(2 * folds) * like.deviation
+        remote = ~like.stops | (like.log_spot - fall > like.log_start)
+        self._discount = np.exp(-puts.rate * puts.maturity * remote)
+        self._highest_boundary = np.where(remote, like.log_start, np.inf)
+        puts, like = _on_forward(puts, remote), _on_forward(like, remote)
+
+        layout, spot, self._lowest_boundary = _layout(like, folds)
+        centre, width, first, extent = layout
+        place = (np.arcsinh((spot + (puts.log_spot - like.log_spot) - centre) / width) - first) / extent
+        self._inputs = np.array([*puts[1:5], np.where(puts.stops, 0.0, -np.inf), *layout, place])
         self._cell = width * np.cosh(first + place * extent) * extent / CELLS
-        self._sharpness = 1 / deviation + np.abs(like.drift) / like.volatility**2 + 1 / like.deepest
+        self._peclet = self._cell * np.abs(like.drift) / like.volatility**2
+        self._coarseness = self._peclet + self._cell / np.minimum(like.deviation, like.deepest)
 
     def cost(self, level: int) -> float:
         return 1e-9 * CELLS * STEPS * 4**level
 
-    def estimate(self, history: Sequence[Array]) -> tuple[Array, Array]:
+    def estimate(self, history: Sequence[Array], level: int, rows: Any) -> tuple[Array, Array]:
         """Richardson's extrapolation. What it leaves falls only a little faster than the square of the step."""
         changes = np.diff(history, axis=0)
         limits = np.array(history[1:]) + changes / 3
         before, last = np.abs(np.diff(limits, axis=0))
-        return limits[-1], np.maximum(np.maximum(1.5 * last, 0.2 * before), np.abs(changes[-1]) / 50)
+        # Where drift outruns diffusion across a cell, the boundary's layer is unresolved and the order in doubt.
+        share = np.where(self._peclet[rows] > 2**level, 0.2, 0.03)
+        error = np.maximum(np.maximum(2 * last, 0.2 * before), share * np.abs(changes[-1]))
+        # Far past that, a ripple that every level shares can spoil the Greeks.
+        error[SLOPE:, self._peclet[rows] > _RIPPLING * 2**level] = np.inf
+        return limits[-1], error
 
     def unseen(self, level: int, rows: Any) -> tuple[Array, Array]:
-        cell = self._cell[rows] / 2**level
-        return self._truncation[rows], 0.2 * cell * np.minimum(cell * self._sharpness[rows], 1.0)
+        cell, coarseness = self._cell[rows] / 2**level, self._coarseness[rows] / 2**level
+        return self._truncation[rows], 0.2 * cell * np.minimum(coarseness, 1.0)
 
     def solve(self, level: int, rows: Any) -> Array:
         inputs = self._inputs.take(kernels.lanes.padded(rows), axis=1)
@@ -56,7 +72,8 @@ class GridScheme:
         work = kernels.lanes.workspace(kernels.lane_march.WORK_ROWS, cells + 1)
         kernels.lane_march.march(inputs, cells, schedule(STEPS << level), work, out)
         out = out[:, : len(rows)]
-        out[3] = np.maximum(out[3], self._surely_stopped[rows])
+        out[:3] *= self._discount[rows]
+        out[3] = np.clip(out[3], self._lowest_boundary[rows], self._highest_boundary[rows])
         return out
 
 
@@ -69,13 +86,18 @@ def schedule(steps: int) -> Array:
     return np.column_stack([times[1:], (1 + growth) / lengths, growth**2 / (1 + growth) / lengths])
 
 
-def _layout(puts: Puts, folds: float) -> tuple[list[Array], Array]:
-    """The kernel's description of each grid, and the log spot below which the put is surely exercised.
+def _on_forward(puts: Puts, chosen: Any) -> Puts:
+    carry = (puts.rate - puts.dividend_yield) * puts.maturity * chosen
+    rates = {"rate": puts.rate * ~chosen, "dividend_yield": puts.dividend_yield * ~chosen}
+    return puts._replace(log_spot=puts.log_spot + carry, stops=puts.stops & ~chosen, **rates)
+
+
+def _layout(puts: Puts, folds: Array) -> tuple[list[Array], Array, Array]:
+    """The kernel's description of each grid, the log spot to read at, and the one below which exercise is sure.
 
     Each edge is the nearest of several at which a wrong edge value costs no more than exp(−folds).
     """
-    folds = folds + np.maximum(-np.minimum(puts.rate, puts.dividend_yield), 0.0) * puts.maturity
-    deviation, travel = puts.volatility * np.sqrt(puts.maturity), puts.drift * puts.maturity
+    deviation, travel = puts.deviation, puts.drift * puts.maturity
     reach = np.sqrt(2 * folds) * deviation
     rise, fall = np.maximum(travel, 0.0), np.maximum(-travel, 0.0)
     stopped = np.where(puts.stops, puts.log_start - np.minimum(puts.deepest, reach + rise + deviation**2), -np.inf)
@@ -89,8 +111,8 @@ def _layout(puts: Puts, folds: float) -> tuple[list[Array], Array]:
 
     inside = (lowest < 0) & (highest > 0)
     centre, width = np.where(inside, 0.5 * spot, spot), _WIDTH * (highest - lowest)
-    first, last, strike, place = (np.arcsinh((x - centre) / width) for x in (lowest, highest, 0.0, spot))
+    first, last, strike = (np.arcsinh((x - centre) / width) for x in (lowest, highest, 0.0))
     # One spare cell lets the grid slide until the strike is on a node.
     cell = (last - first) / (CELLS - 1)
     first = np.where(inside, strike - np.ceil((strike - first) / cell) * cell, first)
-    return [centre, width, first, CELLS * cell, (place - first) / (CELLS * cell)], stopped
+    return [centre, width, first, CELLS * cell], spot, stopped

@@ -29,6 +29,16 @@ class Puts(NamedTuple):
         return self.rate - self.dividend_yield - 0.5 * self.volatility**2
 
     @property
+    def deviation(self) -> Array:
+        """The standard deviation of the log spot at maturity."""
+        return self.volatility * np.sqrt(self.maturity)
+
+    @property
+    def growth(self) -> Array:
+        """The log of the most by which a negative rate or yield magnifies a value."""
+        return np.maximum(-np.minimum(self.rate, self.dividend_yield), 0.0) * self.maturity
+
+    @property
     def log_start(self) -> Array:
         """The log of the boundary at maturity."""
         lowered = self.stops & (self.dividend_yield > self.rate)

@@ -1,0 +1,131 @@
+"""A book's inputs: broadcast against each other, and checked row by row."""
+
+import math
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from pdesolve.arrays import Array
+from pdesolve.errors import InputError, unknown_name
+from pdesolve.finance.plain_options import Options
+from pdesolve.problems._option import OptionProblem
+from pdesolve.problems._parameters import Range, range_of
+
+OK = "ok"
+MAX_ROWS = 50_000_000
+# The second choice of each is the one that `Options` marks as true.
+_CHOICES = {"kind": ("put", "call"), "exercise": ("european", "american")}
+
+
+class Contracts:
+    """Flat columns of one length, and the shape that results take. Ranges are those of american-option."""
+
+    def __init__(self, **given: Any) -> None:
+        arrays = {name: _words(name, x) if name in _CHOICES else _numbers(name, x) for name, x in given.items()}
+        try:
+            self.shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
+        except ValueError:
+            shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items() if array.ndim)
+            raise InputError(f"The shapes do not broadcast: {shapes}. Give one value, or one for each row.") from None
+        self.count = math.prod(self.shape)
+        if self.count > MAX_ROWS:
+            raise InputError(
+                f"The inputs broadcast to {self.count:,} rows, past the limit of {MAX_ROWS:,}. "
+                "Check their shapes, or price the book in parts."
+            )
+        self.columns = {name: np.broadcast_to(array, self.shape).reshape(-1) for name, array in arrays.items()}
+
+    def read(self, part: slice) -> tuple[Options, "Faults"]:
+        """Some rows, and what is wrong with any of them."""
+        columns = {name: column[part] for name, column in self.columns.items()}
+        faults = Faults(len(columns["spot"]))
+        for name, column in columns.items():
+            if name in _CHOICES:
+                columns[name] = _check_choice(name, column, faults)
+            else:
+                columns[name] = np.ascontiguousarray(column)
+                _check_range(name, columns[name], faults)
+        return Options(columns["kind"], columns["exercise"], *(columns[name] for name in Options._fields[2:])), faults
+
+
+class Faults:
+    """The status of each row. The first fault found in a row stands."""
+
+    def __init__(self, count: int) -> None:
+        self.ok = np.ones(count, dtype=bool)
+        self.status = np.empty(count, dtype=object)
+        self.status.fill(OK)
+
+    def add(self, row: int, message: str) -> None:
+        if self.ok[row]:
+            self.ok[row], self.status[row] = False, message
+
+    def copy_in(self, part: slice, faults: "Faults") -> None:
+        if not faults.ok.all():
+            self.ok[part], self.status[part] = faults.ok, faults.status
+
+
+def _as_array(name: str, given: Any) -> Any:
+    try:
+        return np.asarray(given)
+    except ValueError:
+        raise InputError(f"{name} has rows of different lengths. Give a rectangular array.") from None
+
+
+def _words(name: str, given: Any) -> Any:
+    words = _as_array(name, given).astype(str, copy=False)
+    if words.ndim == 0 and words.item() not in _CHOICES[name]:
+        raise unknown_name(name, words.item(), _CHOICES[name])
+    return words
+
+
+def _numbers(name: str, given: Any) -> Array:
+    """Floats, with NaN for each entry that is masked or is no number."""
+    array = _as_array(name, given)
+    if array.dtype.kind not in "iuf" and array.size:
+        entries = np.asarray(given, dtype=object)
+        usable = np.vectorize(lambda x: isinstance(x, Real | Decimal) and not isinstance(x, bool), [bool])(entries)
+        if array.dtype.kind in "mM" or not usable.any():
+            raise InputError(
+                f"{name} must be a number or an array of numbers; got {entries.flat[0]!r:.60}. "
+                "Times are in years. For a curve, use pdesolve.solve."
+            )
+        array = np.where(usable, entries, np.nan)
+    numbers = array.astype(float, copy=False)
+    return np.where(given.mask, np.nan, numbers) if isinstance(given, np.ma.MaskedArray) else numbers
+
+
+def _check_choice(name: str, words: Any, faults: Faults) -> Any:
+    unmarked, marked = _CHOICES[name]
+    if words.strides == (0,) and words[0] in _CHOICES[name]:
+        return np.full(len(words), words[0] == marked)
+    chosen = words == marked
+    for row in np.flatnonzero(~chosen & (words != unmarked)):
+        faults.add(row, f"{name} must be {unmarked!r} or {marked!r}; got {str(words[row])!r}.")
+    return chosen
+
+
+def _check_range(name: str, values: Array, faults: Faults) -> None:
+    field = OptionProblem.model_fields.get(name)
+    allowed = Range("", ()) if field is None else range_of(field)
+
+    def fault(value: float) -> str:
+        if not math.isfinite(value):
+            return f"{name} must be a finite number; got {value}."
+        try:
+            allowed.check(name, float(value), 0.0)
+        except InputError as error:
+            return str(error)
+        return ""
+
+    if not fault(values.min()) and not fault(values.max()):
+        return
+    # The allowed values are an interval, so the bad ones lie at the two ends.
+    order = np.argsort(values)
+    for rows in (order, order[::-1]):
+        for row in rows:
+            if not (message := fault(values[row])):
+                break
+            faults.add(row, message)

@@ -1,0 +1,139 @@
+"""The volatilities at which puts and calls have given prices."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pdesolve.arrays import Array
+from pdesolve.books.contracts import Contracts, Faults
+from pdesolve.books.pricing import warn_of_faults
+from pdesolve.books.routing import Priced, checked_method
+from pdesolve.books.threads import Proceed, checked_threads, in_parts
+from pdesolve.finance.plain_options import Options
+from pdesolve.solving import checked_tol
+
+# Tried in turn as the top of the bracket. The last is just inside the largest volatility accepted.
+_TOPS = (0.3, 0.7, 1.6, 4.999)
+# The slope is taken over this share of the volatility.
+_SLOPE_STEP = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class ImpliedVolatility:
+    """What `implied_volatility` returns. Every array has the shape that the inputs broadcast to.
+
+    Attributes
+    ----------
+    volatility, error
+        The volatility and an estimate of its absolute error, which is about the price's error over vega.
+    ok, status
+        Whether each row has a volatility, and "ok" or the reason why not. A row that has none holds NaN.
+    """
+
+    volatility: Array
+    error: Array
+    ok: Any
+    status: Any
+
+
+def implied_volatility(
+    *,
+    price: ArrayLike,
+    kind: ArrayLike = "put",
+    spot: ArrayLike,
+    strike: ArrayLike,
+    maturity: ArrayLike,
+    rate: ArrayLike,
+    dividend_yield: ArrayLike = 0.0,
+    exercise: ArrayLike = "american",
+    method: str = "integral",
+    tol: float = 1e-6,
+    threads: int | None = None,
+) -> ImpliedVolatility:
+    """The volatility at which `price_options` gives each `price`. The other arguments are as there.
+
+    A price that no volatility gives, or that many do, such as that of a put exercised at once, gets a
+    `status` that says so.
+    """
+    method, tol, threads = checked_method(method), checked_tol(tol), checked_threads(threads)
+    market = {"price": price, "spot": spot, "rate": rate, "dividend_yield": dividend_yield, "volatility": 0.0}
+    contracts = Contracts(kind=kind, strike=strike, maturity=maturity, exercise=exercise, **market)
+    found, outcome = np.empty((2, contracts.count)), Faults(contracts.count)
+
+    def invert(part: slice, proceed: Proceed) -> None:
+        options, faults = contracts.read(part)
+        found[:, part] = _Inversion(options, contracts.columns["price"][part], faults, method, tol, proceed).solve()
+        outcome.copy_in(part, faults)
+
+    in_parts(invert, contracts.count, threads)
+    warn_of_faults(outcome, "given a volatility")
+    return ImpliedVolatility(*(array.reshape(contracts.shape) for array in (*found, outcome.ok, outcome.status)))
+
+
+@dataclass(frozen=True)
+class _Inversion:
+    options: Options
+    quotes: Array
+    faults: Faults
+    method: str
+    tol: float
+    proceed: Proceed
+
+    def solve(self) -> Array:
+        """Two rows: the volatilities and their errors."""
+        from scipy.optimize.elementwise import find_root
+
+        found = np.full((2, len(self.quotes)), np.nan)
+        low, high = self._bracket()
+        rows = np.flatnonzero(self.faults.ok)
+        if len(rows):
+            root = find_root(
+                lambda volatility, at: self._excess(volatility, at)[0],
+                (low[rows], high[rows]),
+                args=(rows,),
+                tolerances={"xatol": 0.01 * self.tol, "xrtol": 0.0},
+            )
+            found[0, rows] = np.nan_to_num(root.x)
+            found[1, rows] = self._error(found[0, rows], rows)
+        return np.where(self.faults.ok, found, np.nan)
+
+    def _excess(self, volatility: Any, rows: Any) -> tuple[Array, Array]:
+        """The model's price less the quote, and its error."""
+        options = self.options.take(rows)._replace(volatility=volatility + np.zeros(len(rows)))
+        faults = Faults(len(rows))
+        priced = Priced(options, faults, self.method, self.tol, False, self.proceed)
+        for failed in np.flatnonzero(~faults.ok):
+            self.faults.add(rows[failed], f"At volatility {options.volatility[failed]:.3g}: {faults.status[failed]}")
+        return priced.results[0] - self.quotes[rows], priced.errors[0]
+
+    def _bracket(self) -> tuple[Array, Array]:
+        low, high = np.zeros((2, len(self.quotes)))
+        rows = np.flatnonzero(self.faults.ok)
+        for row in rows[self.options.take(rows)._replace(volatility=np.ones(len(rows))).certain]:
+            self.faults.add(
+                row, "With a maturity, spot or strike of zero, the price does not depend on the volatility."
+            )
+        excess, error = self._excess(0.0, rows)
+        for row, least in zip(rows[excess > error], (excess + self.quotes[rows])[excess > error], strict=True):
+            self.faults.add(row, f"price is {self.quotes[row]:.8g}, below the least possible value, {least:.8g}.")
+        for row in rows[np.abs(excess) <= error]:
+            self.faults.add(row, "price equals the value at zero volatility, so it does not determine a volatility.")
+        rows = np.flatnonzero(self.faults.ok)
+        for top in _TOPS:
+            low[rows], high[rows] = high[rows], top
+            rows = rows[self._excess(top, rows)[0] < 0]
+        for row in rows:
+            self.faults.add(row, f"price is {self.quotes[row]:.8g}, above the value at a volatility of 500%.")
+        return low, high
+
+    def _error(self, volatility: Array, rows: Any) -> Array:
+        """The price's error over the slope just below the root, which is the flat side when either is."""
+        step = _SLOPE_STEP * volatility
+        (excess, error), (below, error_below) = self._excess(volatility, rows), self._excess(volatility - step, rows)
+        doubt, rise = np.abs(excess) + error, excess - below - error - error_below
+        flat = ~(rise > doubt)
+        for row in rows[flat]:
+            self.faults.add(row, f"The price moves too little with the volatility for tol = {self.tol:g}. Lower tol.")
+        return 1.2 * doubt * step / np.where(flat, np.nan, rise)

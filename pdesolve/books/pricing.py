@@ -1,0 +1,140 @@
+"""Prices and Greeks for arrays of puts and calls."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pdesolve.arrays import Array
+from pdesolve.books.contracts import Contracts, Faults
+from pdesolve.books.routing import Priced, checked_method
+from pdesolve.books.threads import Proceed, checked_threads, in_parts
+from pdesolve.errors import AccuracyWarning, InputError
+from pdesolve.finance.plain_options import RESULTS
+from pdesolve.solving import checked_tol
+
+_METHOD_NAMES = np.array(["", "integral", "pde"], dtype=object)
+
+
+def _result(name: str, meaning: str) -> Any:
+    def read(book: "Book") -> Array:
+        if name not in book.results:
+            raise AttributeError(f"This book has no {name}. Price it with greeks=True.")
+        return book.results[name]
+
+    return property(read, doc=meaning)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Book:
+    """What `price_options` returns. Every array has the shape that the inputs broadcast to.
+
+    Attributes
+    ----------
+    results, errors
+        Arrays by name, the price and any Greeks, and an estimate of the absolute error of each.
+    ok, status
+        Whether each row was priced, and "ok" or the reason why not. A row that was not holds NaN.
+    method
+        The method that priced each row, or "" if none did.
+    """
+
+    results: dict[str, Array]
+    errors: dict[str, Array]
+    ok: Any
+    status: Any
+    method: Any
+
+    price = _result("price", "The value today.")
+    delta = _result("delta", "The derivative by the spot.")
+    gamma = _result("gamma", "The second derivative by the spot.")
+    theta = _result("theta", "The change in a year of calendar time.")
+    vega = _result("vega", "The derivative by the volatility, per unit.")
+    rho = _result("rho", "The derivative by the rate, per unit.")
+
+    @property
+    def error(self) -> Array:
+        """An estimate of the absolute error of each price."""
+        return self.errors["price"]
+
+    def __repr__(self) -> str:
+        return f"<Book of {self.ok.size:,} options, {self.ok.sum():,} priced: {', '.join(self.results)}>"
+
+
+def price_options(
+    *,
+    kind: ArrayLike = "put",
+    spot: ArrayLike,
+    strike: ArrayLike,
+    maturity: ArrayLike,
+    rate: ArrayLike,
+    dividend_yield: ArrayLike = 0.0,
+    volatility: ArrayLike,
+    exercise: ArrayLike = "american",
+    method: str = "pde",
+    tol: float = 1e-6,
+    greeks: bool = False,
+    threads: int | None = None,
+) -> Book:
+    """Price puts and calls with constant coefficients, each to an accuracy.
+
+    Parameters
+    ----------
+    kind, spot, strike, maturity, rate, dividend_yield, volatility, exercise
+        As for american-option, but arrays that broadcast. `exercise` is "american" or "european".
+    method
+        "pde" or "integral". Rows that `integral` does not apply to go to `pde`.
+    tol
+        The largest error of a price, relative to the larger of its spot and strike.
+    greeks
+        Whether to add delta, gamma, theta, vega and rho, which takes about five times as long.
+    threads
+        By default one for each core. Results depend neither on this nor on the order of the rows.
+
+    Raises
+    ------
+    InputError
+        For a fault of the whole call. A bad row only gets its `status`, and an AccuracyWarning counts those.
+    """
+    method, tol, threads = checked_method(method), checked_tol(tol), checked_threads(threads)
+    if not isinstance(greeks, bool | np.bool_):
+        raise InputError(f"greeks must be True or False; got {greeks!r}.")
+    market = {"spot": spot, "rate": rate, "dividend_yield": dividend_yield, "volatility": volatility}
+    contracts = Contracts(kind=kind, strike=strike, maturity=maturity, exercise=exercise, **market)
+    names = RESULTS if greeks else RESULTS[:1]
+    results, errors = np.empty((2, len(names), contracts.count))
+    outcome, methods = Faults(contracts.count), np.empty(contracts.count, dtype=np.int8)
+
+    def price(part: slice, proceed: Proceed) -> None:
+        options, faults = contracts.read(part)
+        priced = Priced(options, faults, method, tol, greeks, proceed)
+        results[:, part], errors[:, part], methods[part] = (
+            priced.results,
+            priced.errors,
+            faults.ok * (1 + priced.by_pde),
+        )
+        outcome.copy_in(part, faults)
+
+    in_parts(price, contracts.count, threads)
+    warn_of_faults(outcome, "priced")
+    shape = contracts.shape
+    return Book(
+        {name: values.reshape(shape) for name, values in zip(names, results, strict=True)},
+        {name: values.reshape(shape) for name, values in zip(names, errors, strict=True)},
+        outcome.ok.reshape(shape),
+        outcome.status.reshape(shape),
+        _METHOD_NAMES[methods].reshape(shape),
+    )
+
+
+def warn_of_faults(faults: Faults, done: str) -> None:
+    if not faults.ok.all():
+        first = np.argmin(faults.ok)
+        warnings.warn(
+            f"{np.count_nonzero(~faults.ok):,} of {len(faults.ok):,} rows were not {done} and hold NaN; `status` "
+            f"says why. Row {first}: {faults.status[first]}",
+            AccuracyWarning,
+            stacklevel=3,
+        )
