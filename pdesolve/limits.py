@@ -3,6 +3,7 @@
 MAX_NODES = 1_000_000
 MAX_STEPS = 2_000_000
 MAX_DATES = 100_000
+MAX_DIVIDENDS = 2_000
 MAX_PATHS = 10_000_000
 MAX_YEARS = 200.0
 # Nodes times steps on one grid: about a minute of the one-dimensional kernel.

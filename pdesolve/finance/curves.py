@@ -221,14 +221,15 @@ def as_curve(given: Any) -> Curve:
         return Function(given)
     if not isinstance(given, Mapping):
         raise InputError(f"must be {_FORMS}; got {given!r}.")
+    if "file" in given:
+        from pdesolve.tables import read_curve
+
+        options = {key: value for key, value in given.items() if key not in ("file", "shape")}
+        return Table(*read_curve(given["file"], **options), given.get("shape", "step"))
     keys = ("times", "values", "shape", "file", "start", "step_up", "per_year")
     for key in given:
         if key not in keys:
             raise unknown_name("curve key", key, keys)
-    if set(given) - {"shape"} == {"file"}:
-        from pdesolve.tables import read_curve
-
-        return Table(*read_curve(given["file"]), given.get("shape", "step"))
     if set(given) - {"shape"} == {"times", "values"}:
         return Table(**given)
     if set(given) - {"per_year"} == {"start", "step_up"}:

@@ -24,7 +24,7 @@ def solve(
 ) -> int:
     """Improve the guess `x` to the solution and mark where the obstacle binds.
 
-    Returns the number of passes over the grid, or -1 on failure. `work` has six rows.
+    Returns the number of passes over the grid, or -1 on failure. `work` has five rows.
     """
     if method == POLICY:
         return policy_iteration(system, obstacle, x, active, work)

@@ -15,15 +15,15 @@ def _row(table: Array, stage: int) -> Array:
 
 
 @compiled
-def _known_side(operator: Array, now: Array, before: Array, explicit: float, history: float, out: Array) -> None:
+def _known_side(operator: Array, now: Array, before: Array, explicit: Array, history: float, out: Array) -> None:
     lower, centre, upper = operator[0], operator[1], operator[2]
     last = len(now) - 1
     for k in range(last - 1):
         applied = lower[k + 1] * now[k] + centre[k + 1] * now[k + 1] + upper[k + 1] * now[k + 2]
-        out[k + 1] = now[k + 1] + history * (now[k + 1] - before[k + 1]) + explicit * applied
+        out[k + 1] = now[k + 1] + history * (now[k + 1] - before[k + 1]) + explicit[k + 1] * applied
     for end, inner, neighbour in ((0, 1, upper[0]), (last, last - 1, lower[last])):
         applied = centre[end] * now[end] + neighbour * now[inner]
-        out[end] = now[end] + history * (now[end] - before[end]) + explicit * applied
+        out[end] = now[end] + history * (now[end] - before[end]) + explicit[end] * applied
 
 
 @compiled
@@ -72,9 +72,9 @@ def march(
     size = len(nodes)
     drift, volatility, discount, source = coefficients
     varies = max(len(drift), len(volatility), len(discount)) > 1
-    operator, system, work = np.empty((3, size)), np.empty((4, size)), np.empty((6, size))
+    operator, system, work = np.empty((3, size)), np.empty((4, size)), np.empty((5, size))
     now, before, new = states[0], states[1], states[2]
-    no_obstacle = work[5]
+    explicit_at = np.empty(size)
     slope_weights = (0.0, 0.0)
     passes = 0
     for stage in range(len(keep)):
@@ -83,21 +83,28 @@ def march(
             slope_weights = stencil.assemble(
                 nodes, _row(drift, stage), _row(volatility, stage), _row(discount, stage), edges[0], edges[1], operator
             )
+        for i in range(size):
+            explicit_at[i] = 0.0 if active[i] else explicit
         for k in range(len(now)):
-            _known_side(operator, now[k], before[k], explicit, history, new[k])
+            _known_side(operator, now[k], before[k], explicit_at, history, new[k])
         flow, values = _row(source, stage), new[0]
+        floor = _row(obstacle, stage) if len(obstacle) else flow
+        if explicit > 0.0 and len(obstacle):
+            # On the obstacle the value moves with it, not by the equation. Using the equation's rate
+            # there, as plain Crank-Nicolson does, makes every node that comes free ring.
+            for i in range(size):
+                values[i] += 0.5 * (floor[i] - values[i]) if active[i] else 0.0
         for i in range(size):
             system[0, i] = -implicit * operator[0, i]
             system[2, i] = -implicit * operator[2, i]
         for i in range(size):
             system[1, i] = 1.0 - implicit * operator[1, i]
-            values[i] += (implicit + explicit) * flow[i]
+            values[i] += (implicit + explicit_at[i]) * flow[i]
         values[0] += (implicit + explicit) * slope_weights[0] * edge_values[0, stage]
         values[size - 1] += (implicit + explicit) * slope_weights[1] * edge_values[1, stage]
         _close_edge(edges[0], edge_values[0, stage], 1, system, now, new)
         _close_edge(edges[1], edge_values[1, stage], -1, system, now, new)
 
-        floor = _row(obstacle, stage) if len(obstacle) else no_obstacle
         if len(obstacle):
             for i in range(size):
                 system[3, i], values[i] = values[i], now[0, i]
@@ -110,10 +117,8 @@ def march(
             tridiagonal.solve(system[0], system[1], system[2], values, values, work[0])
 
         if shifts.shape[1]:
-            blend = work[2]
-            for i in range(size):
-                blend[i] = implicit * values[i] + explicit * now[0, i]
-            tangents.add_sources(nodes, blend, shifts, min(stage, len(shifts) - 1), new[1:], work)
+            shift = shifts[min(stage, len(shifts) - 1)]
+            tangents.add_sources(nodes, values, now[0], implicit, explicit_at, shift, new[1:], work)
             for end, kind in ((0, edges[0]), (size - 1, edges[1])):
                 if kind == stencil.DIRICHLET:
                     new[1:, end] = 0.0

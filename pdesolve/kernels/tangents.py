@@ -13,23 +13,28 @@ from pdesolve.kernels.compiler import compiled
 
 
 @compiled
-def add_sources(nodes: Array, blend: Array, shifts: Array, row: int, rhs: Array, work: Array) -> None:
-    """Add each shifted operator, applied to `blend`. A shift has rows of drift, diffusion and discount."""
+def add_sources(
+    nodes: Array, new: Array, old: Array, implicit: float, explicit: Array, shifts: Array, rhs: Array, work: Array
+) -> None:
+    """Add each shifted operator, applied to the value. A shift has rows of drift, diffusion and discount."""
     last = len(nodes) - 1
-    slope, curvature = work[0], work[1]
+    slope, curvature, level = work[0], work[1], work[2]
     for k in range(last - 1):
         below, above = nodes[k + 1] - nodes[k], nodes[k + 2] - nodes[k + 1]
         inverse = 1.0 / (below * above * (below + above))
-        fall, rise = (blend[k + 1] - blend[k]) * above, (blend[k + 2] - blend[k + 1]) * below
+        fall = (implicit * (new[k + 1] - new[k]) + explicit[k + 1] * (old[k + 1] - old[k])) * above
+        rise = (implicit * (new[k + 2] - new[k + 1]) + explicit[k + 1] * (old[k + 2] - old[k + 1])) * below
         slope[k + 1] = (fall * above + rise * below) * inverse
         curvature[k + 1] = 2.0 * (rise - fall) * inverse
-    slope[0] = (blend[1] - blend[0]) / (nodes[1] - nodes[0])
-    slope[last] = (blend[last] - blend[last - 1]) / (nodes[last] - nodes[last - 1])
-    curvature[0] = curvature[last] = 0.0
-    for k in range(shifts.shape[1]):
-        drift, diffusion, discount, out = shifts[row, k, 0], shifts[row, k, 1], shifts[row, k, 2], rhs[k + 1]
+    for i in range(last + 1):
+        level[i] = implicit * new[i] + explicit[i] * old[i]
+    for end, inner in ((0, 1), (last, last - 1)):
+        change = implicit * (new[inner] - new[end]) + explicit[end] * (old[inner] - old[end])
+        slope[end], curvature[end] = change / (nodes[inner] - nodes[end]), 0.0
+    for k in range(len(shifts)):
+        drift, diffusion, discount, out = shifts[k, 0], shifts[k, 1], shifts[k, 2], rhs[k + 1]
         for i in range(last + 1):
-            out[i] += drift[i] * slope[i] + diffusion[i] * curvature[i] - discount[i] * blend[i]
+            out[i] += drift[i] * slope[i] + diffusion[i] * curvature[i] - discount[i] * level[i]
 
 
 @compiled

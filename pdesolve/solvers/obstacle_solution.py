@@ -59,7 +59,7 @@ class LinearSolution:
 
     def continuation(self, state: float) -> Reading:
         """The value of not stopping today, from the nodes on the smooth side of any boundary."""
-        free = self._free_run(state)
+        free = self.free_run(state)
         return read(self.nodes[free], self.values[free], state)
 
     def read(self, state: float) -> Reading:
@@ -73,7 +73,7 @@ class LinearSolution:
     def sensitivity(self, name: str, state: float) -> float:
         if self.stops_at(state):
             return 0.0
-        free = self._free_run(state)
+        free = self.free_run(state)
         return read(self.nodes[free], self.sensitivities[name][free], state).value
 
     def cell(self, state: float) -> float:
@@ -86,7 +86,7 @@ class LinearSolution:
         noise, cell = 4 * _EPSILON * size, self.cell(state)
         return Reading(noise * (self.stats["steps"] + len(self.nodes)), 4 * noise / cell, 16 * noise / cell**2)
 
-    def _free_run(self, state: float) -> slice:
+    def free_run(self, state: float) -> slice:
         """The run of free nodes nearest to `state`, with the exercised node at each end, which is a ghost."""
         held = np.flatnonzero(self.active)
         if len(held) in (0, len(self.nodes)):
@@ -95,14 +95,19 @@ class LinearSolution:
         after = int(held.searchsorted(nearest))
         return slice(held[after - 1] if after else 0, held[after] + 1 if after < len(held) else None)
 
+    def check_holds(self, state: float) -> None:
+        if not self.nodes[0] <= state <= self.nodes[-1]:
+            raise InputError(
+                f"Today's state {state:g} lies outside the axis, from {self.nodes[0]:g} to {self.nodes[-1]:g}. "
+                "Move its lower or upper end."
+            )
+
     def answer(self) -> Answer:
         """The value, slope, curvature and sensitivities at the equation's `start`, and today's boundary."""
         start = self.equation.start
-        if start is None or not self.nodes[0] <= start <= self.nodes[-1]:
-            raise InputError(
-                f"start must be a state from {self.nodes[0]:g} to {self.nodes[-1]:g}; got {start}. Set it in the "
-                "equation, or widen the axis."
-            )
+        if start is None:
+            raise InputError("start is missing. Give the equation today's state, at which results are read.")
+        self.check_holds(start)
         results = self.read(start)._asdict()
         errors = self.rounding(start, abs(results["value"]))._asdict()
         results |= {name: self.sensitivity(name, start) for name in self.sensitivities}

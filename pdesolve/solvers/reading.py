@@ -1,5 +1,6 @@
 """Reading a grid function between its nodes."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,3 +34,19 @@ def derivatives(nodes: Array, values: Array, points: ArrayLike, width: int = _RE
 def interpolate(nodes: Array, values: Array, points: ArrayLike) -> Array:
     """Cubic interpolation, continued as a straight line beyond the ends."""
     return derivatives(nodes, values, points, 4)[0]
+
+
+def smooth_derivatives(nodes: Array, values: Array, boundaries: Sequence[float] = ()) -> tuple[Array, Array]:
+    """The slope and curvature at every node, by findiff, with no stencil across one of `boundaries`."""
+    from findiff import Diff
+
+    slope, curvature = np.zeros(len(nodes)), np.zeros(len(nodes))
+    for run in np.split(np.arange(len(nodes)), np.searchsorted(nodes, sorted(boundaries))):
+        if len(run) >= 2 * _READING_NODES:
+            # In units of the smallest cell, since findiff's weights lose accuracy for very small or large ones.
+            cell = np.diff(nodes[run]).min()
+            derivative = Diff(0, nodes[run] / cell)
+            slope[run], curvature[run] = derivative(values[run]) / cell, (derivative**2)(values[run]) / cell**2
+        elif len(run):
+            _, slope[run], curvature[run] = derivatives(nodes[run], values[run], nodes[run])
+    return slope, curvature

@@ -1,0 +1,66 @@
+"""The plots that a solution offers: its problem's own, then those that follow from its fields."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from pdesolve.answer import Answer
+from pdesolve.charts import Chart, Line, Mark
+from pdesolve.errors import InputError, unknown_name
+from pdesolve.problems._boundary_chart import boundary_chart
+from pdesolve.simulation.charts import solution_plots
+from pdesolve.solution import Solution
+
+_SHARES_OF_HORIZON = (0.0, 0.5, 0.9)
+
+
+def catalogue(solution: Solution) -> dict[str, Callable[[], Chart | Sequence[Chart]]]:
+    problem, answer = solution.problem, solution._answer
+    general: dict[str, Callable[[], Chart | Sequence[Chart]]] = {}
+    if "exercise_lower" in answer.data and answer["exercise_lower"].ndim == 1:
+        caption = answer.data["exercise_lower"].caption
+        general["boundary"] = partial(boundary_chart, answer, "Stopping boundary", caption, region="stopping region")
+    if policies := [name for name in answer.data if name.startswith("policy_") and _is_profile(answer, name)]:
+        general["policy"] = lambda: [_profiles(answer, name) for name in policies]
+    if "value" in answer.data and _is_profile(answer, "value"):
+        general["value"] = partial(_profiles, answer, "value")
+    general |= solution_plots(solution)
+    own = {kind: partial(make, problem, answer) for kind, make in problem.plots().items()}
+    return own | {kind: make for kind, make in general.items() if kind not in own}
+
+
+def charts(solution: Solution, kind: str | None) -> list[Chart]:
+    offered = catalogue(solution)
+    if not offered:
+        raise InputError(f"Method {solution.method} of {solution.problem.name} has no plots. Try another method.")
+    if kind is not None and kind not in offered:
+        raise unknown_name("plot kind", kind, offered)
+    made = offered[kind or next(iter(offered))]()
+    return [made] if isinstance(made, Chart) else list(made)
+
+
+def _is_profile(answer: Answer, name: str) -> bool:
+    dims = answer.data[name].dims
+    return len(dims) == 1 or (len(dims) == 2 and dims[0] == "time")
+
+
+def _profiles(answer: Answer, name: str) -> Chart:
+    """A field against the state, at a few times if it has a time axis."""
+    field = answer.data[name]
+    state = answer.data[field.dims[-1]]
+    # Far edges are there to cut the domain off; the interest lies where the nodes are dense.
+    trim = len(state.values) // 10
+    shown = slice(trim, len(state.values) - trim)
+    states = state.values[shown]
+    marks: list[Mark] = [Line(states, field.values[shown])] if field.values.ndim == 1 else []
+    if field.values.ndim == 2:
+        times = answer["time"]
+        rows = sorted({int(np.argmin(np.abs(times - share * times[-1]))) for share in _SHARES_OF_HORIZON})
+        marks += [Line(states, field.values[row, shown], f"t = {times[row]:.3g} years") for row in rows]
+    if name == "value" and "obstacle" in answer.data:
+        reward = np.where(answer["obstacle"] < field.values.min(), np.nan, answer["obstacle"])
+        marks.append(Line(states, reward[shown], answer.data["obstacle"].label, "dashed", "black"))
+    label = field.label or name
+    log_x = bool(states[0] > 0 and states[-1] > 100 * states[0])
+    return Chart(label[0].upper() + label[1:], state.caption, field.caption or name, marks, log_x=log_x)

@@ -1,0 +1,138 @@
+"""The coordinates in which an option's equation is solved, and its default axis.
+
+The state is the stock price over `growth(t)`, and the unknown is the price times `deflator(t)`. While the
+frame moves, it follows the forward price, so only diffusion is left and no volatility is too low for
+central differences. It stands still where drift carries the stock out of the exercise region: there the
+value has a thin layer at the boundary, which a fixed grid can resolve and a moving one cannot.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pdesolve.finance.dividends import Dividend
+from pdesolve.grids.axis import Axis
+from pdesolve.problems._parameters import MONEY
+
+if TYPE_CHECKING:
+    from pdesolve.problems.american_option import AmericanOption
+
+# The axis reaches this many standard deviations past every point of interest, and no more than this in logs.
+_DEVIATIONS, _LONGEST_REACH = 5.5, 18.0
+_NARROWEST_FOCUS, _NARROWEST_AT_SPOT, _WIDEST_FOCUS = 1e-7, 1e-4, 2.0
+# A boundary layer thinner than this, in logs, adds nothing to the price that a tolerance could see.
+_THINNEST_LAYER = 1e-8
+_SAMPLES = np.linspace(0, 1, 33)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Moves until `still_from`. At `drop_times[i]` its growth has been scaled by `drops[i + 1]` in all."""
+
+    option: "AmericanOption"
+    still_from: float
+    drop_times: tuple[float, ...] = ()
+    drops: tuple[float, ...] = (1.0,)
+
+    @classmethod
+    def following(cls, option: "AmericanOption", spot: float, dividends: list[Dividend], until: float) -> "Frame":
+        """The frame in which the forward price of `spot` stands still until the given time."""
+        plain = cls(option, until)
+        times, drops = [], [1.0]
+        for dividend in dividends:
+            if dividend.time < until:
+                forward = spot * drops[-1] * plain.growth(dividend.time)
+                times.append(dividend.time)
+                drops.append(drops[-1] * max(dividend.after(forward) / forward, 0.2 * dividend.kept))
+        return cls(option, until, tuple(times), tuple(drops))
+
+    def growth(self, time: Any, side: Any = "right") -> Any:
+        if not self.still_from:
+            return 1.0
+        moving = np.minimum(time, self.still_from)
+        growth = np.exp(self.option.rate.integral(moving) - self.option.dividend_yield.integral(moving))
+        if self.drop_times:
+            return growth * np.take(self.drops, np.searchsorted(self.drop_times, time, side))
+        return growth
+
+    def deflator(self, time: Any) -> Any:
+        return np.exp(-self.option.rate.integral(np.minimum(time, self.still_from))) if self.still_from else 1.0
+
+
+def variance(option: "AmericanOption") -> float:
+    """The mean variance rate to maturity."""
+    if option.volatility.constant is not None:
+        return option.volatility.constant**2
+    knots = np.union1d(_SAMPLES * option.maturity, option.volatility.breaks(option.maturity))
+    return float(np.average(option.volatility(0.5 * (knots[1:] + knots[:-1])) ** 2, weights=np.diff(knots)))
+
+
+def mean_rates(option: "AmericanOption") -> tuple[float, float]:
+    """The mean interest rate and dividend yield to maturity."""
+    maturity = option.maturity
+    return float(option.rate.integral(maturity)) / maturity, float(option.dividend_yield.integral(maturity)) / maturity
+
+
+def boundary_layer(option: "AmericanOption", spot: float) -> float | None:
+    """The width in logs of the layer beside the boundary, if there is one that the spot can feel."""
+    rate, dividend_yield = mean_rates(option)
+    outward = option.sign * (dividend_yield - rate)
+    if outward <= 0 or variance(option) < _THINNEST_LAYER * outward:
+        return None
+    beyond_band = (
+        max(rate, dividend_yield) < 0 and option.sign * (spot - option.strike(0.0) * rate / dividend_yield) > 0
+    )
+    return None if beyond_band else variance(option) / outward
+
+
+def default_axis(frame: Frame, spot: float, dividends: list[Dividend], kinks: list[float], early: bool) -> Axis:
+    """A log axis that holds the spot, the strike and, with `early` exercise, the boundary at every time."""
+    option, maturity = frame.option, frame.option.maturity
+    spread = math.sqrt(variance(option) * maturity)
+    width = min(max(0.7 * spread, _NARROWEST_FOCUS), _WIDEST_FOCUS)
+    layer = boundary_layer(option, spot) if early else None
+    at_strike = min(width, layer) if layer and frame.still_from < maturity else width
+    focus = [(spot, max(width, _NARROWEST_AT_SPOT), 0.5), *((kink, at_strike, 1.0) for kink in kinks)]
+    points = [spot, *kinks]
+
+    if early and option.strike(0.0) > 0:
+        flat = not frame.still_from and option.strike.constant is not None
+        times = np.zeros(1) if flat else _SAMPLES * maturity
+        strikes = option.strike(times) / frame.growth(times)
+        strikes = strikes[strikes > 0]
+        # Just before maturity, exercise pays where the interest on the strike outweighs the dividends.
+        rate, dividend_yield = mean_rates(option)
+        balance = rate / dividend_yield if rate * dividend_yield > 0 else 1.0
+        balance = min(max(balance, 1e-8), 1e8) if option.sign * (balance - 1) > 0 else 1.0
+        points += [factor * strike for factor in (1.0, balance) for strike in (strikes.min(), strikes.max())]
+        for place in {strikes[0], balance * strikes[0]}:
+            if all(abs(math.log(place / centre)) > 2 * width for centre, *_ in focus):
+                focus.append((place, max(width, _NARROWEST_AT_SPOT), 0.3))
+
+    reach = min(max(_DEVIATIONS * spread, 0.01), _LONGEST_REACH)
+    lower, upper = min(points) * math.exp(-reach), max(points) * math.exp(reach)
+    for dividend in dividends:
+        before, after = frame.growth(dividend.time, "left"), frame.growth(dividend.time)
+        # Below a thousandth of a cash dividend the value is a straight line.
+        floor = min(lower, 1e-3 * dividend.cash / after)
+        lower = min(lower, max(dividend.after(lower * before) / after, floor))
+        upper = max(upper, dividend.after(upper * before) / after)
+    return Axis(lower, upper, log=True, focus=focus, label="stock price", unit=MONEY)
+
+
+def best_time_without_noise(frame: Frame, spot: float) -> list[float]:
+    """Where drift outweighs noise, the best time to exercise along the forward price: steps must land on it."""
+    option = frame.option
+    rate, dividend_yield = mean_rates(option)
+    noise = math.sqrt(variance(option) * option.maturity)
+    steady = all(curve.constant is not None for curve in (option.strike, option.rate, option.dividend_yield))
+    if not frame.still_from or noise > (0.2 * abs(rate - dividend_yield) * option.maturity if steady else 0.02):
+        return []
+    low, high = option.exercise_from, option.maturity
+    for _ in range(3):
+        times = np.linspace(low, high, 513)
+        best = int(np.argmax(option.sign * frame.deflator(times) * (spot * frame.growth(times) - option.strike(times))))
+        low, high = times[max(best - 1, 0)], times[min(best + 1, 512)]
+    return [float(times[best])]
