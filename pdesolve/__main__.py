@@ -1,0 +1,3 @@
+from pdesolve.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,75 @@
+"""`pdesolve solve`."""
+
+from pathlib import Path
+
+from pdesolve import solving
+from pdesolve.cli.arguments import (
+    GridOption,
+    JsonOption,
+    MethodOption,
+    ParameterFlags,
+    ProblemArgument,
+    TolOption,
+    request,
+)
+from pdesolve.cli.output import print_json, print_table, to_known_digits
+from pdesolve.plots.formats import image_format
+from pdesolve.solution import Solution
+
+
+def solve(
+    problem: ProblemArgument,
+    /,
+    *,
+    method: MethodOption = None,
+    tol: TolOption = None,
+    grid: GridOption = None,
+    plot: Path | None = None,
+    plot_kind: str | None = None,
+    save: Path | None = None,
+    as_json: JsonOption = False,
+    **params: ParameterFlags,
+) -> None:
+    """Solve a problem to an accuracy. Add --help after its name to see its parameters.
+
+    Parameters
+    ----------
+    plot
+        Write a plot to this .png, .svg or .pdf file.
+    plot_kind
+        Which plot, such as boundary or value. By default the problem's first.
+    save
+        Write the solution to this NetCDF file.
+    """
+    asked = request(problem, params, method, tol, grid)
+    if plot:
+        image_format(plot)
+    solution = solving.solve(asked.problem(), method=asked.method, tol=asked.tol, grid=asked.grid)
+    if save:
+        solution.save(save)
+    if plot:
+        solution.plot(plot_kind, path=plot)
+    if as_json:
+        identity = {"problem": solution.problem.name, "params": solution.params, "method": solution.method}
+        print_json(identity | {"results": solution.results, "errors": solution.errors, "stats": solution.stats})
+        return
+    print_solution(solution)
+    for written in filter(None, (save, plot)):
+        print(f"Wrote {written}")
+
+
+def print_solution(solution: Solution) -> None:
+    stats = solution.stats
+    sizes = " × ".join(
+        f"{stats[size]:,} {size.replace('_', ' ')}" for size in ("nodes", "path_nodes", "steps") if stats.get(size)
+    )
+    print(f"{solution.problem.name} by {solution.method}: {sizes + ', ' if sizes else ''}{stats['seconds']:.3g} s\n")
+    meanings = solution.problem.outputs
+    rows = [
+        (name, to_known_digits(value, solution.errors[name]), f"{solution.errors[name]:.1e}", meanings.get(name, ""))
+        for name, value in solution.results.items()
+    ]
+    print_table(("result", "value", "error", "meaning"), rows, right=("value", "error"))
+    print()
+    for note in stats.get("notes", ()):
+        print(note)

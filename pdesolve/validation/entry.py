@@ -1,0 +1,58 @@
+"""An entry of the validation data, and reading those data."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pdesolve.errors import unknown_name
+from pdesolve.problems._base import Problem
+from pdesolve.solving import problem
+from pdesolve.validation.outcome import Outcome
+
+
+@dataclass(frozen=True)
+class Entry:
+    """The table `settings`, which is the `number`th of its `kind` in a problem's file."""
+
+    problem: str
+    kind: str
+    number: int
+    settings: Mapping[str, Any]
+
+    @property
+    def name(self) -> str:
+        return f"{self.problem} {self.kind} {self.number}"
+
+    def build(self) -> Problem:
+        return problem(self.problem, **self.settings.get("params", {}))
+
+    def outcome(self, passed: bool, **found: Any) -> Outcome:
+        given = {key: self.settings[key] for key in ("method", "source", "params") if key in self.settings}
+        label = self.settings.get("label", f"{self.kind} {self.number}")
+        return Outcome(self.problem, self.kind, label, bool(passed), **given | found)
+
+    def compare(self, quantity: str, result: float, reference: float, tolerance: float, **found: Any) -> Outcome:
+        numbers = {"result": float(result), "reference": float(reference), "tolerance": float(tolerance)}
+        return self.outcome(abs(result - reference) <= tolerance, quantity=quantity, **numbers, **found)
+
+
+def data_folder() -> Path:
+    """The copy inside an installed wheel, or the folder at the top of a checkout."""
+    shipped = Path(__file__).with_name("data")
+    return shipped if shipped.is_dir() else Path(__file__).parents[2] / "validation"
+
+
+def entries(problems: Iterable[str] = ()) -> list[Entry]:
+    """The entries for the named problems, or for all."""
+    files = {path.stem: path for path in sorted(data_folder().glob("*.toml"))}
+    if not files:
+        raise FileNotFoundError(f"The validation data are missing from {data_folder()}. Reinstall pdesolve.")
+    found = []
+    for name in dict.fromkeys(problems) or files:
+        if name not in files:
+            raise unknown_name("problem to validate", name, files)
+        for kind, tables in tomllib.loads(files[name].read_text(encoding="utf-8")).items():
+            found += [Entry(name, kind, number, table) for number, table in enumerate(tables, 1)]
+    return found
