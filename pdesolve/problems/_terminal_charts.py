@@ -1,0 +1,59 @@
+"""Charts that the terminal-wealth problems share."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pdesolve.answer import Answer
+from pdesolve.arrays import Array
+from pdesolve.charts import Chart, Line, Mark
+from pdesolve.finance.markets import Market
+
+if TYPE_CHECKING:
+    from pdesolve.problems._terminal import TerminalWealthProblem
+
+SHOWN_STATES = np.linspace(-3.0, 3.0, 601)
+_SHARES_OF_HORIZON = (0.0, 0.5, 0.9, 0.99)
+_WIDEST_LINEAR_RANGE = 30.0
+
+
+def final_prices(market: Market, states: Any = SHOWN_STATES) -> Array:
+    return np.exp(market.portfolio(market.asset[1]).log(states))
+
+
+def against_price(market: Market, title: str, y_label: str, marks: list[Mark], **options: Any) -> Chart:
+    return Chart(title, f"{market.asset[0]} price at the horizon (today = 1)", y_label, marks, log_x=True, **options)
+
+
+def profile_chart(problem: "TerminalWealthProblem", answer: Answer) -> Chart:
+    """Each fund's wealth at the horizon, beside the yardsticks."""
+    market = problem.economy()
+    prices = final_prices(market)
+    profiles = {
+        f"wealth{whose}": problem.terminal_wealth(answer, key)(SHOWN_STATES) for key, whose in problem.funds.items()
+    }
+    marks: list[Mark] = [Line(prices, values, label) for label, values in profiles.items()]
+    for label, power in problem.yardsticks().values():
+        marks.append(Line(prices, np.exp(power.log(SHOWN_STATES)), label, "dashed"))
+    log_y = _is_wide(np.array(list(profiles.values())))
+    return against_price(market, "Wealth at the horizon", "wealth (money)", marks, log_y=log_y)
+
+
+def slices_chart(answer: Answer, name: str) -> Chart:
+    """A surface against the price of the risky asset, at a few times."""
+    field, times, prices = answer.data[name], answer["time"], answer.data["asset_price"]
+    rows = [int(np.argmin(np.abs(times - share * times[-1]))) for share in _SHARES_OF_HORIZON]
+    shown = np.abs(answer["state"]) <= SHOWN_STATES[-1]
+    marks = [Line(prices.values[row, shown], field.values[row, shown], f"t = {times[row]:.3g} years") for row in rows]
+    log_y = bool(field.unit) and _is_wide(field.values[rows][:, shown])
+    limits = None
+    if not field.unit:
+        # A constant share would otherwise be drawn as its rounding errors.
+        low, high = field.values[rows][:, shown].min(), field.values[rows][:, shown].max()
+        margin = max(0.05 * (high - low), 0.01)
+        limits = (low - margin, high + margin)
+    return Chart(field.label.capitalize(), prices.caption, field.caption, marks, None, limits, log_x=True, log_y=log_y)
+
+
+def _is_wide(values: Array) -> bool:
+    return bool(values.max() > _WIDEST_LINEAR_RANGE * values.min())
