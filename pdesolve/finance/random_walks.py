@@ -5,6 +5,7 @@ Sparre Andersen's theorem gives the law of τ from the probabilities P(S_k > 0) 
 
 import math
 from collections.abc import Callable
+from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from pdesolve.arrays import Array
 from pdesolve.errors import InputError
 
 _EPS = float(np.finfo(float).eps)
+_HIGHEST_ORDER = 20
 _TERMS_ADDED_ONE_BY_ONE = 4096
 # A term that has decayed by this power of e no longer changes a sum.
 _NEGLIGIBLE = 45.0
@@ -35,6 +37,8 @@ def factorial_moments(positive: ArrayLike, order: int) -> Array:
 
     `positive` holds P(S_k > 0) for k = 1, 2, ..., until k^(order − 2) times it is negligible.
     """
+    if not isinstance(order, Integral) or not 1 <= order <= _HIGHEST_ORDER:
+        raise InputError(f"order must be a whole number from 1 to {_HIGHEST_ORDER}; got {order!r}.")
     terms = _probabilities(positive)
     k = np.arange(1, len(terms) + 1)
     sums = np.array([scipy.special.comb(k - 1, i) @ terms for i in range(order - 1)])

@@ -56,6 +56,9 @@ def test_factorial_moments_are_those_of_the_law():
     law = walks.entrance_probabilities(positive)
     expected = [math.factorial(order) * comb(n, order) @ law for order in (1, 2, 3, 4)]
     assert walks.factorial_moments(positive, 4) == pytest.approx(expected, rel=1e-10)
+    assert walks.factorial_moments(positive, 1) == pytest.approx(expected[:1])
+    with pytest.raises(InputError, match="order"):
+        walks.factorial_moments(positive, 0)
 
 
 @pytest.mark.parametrize("descent", [-2.0, 2.0])
