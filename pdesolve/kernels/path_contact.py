@@ -1,0 +1,57 @@
+"""The one-state treatments of an obstacle, applied lane by lane. Arrays have a row a node and a column a lane."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdesolve.arrays import Array
+from pdesolve.kernels import complementarity, contact
+from pdesolve.kernels.compiler import compiled
+
+
+@compiled
+def exercise(nodes: Array, values: Array, reward: Array, regions: Array) -> None:
+    """Exercise on one date, and record each lane's region."""
+    own, prize, no_tangents = np.empty(len(nodes)), np.empty(len(nodes)), np.empty((0, len(nodes)))
+    for lane in range(len(regions)):
+        for i in range(len(nodes)):
+            own[i], prize[i] = values[i, lane], reward[i, lane]
+        contact.exercise(nodes, own, prize, no_tangents, regions[lane])
+        for i in range(len(nodes)):
+            values[i, lane] = own[i]
+
+
+@compiled
+def pasting_regions(nodes: Array, values: Array, reward: Array, lanes: NDArray[np.intp], regions: Array) -> None:
+    """Record the region of each of `lanes` under continuous exercise."""
+    own, prize, active = np.empty(len(nodes)), np.empty(len(nodes)), np.empty(len(nodes), np.bool_)
+    for k in range(len(lanes)):
+        for i in range(len(nodes)):
+            own[i], prize[i] = values[i, lanes[k]], reward[i, lanes[k]]
+            active[i] = own[i] <= prize[i]
+        contact.pasting_region(nodes, own, prize, active, regions[k])
+
+
+@compiled
+def settle(
+    method: int, relaxation: float, factors: Array, values: Array, reward: Array, lanes: NDArray[np.intp]
+) -> bool:
+    """Solve the last stage's complementarity problem in full for `lanes`. False if the solver fails.
+
+    The system, with each row divided by its pivot, is rebuilt from the `factors` that `path_march` left.
+    """
+    size = len(values)
+    ratios, carried, lowers = factors[0], factors[1], factors[2]
+    system, work = np.empty((4, size)), np.empty((6, size))
+    own, prize, active = np.empty(size), np.empty(size), np.empty(size, np.bool_)
+    for lane in lanes:
+        for i in range(size):
+            lower, down = lowers[i, lane], max(i - 1, 0)
+            system[0, i], system[1, i], system[2, i] = -lower, 1.0 + lower * ratios[down, lane], -ratios[i, lane]
+            system[3, i] = carried[i, lane] - lower * carried[down, lane]
+            own[i], prize[i] = values[i, lane], reward[i, lane]
+            active[i] = own[i] <= prize[i]
+        if complementarity.solve(method, relaxation, system, prize, own, active, work) < 0:
+            return False
+        for i in range(size):
+            values[i, lane] = own[i]
+    return True
