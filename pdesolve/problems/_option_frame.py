@@ -7,8 +7,9 @@ value has a thin layer at the boundary, which a fixed grid can resolve and a mov
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,7 @@ _DEVIATIONS, _LONGEST_REACH = 5.5, 18.0
 _NARROWEST_FOCUS, _NARROWEST_AT_SPOT, _WIDEST_FOCUS = 1e-7, 1e-4, 2.0
 # A boundary layer thinner than this, in logs, adds nothing to the price that a tolerance could see.
 _THINNEST_LAYER = 1e-8
+_SPELL = np.append(np.arange(1, 7) / 2, 3 * 1.6 ** np.arange(1, 7))
 _SAMPLES = np.linspace(0, 1, 33)
 
 
@@ -87,14 +89,20 @@ def boundary_layer(option: "AmericanOption", spot: float) -> float | None:
     return None if beyond_band else variance(option) / outward
 
 
-def default_axis(frame: Frame, spot: float, dividends: list[Dividend], kinks: list[float], early: bool) -> Axis:
-    """A log axis that holds the spot, the strike and, with `early` exercise, the boundary at every time."""
+def default_axis(
+    frame: Frame, spot: float, dividends: list[Dividend], kinks: list[float], early: bool, near: float
+) -> Axis:
+    """A log axis that holds the spot, the strike and, with `early` exercise, the boundary at every time.
+
+    `near` is the width that has to be resolved around the spot, if that is less than usual.
+    """
     option, maturity = frame.option, frame.option.maturity
     spread = math.sqrt(variance(option) * maturity)
     width = min(max(0.7 * spread, _NARROWEST_FOCUS), _WIDEST_FOCUS)
     layer = boundary_layer(option, spot) if early else None
     at_strike = min(width, layer) if layer and frame.still_from < maturity else width
-    focus = [(spot, max(width, _NARROWEST_AT_SPOT), 0.5), *((kink, at_strike, 1.0) for kink in kinks)]
+    at_spot = (spot, max(min(width, near), _NARROWEST_AT_SPOT), 0.5 if near > width else 1.5)
+    focus = [at_spot, *((kink, at_strike, 1.0) for kink in kinks)]
     points = [spot, *kinks]
 
     if early and option.strike(0.0) > 0:
@@ -122,17 +130,31 @@ def default_axis(frame: Frame, spot: float, dividends: list[Dividend], kinks: li
     return Axis(lower, upper, log=True, focus=focus, label="stock price", unit=MONEY)
 
 
-def best_time_without_noise(frame: Frame, spot: float) -> list[float]:
-    """Where drift outweighs noise, the best time to exercise along the forward price: steps must land on it."""
-    option = frame.option
+class Approach(NamedTuple):
+    """When the forward price drifts into the exercise region: times to land on, and the width to resolve."""
+
+    times: Sequence[float] = ()
+    width: float = math.inf
+
+
+def approach(frame: Frame, spot: float) -> Approach:
+    """Where drift outweighs noise, exercise falls within a short spell, which needs steps of its own."""
+    option, maturity = frame.option, frame.option.maturity
     rate, dividend_yield = mean_rates(option)
-    noise = math.sqrt(variance(option) * option.maturity)
+    noise, speed = variance(option), abs(rate - dividend_yield)
     steady = all(curve.constant is not None for curve in (option.strike, option.rate, option.dividend_yield))
-    if not frame.still_from or noise > (0.2 * abs(rate - dividend_yield) * option.maturity if steady else 0.02):
-        return []
-    low, high = option.exercise_from, option.maturity
+    if not frame.still_from or noise > (0.25 * speed**2 * maturity if steady else 0.01 / maturity):
+        return Approach()
+    low, high = option.exercise_from, maturity
     for _ in range(3):
-        times = np.linspace(low, high, 513)
-        best = int(np.argmax(option.sign * frame.deflator(times) * (spot * frame.growth(times) - option.strike(times))))
-        low, high = times[max(best - 1, 0)], times[min(best + 1, 512)]
-    return [float(times[best])]
+        times = np.linspace(low, high, 257)
+        gains = option.sign * frame.deflator(times) * (spot * frame.growth(times) - option.strike(times))
+        best = int(np.argmax(gains))
+        low, high = times[max(best - 1, 0)], times[min(best + 1, 256)]
+    time = float(times[best])
+    if time == maturity or not steady or not speed or noise < 1e-10 * speed**2 * maturity:
+        return Approach([time])
+    width = max(noise / speed, math.sqrt(noise * time))
+    offsets = width / speed * _SPELL
+    offsets = offsets[np.gradient(offsets) < 0.2 * maturity]
+    return Approach([time, *(time + offsets), *(time - offsets[offsets < time])], width)

@@ -12,7 +12,7 @@ from pdesolve.arrays import Array
 from pdesolve.finance.curves import Curve
 from pdesolve.finance.dividends import Dividend, schedule
 from pdesolve.grids.spec import Resolution
-from pdesolve.problems._option_frame import Frame, best_time_without_noise, boundary_layer, default_axis
+from pdesolve.problems._option_frame import Approach, Frame, approach, boundary_layer, default_axis
 from pdesolve.problems._parameters import MONEY, YEARS
 from pdesolve.solvers.obstacle import Jump, LinearEquation, Shift
 from pdesolve.solvers.obstacle_solution import LinearSolution, region_fields
@@ -58,15 +58,18 @@ def _ex_dividend(option: "AmericanOption", spot: float, dividends: list[Dividend
     price += delta * (spot - start)
     results = {"price": price, "delta": delta, "gamma": gamma, "theta": theta}
     results |= {name: solved.sensitivity(name, start) for name in _SHIFTS}
-    errors = {"price": rounding.value, "delta": rounding.slope, "gamma": rounding.curvature}
-    errors |= {"theta": diffusion * rounding.curvature, "european_price": rounding.value}
+    doubt = solved.doubt(start, max(start, strike, abs(price)))
+    errors = {"price": doubt.value + gamma * (start - spot) ** 2, "delta": doubt.slope, "gamma": doubt.curvature}
+    errors["theta"] = abs(carry) * start * doubt.slope + diffusion * rounding.curvature
+    errors["european_price"] = rounding.value
 
     results["european_price"] = price
     if equation.obstacle is not None:
         european = _equation(option, start, dividends, [], resolution.grid.sets_domain)[1].solve(resolution).read(start)
         results["european_price"] = european.value + european.slope * (spot - start)
     edges = sorted((end for run in solved.region_today for end in run if math.isfinite(end)), reverse=option.sign < 0)
-    results |= dict(zip(("boundary", "far_boundary"), edges, strict=False))
+    for name, edge in zip(("boundary", "far_boundary"), edges, strict=False):
+        results[name], errors[name] = edge, solved.boundary_doubt(edge)
 
     steepest = _steepest(option)
     payoff = option.sign * (spot - strike) if option.exercisable_today else 0.0
@@ -114,10 +117,11 @@ def _equation(
         final_strikes.add(float(option.strike(maturity * (1 - 1e-11))))
     kinks = [float(level / frame.growth(maturity)) for level in sorted(final_strikes) if level > 0]
     breaks = [time for curve in option.curves if curve.constant is None for time in curve.breaks(maturity)]
+    spell = approach(frame, spot) if dates is None else Approach()
     moves = frame.still_from == maturity
     return frame, LinearEquation(
         horizon=maturity,
-        axis=default_axis(frame, spot, dividends, kinks, early=dates != []),
+        axis=default_axis(frame, spot, dividends, kinks, dates != [], spell.width),
         terminal=lambda state: np.maximum(payoff(maturity, state), 0.0),
         drift=0.0 if moves else lambda t, x: when_still(t, rate(t) - dividend_yield(t)) * x,
         volatility=lambda t, x: volatility(t) * x,
@@ -126,7 +130,7 @@ def _equation(
         exercise_times=dates or None,
         exercise_from=min(option.exercise_from, maturity) if dates is None else 0.0,
         kinks=kinks,
-        breaks=breaks + (best_time_without_noise(frame, spot) if dates is None else []),
+        breaks=[*breaks, *spell.times],
         jumps=[_jump(frame, dividend) for dividend in dividends],
     )
 

@@ -30,12 +30,13 @@ def estimate(values: Sequence[float], order: float) -> Estimate:
         return Estimate(values[-1], max(tail * abs(changes[-1]), abs(changes[-2]) / gain), False)
 
     limits = [value + change / (gain - 1) for value, change in zip(values[1:], changes, strict=True)]
-    last = limits[-1] - limits[-2]
+    last, correction = limits[-1] - limits[-2], abs(limits[-1] - values[-1])
     if len(limits) == 2:
-        return Estimate(limits[-1], max(abs(last), 0.25 * abs(changes[-1]) / (gain - 1)), True)
+        return Estimate(limits[-1], max(abs(last), 0.3 * correction), True)
     before = limits[-2] - limits[-3]
-    steady = last != 0 and 1.5 * gain <= before / last <= 5 * gain
-    return Estimate(limits[-1], max(abs(last), abs(before) / (2 * gain)) * (0.5 if steady else 1.0), True)
+    if last and 2.5 * gain <= before / last <= 5 * gain:  # The limits converge two orders faster.
+        return Estimate(limits[-1], max(0.6 * abs(last), 0.01 * correction), True)
+    return Estimate(limits[-1], max(abs(last), abs(before) / (2 * gain), 0.05 * correction), True)
 
 
 def fitted_order(sizes: Sequence[float], errors: Sequence[float]) -> float | None:

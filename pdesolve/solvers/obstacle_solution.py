@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from pdesolve.solvers.obstacle import LinearEquation
 
 _EPSILON = float(np.finfo(float).eps)
+# Shares of a cell, set from the study of error estimates.
+_PLACE_IN_CELL, _SIDE_IN_DOUBT = 0.01, 0.1
 
 
 @dataclass(frozen=True)
@@ -64,8 +66,9 @@ class LinearSolution:
 
     def read(self, state: float) -> Reading:
         """Today's value and its first two derivatives."""
-        if not self.stops_at(state):
-            return self.continuation(state)
+        return self._reward(state) if self.stops_at(state) else self.continuation(state)
+
+    def _reward(self, state: float) -> Reading:
         assert self.equation.obstacle is not None
         near = state + self.cell(state) * 1e-2 * np.arange(-1.0, 2.0)
         return read(near, tabulate("obstacle", self.equation.obstacle, np.zeros(1), near)[0], state)
@@ -85,6 +88,23 @@ class LinearSolution:
         """The rounding errors of a reading, for values of about this size."""
         noise, cell = 4 * _EPSILON * size, self.cell(state)
         return Reading(noise * (self.stats["steps"] + len(self.nodes)), 4 * noise / cell, 16 * noise / cell**2)
+
+    def boundary_doubt(self, boundary: float) -> float:
+        """The part of a boundary's error that depends on its place in the cell, and so does not extrapolate."""
+        return _PLACE_IN_CELL * self.cell(boundary)
+
+    def doubt(self, state: float, size: float) -> Reading:
+        """The errors of a reading that refinement cannot see: rounding, and which side of a boundary it is on."""
+        value, slope, curvature = self.rounding(state, size)
+        for end in (end for run in self.region_today for end in run if np.isfinite(end)):
+            reach = _SIDE_IN_DOUBT * self.cell(end)
+            if abs(state - end) < reach:
+                free, held = self.continuation(end), self._reward(end)
+                bend, kink = abs(free.curvature - held.curvature), abs(free.slope - held.slope)
+                value += bend * reach * self.boundary_doubt(end)
+                slope += kink + bend * self.boundary_doubt(end)
+                curvature += bend
+        return Reading(value, slope, curvature)
 
     def free_run(self, state: float) -> slice:
         """The run of free nodes nearest to `state`, with the exercised node at each end, which is a ghost."""
@@ -109,11 +129,12 @@ class LinearSolution:
             raise InputError("start is missing. Give the equation today's state, at which results are read.")
         self.check_holds(start)
         results = self.read(start)._asdict()
-        errors = self.rounding(start, abs(results["value"]))._asdict()
+        errors = self.doubt(start, abs(results["value"]))._asdict()
         results |= {name: self.sensitivity(name, start) for name in self.sensitivities}
         ends = [end for run in self.region_today for end in run if np.isfinite(end)]
         if ends:
             results["boundary"] = min(ends, key=lambda end: abs(end - start))
+            errors["boundary"] = self.boundary_doubt(results["boundary"])
         return Answer(results, errors, self.fields, dict(self.stats), warnings=list(self.warnings))
 
     def fields(self) -> dict[str, Field]:
