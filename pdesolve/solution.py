@@ -1,5 +1,6 @@
 """The solution object: results with their errors, curves and surfaces, plots, simulation and saving."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -95,6 +96,24 @@ class Solution:
         from pdesolve.files.netcdf import save
 
         save(self, path)
+
+    @property
+    def curve_names(self) -> list[str]:
+        """The curves and surfaces that `export` writes. The first is the default."""
+        from pdesolve.files.export import curve_names
+
+        return curve_names(self._answer.data)
+
+    def export(
+        self, path: str | PathLike[str], curves: str | Sequence[str] | None = None, *, european: bool = False
+    ) -> None:
+        """Write the boundary, or curves on the same axes, to a .csv, .tsv or .xlsx file with a row for each point.
+
+        `european` gives semicolons and decimal commas.
+        """
+        from pdesolve.files.export import export
+
+        export(self._answer.data, path, curves, european)
 
     def simulate(self, paths: int = 10_000, seed: int = 0, **options: Any) -> Any:
         """Follow the computed strategy along random paths."""

@@ -19,6 +19,10 @@ _COMMANDS = {
     "list": "describe:list_problems",
     "describe": "describe:describe",
     "solve": "solve:solve",
+    "plot": "plot:plot",
+    "export": "plot:export",
+    "batch": "batch:batch",
+    "sweep": "sweep:sweep",
     "converge": "converge:converge",
     "validate": "validate:validate",
 }

@@ -10,14 +10,20 @@ from pathlib import Path
 from pdesolve.errors import InputError
 
 
-@contextmanager
-def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """A temporary path to write to. It replaces `path` only if the block ends without an error."""
+def check_writable(path: str | os.PathLike[str]) -> Path:
+    """The real path of a file to be written. Call it before long work, so that a slip is found at once."""
     target = Path(path).resolve()
     if not target.parent.is_dir():
         raise InputError(f"Cannot write {path}: its folder does not exist. Create it, or choose another path.")
     if target.exists() and not target.is_file():
         raise InputError(f"Cannot write {path}: it is not a regular file. Give a file name.")
+    return target
+
+
+@contextmanager
+def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A temporary path to write to. It replaces `path` only if the block ends without an error."""
+    target = check_writable(path)
     temporary = target.with_name(f".{target.stem}-{secrets.token_hex(4)}{target.suffix}")
     try:
         yield temporary

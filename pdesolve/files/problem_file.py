@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from pdesolve.errors import InputError, unknown_name
 
 _MAX_BYTES = 16 * 2**20
+_DATA_FILES = (".csv", ".tsv", ".txt", ".xlsx")
 
 
 class ProblemFile(NamedTuple):
@@ -52,6 +53,22 @@ def toml_value(value: Any) -> str:
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(toml_value, value)) + "]"
     return json.dumps(value, ensure_ascii=False)
+
+
+def parse_value(name: str, text: str, folder: Path = Path()) -> Any:
+    """What a flag or a cell holds when it is not a number: a data file, a TOML list or table, or a word."""
+    text = text.strip()
+    if text.lower().endswith(_DATA_FILES):
+        return _anchored({"file": text}, folder)
+    if not text.startswith(("[", "{")):
+        return {"none": None, "true": True, "false": False}.get(text.lower(), text)
+    try:
+        return _anchored(tomllib.loads(f"value = {text}")["value"], folder)
+    except (tomllib.TOMLDecodeError, RecursionError):
+        raise InputError(
+            f"{name}: cannot read {text[:60]!r}. Write a list as '[[0.5, 2]]' and a table as "
+            "'{times = [0, 1], values = [2, 3]}'."
+        ) from None
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

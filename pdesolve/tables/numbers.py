@@ -9,10 +9,11 @@ from pdesolve.errors import InputError
 
 Cell: TypeAlias = str | float
 
-_PLAIN = re.compile(r"-?(?:\d+|0\.\d+|\d+\.(?:\d\d?|\d{4,}))", re.ASCII)
+# The common forms that can be read one way only.
+_PLAIN = re.compile(r"-?(?:\d+|0[.,]\d+|\d+[.,](?:\d\d?|\d{4,}))", re.ASCII)
 _WRITTEN = re.compile(
-    r"(?P<sign>[-+]?) ?[$€£¥]? ?(?P<late_sign>-?)(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?:e(?P<exponent>[-+]?\d{1,4}))?"
-    r" ?(?P<suffix>%|‰|bps?|[$€£¥]?)(?P<last_sign>-?)",
+    r"(?P<sign>[-+]?) ?[$€£¥]? ?(?P<late_sign>-?)(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)"
+    r"(?:e(?P<exponent>[-+]?\d{1,4}))? ?(?P<suffix>%|‰|bps?|[$€£¥]?)(?P<last_sign>-?)",
     re.ASCII,
 )
 # Groups of three, or of two before the last as in India.
@@ -37,7 +38,7 @@ def parse_number(cell: Cell, decimal: str | None = ".", power: int = 0) -> float
             return float(cell)
         cell, decimal = repr(cell), "."
     if not power and len(cell) < 300 and _PLAIN.fullmatch(cell):
-        return float(cell)
+        return float(cell.replace(",", "."))
     parts, readings = _readings(cell)
     if parts is None or not readings:
         raise InputError(f"{_shown(cell)} is not a number." if cell.strip() else "the cell is empty.")
@@ -57,6 +58,18 @@ def parse_number(cell: Cell, decimal: str | None = ".", power: int = 0) -> float
     if math.isinf(number):
         raise InputError(f"{_shown(cell)} is too large.")
     return -number if "-" in _signs(parts) else number
+
+
+def respelled(text: str, decimal: str, wanted: str) -> str:
+    """A number written with the `wanted` decimal mark in place of `decimal`. Other text is left as it is."""
+    if _PLAIN.fullmatch(text):
+        return text.replace(decimal, wanted)
+    parts, readings = _readings(text)
+    if parts is None or not readings:
+        return text
+    digits = readings.get(decimal) or readings[wanted]
+    start, end = parts.span("digits")
+    return parts.string[:start] + digits.rstrip(".").replace(".", wanted) + parts.string[end:]
 
 
 def decimal_mark(text: str) -> str | None:

@@ -1,0 +1,77 @@
+"""Solving one problem for each row of a table."""
+
+from collections.abc import Collection, Mapping, Sequence
+from os import PathLike
+from typing import Any
+
+from pdesolve.batches.job import ProblemLike, make_job
+from pdesolve.batches.result import BatchResult
+from pdesolve.batches.running import Run
+from pdesolve.batches.sources import file_source, memory_source
+from pdesolve.solving import GridLike
+
+
+def batch(
+    problem: ProblemLike,
+    rows: Any,
+    output: str | PathLike[str] | None = None,
+    *,
+    params: Mapping[str, Any] | None = None,
+    method: str | None = None,
+    tol: float | None = None,
+    grid: GridLike = None,
+    results: str | Sequence[str] | None = None,
+    keep: Collection[str] = (),
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    european: bool = False,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = True,
+) -> BatchResult:
+    """Solve a problem once for each row. A row that fails gets a status, and the others go on.
+
+    Parameters
+    ----------
+    problem
+        A registered name, a problem file, a model's .py file, a Problem class, or a problem whose parameters
+        hold where a row gives none.
+    rows
+        A .csv, .tsv or .xlsx file, a DataFrame, a mapping of columns, or a list of mappings. Columns named
+        after parameters are read, and the others are passed through.
+    output
+        A .csv, .tsv or .xlsx file. Rows are then streamed to disk, and the same call resumes after a kill.
+    params
+        Parameters for all rows. A row's own cell comes first.
+    method, tol, grid
+        As for `solve`.
+    results
+        The results wanted. By default all; for plain options, the price and the Greeks.
+    keep
+        Columns to pass through unread, although they look like parameters.
+    decimal, encoding, sheet
+        For a file that does not show them: "point" or "comma", a name such as "cp1251", a sheet's name.
+    european
+        Write semicolons and decimal commas.
+    workers
+        How many cores to use. By default all.
+    scheduler
+        The address of a Dask scheduler, or a `distributed.Client`, to solve on instead.
+    progress
+        Show progress, and how the columns were read, on standard error.
+
+    Raises
+    ------
+    InputError
+        For a mistake that is not in one row.
+    """
+    job = make_job(problem, params, method, tol, grid, results, prefers_book=True)
+    run = Run(output, european, workers, scheduler, progress)
+    if isinstance(rows, str | PathLike):
+        source = file_source(job, rows, keep, european, decimal=decimal, encoding=encoding, sheet=sheet)
+    else:
+        source = memory_source(job, rows, keep)
+    result = BatchResult()
+    run(job, source, result)
+    return result

@@ -1,0 +1,178 @@
+"""What every row of a run shares, and solving some rows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from os import PathLike, fspath
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+import pdesolve
+from pdesolve import solving
+from pdesolve.batches.values import ParameterType
+from pdesolve.errors import ConvergenceError, InputError, unknown_name
+from pdesolve.files.problem_file import read_problem_file
+from pdesolve.grids.spec import Grid
+from pdesolve.problems import registry
+from pdesolve.problems._base import Problem
+
+ProblemLike: TypeAlias = str | PathLike[str] | Problem | type[Problem]
+
+OK, WARNING, FAILED = "ok", "warning: ", "failed: "
+_BOOK_RESULTS = ("price", "delta", "gamma", "theta", "vega", "rho")
+_BOOK_NUMBERS = ("spot", "strike", "maturity", "rate", "dividend_yield", "volatility")
+_BOOK_WORDS = {"kind": ("put", "call"), "exercise": ("american", "european")}
+
+
+class Row(NamedTuple):
+    """The user's cells, and the parameters read from them. A row that could not be read has a `failure`."""
+
+    cells: list[Any]
+    params: dict[str, Any]
+    failure: str = ""
+    remark: str = ""
+
+
+@dataclass
+class Solved:
+    """The outcome of some rows, by column. None stands where a row has no such result."""
+
+    status: list[str]
+    remarks: list[str]
+    results: dict[str, list[float | None]] = field(default_factory=dict)
+    errors: dict[str, list[float | None]] = field(default_factory=dict)
+
+    def put(self, name: str, rows: Sequence[int], values: Sequence[float], errors: Sequence[float]) -> None:
+        for columns, numbers in ((self.results, values), (self.errors, errors)):
+            if name not in columns:
+                columns[name] = [None] * len(self.status)
+            column = columns[name]
+            for row, number in zip(rows, numbers, strict=True):
+                column[row] = number
+
+
+@dataclass(frozen=True)
+class Job:
+    """A model, the parameters that hold where a row gives none, and how to solve.
+
+    `results` are those wanted, or None for all. With `by_book`, plain options go through `price_options`.
+    """
+
+    model: type[Problem]
+    params: dict[str, Any]
+    method: str | None
+    tol: float | None
+    grid: Grid | None
+    results: tuple[str, ...] | None
+    by_book: bool
+
+    def is_plain(self, params: Mapping[str, Any]) -> bool:
+        """Whether `price_options` takes the option with these parameters."""
+        if not self.by_book:
+            return False
+        defaults = self._defaults
+        for name, value in {**self.params, **params}.items():
+            if name in _BOOK_NUMBERS:
+                if type(value) not in (float, int):
+                    return False
+            elif name in _BOOK_WORDS:
+                if type(value) is not str or value not in _BOOK_WORDS[name]:
+                    return False
+            elif type(value) is not type(defaults[name]) or value != defaults[name]:
+                return False
+        return True
+
+    def is_all_plain(self, varying: Sequence[str]) -> bool:
+        """Whether rows that vary only these parameters are, as a rule, plain options."""
+        return self.is_plain({}) and set(varying) <= {*_BOOK_NUMBERS, *_BOOK_WORDS}
+
+    def solve(self, rows: Sequence[Mapping[str, Any] | None]) -> Solved:
+        """Solve each row that is not None. No row's failure is raised."""
+        solved = Solved([""] * len(rows), [""] * len(rows))
+        plain = {row: params for row, params in enumerate(rows) if params is not None and self.is_plain(params)}
+        if plain:
+            self._price_book(plain, solved)
+        # A row that the book refused comes here too, and gets the message that `solve` gives.
+        for row, params in enumerate(rows):
+            if params is not None and not solved.status[row]:
+                self._solve_one(row, params, solved)
+        return solved
+
+    @cached_property
+    def _defaults(self) -> dict[str, Any]:
+        return {name: field.default for name, field in self.model.model_fields.items()}
+
+    def _price_book(self, rows: Mapping[int, Mapping[str, Any]], solved: Solved) -> None:
+        shared, method = self._defaults | self.params, self.method or "pde"
+        columns = {
+            name: np.array([params.get(name, shared[name]) for params in rows.values()])
+            for name in (*_BOOK_NUMBERS, *_BOOK_WORDS)
+        }
+        tol = self.tol or self.model.methods()[method].tol
+        book = pdesolve.price_options(**columns, method=method, tol=tol, greeks=self.results != ("price",), threads=1)
+        priced = np.array(list(rows))[book.ok].tolist()
+        for name, values in book.results.items():
+            if self.results is None or name in self.results:
+                solved.put(name, priced, values[book.ok].tolist(), book.errors[name][book.ok].tolist())
+        for row, used in zip(priced, book.method[book.ok].tolist(), strict=True):
+            solved.status[row] = OK
+            solved.remarks[row] = "" if used == method else f"Priced by {used}, since {method} does not apply."
+
+    def _solve_one(self, row: int, params: Mapping[str, Any], solved: Solved) -> None:
+        try:
+            problem = self.model(**{**self.params, **params})
+            solution = solving.solve(problem, method=self.method, tol=self.tol, grid=self.grid)
+        except (InputError, ConvergenceError) as error:
+            solved.status[row] = f"{FAILED}{error}"
+        except (Exception, SystemExit) as error:  # A user's model may raise anything.
+            solved.status[row] = f"{FAILED}{type(error).__name__}: {error}"
+        else:
+            doubts = solution.stats.get("warnings", ())
+            solved.status[row] = WARNING + " ".join(doubts) if doubts else OK
+            solved.remarks[row] = " ".join(solution.stats.get("notes", ()))
+            for name, value in solution.results.items():
+                if self.results is None or name in self.results:
+                    solved.put(name, [row], [float(value)], [float(solution.errors[name])])
+
+
+def make_job(
+    problem: ProblemLike,
+    params: Mapping[str, Any] | None,
+    method: str | None,
+    tol: float | None,
+    grid: solving.GridLike,
+    results: str | Sequence[str] | None,
+    *,
+    prefers_book: bool,
+) -> Job:
+    """Check what the rows share, so that a mistake in it is reported once and before any work.
+
+    Books give only prices and Greeks. `prefers_book` settles for those when no `results` are named.
+    """
+    shared: dict[str, Any] = {}
+    if isinstance(problem, str | PathLike) and fspath(problem).lower().endswith(".toml"):
+        stored = read_problem_file(problem)
+        problem, shared, method = stored.problem, stored.params, method or stored.method
+        tol, grid = stored.tol if tol is None else tol, stored.grid if grid is None else grid
+    if isinstance(problem, Problem):
+        problem, shared = type(problem), {name: getattr(problem, name) for name in sorted(problem.model_fields_set)}
+    model = registry.problem_class(fspath(problem)) if isinstance(problem, str | PathLike) else problem
+    if not (isinstance(model, type) and issubclass(model, Problem)):
+        raise InputError(f"problem must be a name, a file, a Problem class or one of its instances; got {problem!r}.")
+    methods, settings = model.methods(), solving.as_grid(grid)
+    if method is not None and str(method) not in methods:
+        raise unknown_name(f"method for {model.name}", method, methods)
+    if settings is not None and method is not None and methods[method].grid is None:
+        raise InputError(f"grid: method {method} of {model.name} uses no grid. Leave one of the two out.")
+    wanted = (results,) if isinstance(results, str) else tuple(dict.fromkeys(results)) if results else None
+    for name in wanted or ():
+        if model.outputs and name not in model.outputs:
+            raise unknown_name("result", name, model.outputs)
+    shared = {name: ParameterType(model, name).checked(value) for name, value in {**shared, **(params or {})}.items()}
+    by_book = (
+        model is registry.problem_class("american-option")
+        and settings is None
+        and (prefers_book if wanted is None else set(wanted) <= set(_BOOK_RESULTS))
+    )
+    return Job(model, shared, method, None if tol is None else solving.checked_tol(tol), settings, wanted, by_book)

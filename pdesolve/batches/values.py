@@ -1,0 +1,112 @@
+"""Turning a cell, or a value of a sweep, into the value of a parameter."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from pdesolve.errors import InputError, unknown_name
+from pdesolve.files.problem_file import parse_value
+from pdesolve.finance.curves import Curve
+from pdesolve.problems._base import Problem
+from pdesolve.problems._parameters import range_of
+from pdesolve.tables.columns import plain_name
+from pdesolve.tables.numbers import Cell, is_number, parse_number
+
+_TRUTHS = {"yes": True, "y": True, "1": True, "true": True, "no": False, "n": False, "0": False, "false": False}
+_MOST_FILES_HELD = 64
+
+
+class ParameterType:
+    """What one parameter of a model accepts."""
+
+    def __init__(self, model: type[Problem], name: str) -> None:
+        if name not in model.model_fields:
+            raise unknown_name("parameter", name, model.model_fields)
+        self.name, self.field = name, model.model_fields[name]
+        kinds = _alternatives(self.field.annotation)
+        self.choices = [choice for kind in kinds if get_origin(kind) is Literal for choice in get_args(kind)]
+        self._words = {plain_name(choice): choice for choice in self.choices if isinstance(choice, str)}
+        self._kinds = {kind for kind in kinds if get_origin(kind) is not Literal} - {NoneType}
+        self._kinds |= {type(choice) for choice in self.choices if not isinstance(choice, str)}
+        self._files: dict[str, Any] = {}
+
+    @property
+    def takes_numbers(self) -> bool:
+        return not self._kinds <= {str, bool}
+
+    def read(self, cell: Any, number: Callable[[Cell], float] = parse_number, folder: Path = Path()) -> Any:
+        """The value in a cell that is not empty. Files that it names are relative to `folder`."""
+        if isinstance(cell, bool) or not isinstance(cell, str | int | float):
+            return self.loaded(cell)
+        if self.takes_numbers:
+            try:
+                value = number(cell)
+            except InputError:
+                if is_number(cell) or not self._may_be_text(str(cell)):
+                    raise
+            else:
+                return int(value) if int in self._kinds and value.is_integer() else value
+        return self._word(str(cell).strip(), folder)
+
+    def loaded(self, value: Any) -> Any:
+        """The value with any file read, once and here, so that workers need not see the file."""
+        if isinstance(value, np.ndarray | np.generic):
+            return value.tolist()
+        if not (isinstance(value, Mapping) and "file" in value):
+            return value
+        key = repr(value)
+        if key not in self._files:
+            if len(self._files) == _MOST_FILES_HELD:
+                self._files.clear()
+            try:
+                self._files[key] = TypeAdapter(self.field.annotation).validate_python(value)
+            except ValidationError as error:
+                causes = [found["ctx"]["error"] for found in error.errors() if found["type"] == "value_error"]
+                raise InputError(f"{self.name}: {causes[0] if causes else 'it cannot come from a file.'}") from None
+        return self._files[key]
+
+    def checked(self, value: Any) -> Any:
+        """A value that all rows share, refused if it is wrong whatever the other parameters are."""
+        value = self.loaded(value)
+        if isinstance(value, str):
+            return self.read(value)
+        if isinstance(value, int | float):
+            range_of(self.field).check(self.name, parse_number(float(value)), 1.0)
+        return value
+
+    def _may_be_text(self, text: str) -> bool:
+        is_word = parse_value(self.name, text) == text.strip()
+        return not is_word or bool(self.choices) or not all(_is_numeric(kind) for kind in self._kinds)
+
+    def _word(self, text: str, folder: Path) -> Any:
+        if text in self._words:
+            return self._words[text]
+        word = plain_name(text)
+        # Books often have P and C for put and call.
+        matches = [choice for key, choice in self._words.items() if word in (key, key[:1])]
+        if len(matches) == 1:
+            return matches[0]
+        if str in self._kinds:
+            return text
+        if bool in self._kinds and word in _TRUTHS:
+            return _TRUTHS[word]
+        value = parse_value(self.name, text, folder)
+        if isinstance(value, str) and self.choices and not self._kinds:
+            raise unknown_name(self.name, text, self._words.values())
+        return self.loaded(value)
+
+
+def _is_numeric(kind: Any) -> bool:
+    return kind in (int, float, Curve)
+
+
+def _alternatives(annotation: Any) -> list[Any]:
+    if get_origin(annotation) is Annotated:
+        return _alternatives(get_args(annotation)[0])
+    if get_origin(annotation) in (Union, UnionType):
+        return [kind for member in get_args(annotation) for kind in _alternatives(member)]
+    return [annotation]

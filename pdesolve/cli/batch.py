@@ -1,0 +1,122 @@
+"""`pdesolve batch`, and what it shares with `pdesolve sweep`."""
+
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from cyclopts import Parameter
+
+from pdesolve.cli import DONE, FAILED
+from pdesolve.cli.arguments import GridOption, MethodOption, ParameterFlags, ProblemArgument, TolOption, request
+
+if TYPE_CHECKING:
+    from pdesolve.batches.result import BatchResult
+
+OutputOption = Annotated[
+    Path | None,
+    Parameter(name=("--output", "-o"), help="The .csv, .tsv or .xlsx file to write. By default CSV is printed."),
+]
+ResultsOption = Annotated[str | None, Parameter(help="The results wanted, such as price,delta. By default all.")]
+EuropeanOption = Annotated[bool, Parameter(help="Write semicolons and decimal commas.")]
+WorkersOption = Annotated[int | None, Parameter(help="How many cores to use. By default all.")]
+SchedulerOption = Annotated[str | None, Parameter(help="The address of a Dask scheduler to solve on.")]
+
+
+def batch(
+    problem: ProblemArgument,
+    file: Path,
+    /,
+    *,
+    output: OutputOption = None,
+    method: MethodOption = None,
+    tol: TolOption = None,
+    grid: GridOption = None,
+    results: ResultsOption = None,
+    keep: list[str] | None = None,
+    decimal: Literal["point", "comma"] | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    european: EuropeanOption = False,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    **params: ParameterFlags,
+) -> int:
+    """Solve a problem for each row of a table. Run it again to resume. Exits with 1 if a row fails.
+
+    Parameters
+    ----------
+    file
+        A .csv, .tsv or .xlsx file, with a column for each parameter that varies.
+    keep
+        A column of your own that looks like a parameter. Repeat it for several.
+    decimal
+        The decimal mark, for numbers such as 1,234 where the file does not show it.
+    encoding
+        The file's encoding, such as cp1251, if it is neither Unicode nor Windows-1252.
+    sheet
+        The sheet of a workbook.
+    """
+    from pdesolve.batches.batch import batch as run
+
+    asked = request(problem, params, method, tol, grid)
+    with output_or_print(output) as path:
+        result = run(
+            asked.model,
+            file,
+            path,
+            params=asked.params,
+            method=asked.method,
+            tol=asked.tol,
+            grid=asked.grid,
+            results=names_in(results),
+            keep=keep or (),
+            decimal=decimal,
+            encoding=encoding,
+            sheet=sheet,
+            european=european,
+            workers=workers,
+            scheduler=scheduler,
+        )
+    return summarise(result, output)
+
+
+@contextmanager
+def output_or_print(output: Path | None) -> Iterator[Path]:
+    """`output`, or a temporary CSV file that is printed at the end."""
+    if output is not None:
+        try:
+            yield output
+        except KeyboardInterrupt:
+            print("The finished rows are kept. Run the same command again to resume.", file=sys.stderr)
+            raise
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        yield (path := Path(folder, "table.csv"))
+        with path.open("rb") as table:
+            sys.stdout.flush()
+            shutil.copyfileobj(table, sys.stdout.buffer)
+            sys.stdout.flush()
+
+
+def names_in(text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip().replace("-", "_") for name in text.split(",")]
+
+
+def summarise(result: "BatchResult", output: Path | None) -> int:
+    for place, status in result.failures:
+        print(f"Entry {place + 1:,} {status}", file=sys.stderr)
+    counts = {
+        "ok": result.rows - result.failed - result.warned,
+        "with a warning": result.warned,
+        "failed": result.failed,
+    }
+    tally = ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
+    if output is None:
+        print(f"Rows: {tally}.", file=sys.stderr)
+    else:
+        print(f"Wrote {output}. Rows: {tally}.")
+    return FAILED if result.failed else DONE

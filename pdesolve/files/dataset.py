@@ -1,0 +1,77 @@
+"""A solution as an xarray Dataset, and back. This is format 1, which docs/files.md sets out.
+
+Later releases must read what any earlier one wrote: add to the format, and raise its version only for a
+change that an older reader would misread.
+"""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray
+
+import pdesolve
+from pdesolve.answer import Answer, Field
+from pdesolve.errors import InputError
+from pdesolve.files.plain import plain, plain_params
+from pdesolve.solution import Solution
+
+FORMAT = "pdesolve solution"
+FORMAT_VERSION = 1
+_OWN_NAMES = ("result", "results", "errors")
+
+
+def to_dataset(solution: Solution) -> xarray.Dataset:
+    """The results and errors along `result`, each curve and surface on its axes, and the rest as attributes."""
+    problem, fields = solution.problem, solution._answer.data
+    names = list(solution.results)
+    variables: dict[str, Any] = {
+        "result": ("result", np.array(names, dtype=object)),
+        "results": ("result", [solution.results[name] for name in names], {"long_name": "result"}),
+        "errors": ("result", [solution.errors[name] for name in names], {"long_name": "absolute error estimate"}),
+    }
+    for name, field in fields.items():
+        if name in _OWN_NAMES or "/" in name:
+            raise InputError(f"{problem.name}: a field cannot be named {name!r} in a dataset. Rename it.")
+        labels = {"long_name": field.label, "units": field.unit}
+        variables[name] = (field.dims, np.array(field.values), {key: text for key, text in labels.items() if text})
+    described = {
+        "params": plain_params(problem),
+        "given": [name for name in problem.params if name in problem.model_fields_set],
+        "grid": None if solution.grid is None else solution.grid.model_dump(exclude_unset=True),
+        "stats": plain(solution.stats),
+        "outputs": dict(problem.outputs),
+    }
+    attributes = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "pdesolve_version": pdesolve.__version__,
+        "problem": problem.name,
+        "title": problem.summary(),
+        "references": problem.source,
+        "method": solution.method,
+        **{key: json.dumps(value) for key, value in described.items()},
+    }
+    try:
+        return xarray.Dataset(variables, attrs=attributes)
+    except ValueError as error:
+        raise InputError(f"{problem.name}: its fields do not fit their dims ({error}). Check each Field.") from error
+
+
+def answer_in(dataset: xarray.Dataset) -> Answer:
+    """The inverse of `to_dataset`, for all but the problem."""
+    names = [str(name) for name in dataset["result"].values]
+    fields = {
+        str(name): Field(
+            np.array(variable.values),
+            tuple(map(str, variable.dims)),
+            variable.attrs.get("long_name", ""),
+            variable.attrs.get("units", ""),
+        )
+        for name, variable in dataset.variables.items()
+        if name not in _OWN_NAMES
+    }
+    stats = json.loads(dataset.attrs["stats"])
+    notes, warnings = stats.pop("notes", []), stats.pop("warnings", [])
+    results, errors = (dict(zip(names, dataset[key].values.tolist(), strict=True)) for key in ("results", "errors"))
+    return Answer(results, errors, fields, stats, notes=notes, warnings=warnings)
