@@ -73,7 +73,7 @@ class FundGrid:
             starts = {"payout": _gain(self._surplus(0.0), first[0], second[0])}
             if fund.is_stationary:
                 starts["stationary_payout"] = self._stationary_gain(first, second)
-            figures = {}
+            figures: dict[str, Figure] = {}
             for name, (gain, square, size) in starts.items():
                 mean, variance = Figure(1 + gain, rounding * (1 + gain)), Figure(square - gain**2, rounding * size)
                 figures |= fund.payout(name, mean, variance)

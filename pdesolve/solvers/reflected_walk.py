@@ -8,12 +8,15 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
 from pdesolve.arrays import Array
 
+Moves: TypeAlias = NDArray[np.integer]
 # Steps further than this from their mean have no weight in double precision.
 _REACH = 8.6
 
@@ -41,7 +44,7 @@ class ReflectedWalk:
 
     @cached_property
     def nodes(self) -> Array:
-        return self.spacing * np.arange(self._cells(self.length) + 1)
+        return self.spacing * np.arange(self._cells(self.length) + 1, dtype=float)
 
     @property
     def tail_decay(self) -> float:
@@ -122,19 +125,19 @@ class ReflectedWalk:
         return math.exp(-self.tail_decay) / -math.expm1(-self.tail_decay)
 
     @cached_property
-    def _moves(self) -> Array:
+    def _moves(self) -> Moves:
         lowest = math.floor((-self.descent - self.tilt - _REACH) / self.spacing)
         return np.arange(lowest, math.ceil((_REACH - self.descent) / self.spacing) + 1)
 
     @cached_property
-    def _targets(self) -> Array:
+    def _targets(self) -> Moves:
         """Every node number that one step reaches from the grid."""
         return np.arange(self._moves[0], self._moves[-1] + len(self.nodes))
 
     def _cells(self, length: float) -> int:
         return math.ceil(length / self.spacing - 1e-9)
 
-    def _weights(self, moves: Array) -> Array:
+    def _weights(self, moves: Moves) -> Array:
         return self.spacing * np.exp(-((moves * self.spacing + self.descent) ** 2) / 2) / math.sqrt(2 * math.pi)
 
     def _balance(self, direction: int, forcing: Array, first: Array, last: Array) -> Array:
