@@ -1,0 +1,125 @@
+"""The discrete Hamiltonian of a control problem, and Newton's step on it.
+
+`terms` has the rows drift, volatility, discount and source. `local` describes the value at each node, in
+the rows value, slope, curvature, roughness (the curvature that upwinding acts on), and half the distances
+to the node below and the node above.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdesolve.arrays import Array
+from pdesolve.kernels.compiler import compiled, inlined
+from pdesolve.kernels.stencil import weights
+
+
+@inlined
+def _hamiltonian(
+    drift: float, volatility: float, discount: float, source: float, local: Array, i: int
+) -> tuple[float, float]:
+    """Its value, and the size of its terms."""
+    diffusion = 0.5 * volatility * volatility
+    added = max(0.0, max(drift * local[5, i], -drift * local[4, i]) - diffusion)
+    moved, spread, lost = drift * local[1, i], diffusion * local[2, i], discount * local[0, i]
+    return moved + spread + added * local[3, i] - lost + source, abs(moved) + abs(spread) + abs(lost) + abs(source)
+
+
+@compiled
+def rank(terms: Array, local: Array, sign: float, margin: float) -> tuple[NDArray[np.intp], Array]:
+    """The best candidate at each node; `terms` has a middle axis of candidates.
+
+    The first is kept unless another beats it by `margin` times the size of the terms. Also returns, in
+    rows, the winner's score, that size, and its lead over the worse of the candidates beside it.
+    """
+    count, size = terms.shape[1], terms.shape[2]
+    winners = np.zeros(size, np.intp)
+    found = np.empty((3, size))
+    scores, sizes = np.empty(count), np.empty(count)
+    for i in range(size):
+        best = 0
+        for k in range(count):
+            score, sizes[k] = _hamiltonian(terms[0, k, i], terms[1, k, i], terms[2, k, i], terms[3, k, i], local, i)
+            scores[k] = sign * score if math.isfinite(score) else -math.inf
+            if scores[k] > scores[best]:
+                best = k
+        if scores[best] - scores[0] <= margin * sizes[best]:
+            best = 0
+        winners[i], found[0, i], found[1, i] = best, scores[best], sizes[best]
+        found[2, i] = scores[best] - min(scores[max(best - 1, 0)], scores[min(best + 1, count - 1)])
+    return winners, found
+
+
+@compiled
+def differentiate(nodes: Array, values: Array, smooth: Array, edges: Array, local: Array) -> None:
+    """Fill the first four rows of `local`.
+
+    Each row of `edges` gives the slope, then the curvature, as a multiple of the inward difference plus a
+    constant.
+    """
+    last = len(nodes) - 1
+    for i in range(1, last):
+        below, above = nodes[i] - nodes[i - 1], nodes[i + 1] - nodes[i]
+        behind, ahead = (values[i] - values[i - 1]) / below, (values[i + 1] - values[i]) / above
+        inverse = 1.0 / (below + above)
+        local[0, i] = values[i]
+        local[1, i] = (behind * above + ahead * below) * inverse
+        local[2, i] = 2.0 * (ahead - behind) * inverse
+        local[3, i] = local[2, i] - smooth[i]
+    for side in range(2):
+        i, inner = (0, 1) if side == 0 else (last, last - 1)
+        difference = values[inner] - values[i]
+        local[0, i], local[3, i] = values[i], 0.0
+        local[1, i] = edges[side, 0] * difference + edges[side, 1]
+        local[2, i] = edges[side, 2] * difference + edges[side, 3]
+
+
+@compiled
+def limit(curvature: Array, smooth: Array) -> None:
+    """The part of the curvature that neighbours agree on: nearly all where it is smooth, and none at a kink."""
+    last = len(curvature) - 1
+    for i in range(1, last):
+        before, here, after = curvature[max(i - 1, 1)], curvature[i], curvature[min(i + 1, last - 1)]
+        lowest, highest = min(before, min(here, after)), max(before, max(here, after))
+        mean = 0.25 * (before + after) + 0.5 * here
+        smooth[i] = min(mean, 2.0 * lowest) if lowest > 0.0 else max(mean, 2.0 * highest) if highest < 0.0 else 0.0
+
+
+@compiled
+def linearise(terms: Array, local: Array, edges: Array, rate: float, known: Array, sign: float, system: Array) -> bool:
+    """The system for `sign` times the change that makes rate (V − known) = H under a fixed policy.
+
+    Returns whether every row is diagonally dominant.
+    """
+    last = len(known) - 1
+    dominant = True
+    for i in range(last + 1):
+        drift, volatility, discount = terms[0, i], terms[1, i], terms[2, i]
+        diffusion = 0.5 * volatility * volatility
+        if i == 0:
+            lower, upper = 0.0, drift * edges[0, 0] + diffusion * edges[0, 2]
+        elif i == last:
+            lower, upper = drift * edges[1, 0] + diffusion * edges[1, 2], 0.0
+        else:
+            lower, upper = weights(2.0 * local[4, i], 2.0 * local[5, i], drift, diffusion)
+        gain = _hamiltonian(drift, volatility, discount, terms[3, i], local, i)[0]
+        system[0, i], system[1, i], system[2, i] = -lower, rate + discount + lower + upper, -upper
+        system[3, i] = sign * (gain - rate * (local[0, i] - known[i]))
+        dominant &= rate + discount > 0.0
+    return dominant
+
+
+@compiled
+def update(values: Array, change: Array, factor: float, typical: float) -> tuple[float, int]:
+    """Add `factor` times `change`. Return the largest relative change, infinite if one is NaN, and its node."""
+    largest, where = 0.0, 0
+    for i in range(len(values)):
+        before = abs(values[i])
+        values[i] += factor * change[i]
+        relative = abs(change[i]) / (max(before, abs(values[i])) + typical)
+        if not math.isfinite(relative):
+            return math.inf, i
+        if relative > largest:
+            largest, where = relative, i
+    return largest, where
