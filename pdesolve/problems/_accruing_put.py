@@ -49,6 +49,7 @@ class StrikeScale(NamedTuple):
 class Scenarios(NamedTuple):
     """The spot and the strike along a low, a central and a high path, one in each column."""
 
+    times: Array
     spots: Array
     strikes: Array
     worst_inflow: float
@@ -184,7 +185,7 @@ class AccruingPut:
         for rise, amount in zip(growth[::-1].tolist(), inflow[::-1].tolist(), strict=True):
             to_come = min((to_come + max(amount, 0.0)) * math.exp(min(-rise, 100)), 1e200)
             worst = max(worst, to_come)
-        return Scenarios(spots, np.array(strikes[1:]), worst)
+        return Scenarios(self._knots[1:], spots, np.array(strikes[1:]), worst)
 
     @cached_property
     def _strike_axis(self) -> Axis:

@@ -1,4 +1,4 @@
-"""The `option` method of capital-guarantee: a fund run as if there were no floor, and a put on it.
+"""The `option` method for a floor that is known in advance: a fund run as if there were none, and a put on it.
 
 The state is the fund over `growth(t)`, and the unknown is the put discounted to today. The frame follows
 the fund's forward value, less any drift away from the strike, which keeps the boundary layer in place.
@@ -14,16 +14,22 @@ import scipy
 
 from pdesolve.answer import Answer, Field
 from pdesolve.arrays import Array
+from pdesolve.charts import Chart, Line
 from pdesolve.errors import InputError
 from pdesolve.finance.curves import Curve
 from pdesolve.finance.present_value import ACCURACY
 from pdesolve.finance.saver import Saver
 from pdesolve.grids.axis import Axis
 from pdesolve.grids.spec import Resolution
+from pdesolve.problems._boundary_chart import boundary_chart
+from pdesolve.problems._guarantee import fund_answer
+from pdesolve.problems._guarantee_paths import GuaranteedSaver, Put, hermite, locate
 from pdesolve.problems._parameters import MONEY, YEARS
+from pdesolve.problems._saver_paths import accumulation
 from pdesolve.solvers.obstacle import LinearEquation
 from pdesolve.solvers.obstacle_solution import LinearSolution, region_fields
 from pdesolve.solvers.reading import derivatives
+from pdesolve.strategy import Strategy
 
 _GAUSS = np.polynomial.legendre.leggauss(3)
 _DEVIATIONS, _LONGEST_REACH = 5.0, 18.0
@@ -43,7 +49,7 @@ class InsuredFund:
         return self.floor(time) + self.saver.human_capital(time)
 
     def growth(self, time: Any) -> Any:
-        return np.exp((self.saver.rate - self._escape) * time - self.saver.payout_integral(time))
+        return np.exp(accumulation(self.saver, time) - self._escape * time - self.saver.payout_integral(time))
 
     @cached_property
     def total_wealth(self) -> float:
@@ -64,7 +70,7 @@ class InsuredFund:
         short = np.flatnonzero(spare <= 1e-12 * self.total_wealth * np.minimum(times, 1.0))
         if len(short):
             time = times[short[0]]
-            most = self.floor(time) + spare[short[0]] * math.exp(self.saver.rate * time)
+            most = self.floor(time) + spare[short[0]] * math.exp(accumulation(self.saver, time))
             raise InputError(
                 f"floor is {self.floor(time):,.2f} at t = {time:.4g}, but wealth and income come to only {most:,.2f} "
                 "by then, with nothing consumed. Lower the floor, or raise wealth or income."
@@ -82,7 +88,7 @@ class InsuredFund:
             ends = np.append(self._breaks, self.saver.horizon)
             even = np.linspace(1e-5, 1, 4001) * self.saver.horizon
             times = np.unique(np.concatenate([even, ends, ends * (1 - 1e-9)]))
-        spare = self.total_wealth - self.strike(times) * np.exp(-self.saver.rate * times)
+        spare = self.total_wealth - self.strike(times) * np.exp(-accumulation(self.saver, times))
         return times, spare, np.exp(-self.saver.payout_integral(times))
 
     @cached_property
@@ -100,7 +106,7 @@ class InsuredFund:
         saver, horizon = self.saver, self.saver.horizon
 
         def payoff(time: Any, state: Array) -> Array:
-            deflator = np.exp(-saver.rate * time)
+            deflator = np.exp(-accumulation(saver, time))
             return deflator * self.strike(time) - deflator * self.growth(time) * state
 
         final_strike, final_growth = float(self.strike(horizon)), float(self.growth(horizon))
@@ -140,23 +146,26 @@ class InsuredFund:
 
     def solve(self, resolution: Resolution) -> Answer:
         put = self.equation().solve(resolution)
-        total, saver = self.total_wealth, self.saver
-        put.check_holds(total)
+        put.check_holds(self.total_wealth)
         fund, exposure = self._fund_today(put)
-        results = {
-            "fund_share": fund / total,
-            "fund_value": fund,
-            "put_value": total - fund,
-            "human_capital": total - self.wealth,
-            "consumption": float(saver.consumption_rate(0.0)) * fund,
-            "stock_amount": exposure * fund * saver.share,
-            "wealth_equivalent": self._wealth_equivalent(put, fund),
-        }
-        # The saver's curves are integrated apart from the grid, so refinement does not see their error.
-        errors = {name: 10 * ACCURACY * abs(value) for name, value in results.items()}
-        bounds = {"fund_share": (0.0, 1.0), "wealth_equivalent": (0.0, 1.0)}
-        bounds |= {"fund_value": (0.0, total), "put_value": (0.0, total)}
-        return Answer(results, errors, partial(self._fields, put), dict(put.stats), bounds, warnings=put.warnings)
+        answer = fund_answer(self.saver, self.total_wealth, fund, exposure, partial(self._fields, put), put.stats)
+        answer.results["wealth_equivalent"] = self._wealth_equivalent(put, fund)
+        answer.errors["wealth_equivalent"], answer.bounds["wealth_equivalent"] = 10 * ACCURACY, (0.0, 1.0)
+        answer.warnings += put.warnings
+        return answer
+
+    def strategy(self, answer: Answer, steps: int, measure: str) -> Strategy:
+        put = _StoredPut(answer, self.dates is None)
+        saver = GuaranteedSaver(self.saver, self.floor, self.dates, put, steps, measure)
+        return saver.strategy(self.wealth, answer.results["fund_share"])
+
+    def boundary_chart(self, answer: Answer) -> Chart:
+        times = np.linspace(0, self.saver.horizon, 1001)
+        lines = [
+            Line(times, self.strike(times), "strike: floor plus human capital", "dashed", "black"),
+            Line([0.0], [answer.results["fund_value"]], "fund today", "points", 1),
+        ]
+        return boundary_chart(answer, "Exercise boundary of the put that insures the floor", "fund (money)", lines)
 
     def _fund_today(self, put: LinearSolution) -> tuple[float, float]:
         """The fund that, with its put, costs all she has; and the slope of that cost."""
@@ -203,5 +212,37 @@ class InsuredFund:
             "scaled_fund": Field(put.nodes, ("scaled_fund",), "fund over fund_growth", MONEY),
             "fund_growth": Field(self.growth(times), along, "fund for each unit of scaled_fund"),
             "strike": Field(self.strike(times), along, "floor plus human capital", MONEY),
-            "put": Field(put.surface * np.exp(self.saver.rate * times)[:, None], ("time", "scaled_fund"), "put", MONEY),
+            "put": Field(
+                put.surface * np.exp(accumulation(self.saver, times))[:, None], ("time", "scaled_fund"), "put", MONEY
+            ),
         } | region_fields(region_times, regions, "fund", MONEY, dated=self.dates is not None)
+
+
+class _StoredPut(Put):
+    """The put as the fields of InsuredFund hold it."""
+
+    def __init__(self, answer: Answer, continuous: bool) -> None:
+        self.answer, self.times, self.continuous = answer, answer["time"], continuous
+
+    def boundary(self, time: float, strike: Any) -> Any:
+        times, edges, pieces = (self.answer[f"exercise_{part}"] for part in ("time", "upper", "piece"))
+        if time >= self.times[-1]:
+            return max(strike, 0.0)
+        if not len(times):
+            return 0.0
+        nearest, after = int(np.argmin(np.abs(times - time))), int(np.searchsorted(times, time))
+        if self.continuous and 0 < after < len(times) and pieces[after - 1] == pieces[after]:
+            return min(np.interp(time, times, edges), strike)
+        # Under continuous monitoring the last step before the horizon has no end on record.
+        in_last_step = self.continuous and after == len(times) and times[-1] >= self.times[-2]
+        is_known = in_last_step or abs(times[nearest] - time) < 1e-10 * self.times[-1]
+        return min(edges[nearest], strike) if is_known else 0.0
+
+    def price(self, row: int, fund: Array, strike: Any) -> tuple[Array, Array]:
+        nodes, values = self.answer["scaled_fund"] * self.answer["fund_growth"][row], self.answer["put"][row]
+        # Exercise has left a kink at the boundary, so only the nodes above it are used.
+        first = min(int(np.searchsorted(nodes, self.boundary(self.times[row], strike))), len(nodes) - 3)
+        nodes, values = nodes[first:], values[first:]
+        slopes = np.gradient(values, nodes, edge_order=2)
+        cell, across = locate(nodes, fund)
+        return hermite(nodes, (values[cell], slopes[cell], values[cell + 1], slopes[cell + 1]), cell, across)

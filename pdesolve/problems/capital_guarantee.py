@@ -2,60 +2,35 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any, ClassVar, Literal
+from typing import ClassVar
 
 import numpy as np
-from pydantic import field_validator
 
 from pdesolve.answer import Answer
 from pdesolve.charts import Chart, Line
-from pdesolve.errors import InputError
 from pdesolve.finance.curves import Curve
-from pdesolve.finance.dates import regular_dates
 from pdesolve.grids.spec import Resolution
 from pdesolve.problems._base import grid_method, plot
-from pdesolve.problems._boundary_chart import boundary_chart
+from pdesolve.problems._guarantee import OUTPUTS, GuaranteeProblem
 from pdesolve.problems._insured_fund import InsuredFund
 from pdesolve.problems._parameters import MONEY, parameter
-from pdesolve.problems._saver import SaverProblem
+from pdesolve.strategy import Strategy
 
 
-class CapitalGuarantee(SaverProblem):
+class CapitalGuarantee(GuaranteeProblem):
     """Consumption and investment when wealth must stay above a floor."""
 
     source: ClassVar[str] = "Kronborg 2014, chapter 2"
     outputs: ClassVar[Mapping[str, str]] = {
-        "fund_share": "share of total wealth in the fund, the rest being in the put",
-        "fund_value": "the fund today",
-        "put_value": "the put that insures the floor",
-        "human_capital": "value of the income still to come",
-        "consumption": "consumption today, a year",
-        "stock_amount": "money in the stock today",
+        **OUTPUTS,
         "wealth_equivalent": "share of total wealth that, with no floor, would be as good",
     }
 
     floor: Curve = parameter(0.0, "the least wealth allowed", MONEY)
-    monitoring: int | Literal["continuous", "terminal"] = parameter(
-        12, "how often the floor applies: dates a year, continuous or terminal", at_least=1
-    )
-
-    @field_validator("monitoring", mode="before")
-    @classmethod
-    def _known_monitoring(cls, given: Any) -> Any:
-        if given not in ("continuous", "terminal") and not (
-            isinstance(given, int | float | np.number) and given % 1 == 0
-        ):
-            raise InputError(
-                f'monitoring must be a whole number of dates a year, "continuous" or "terminal"; got {given!r}.'
-            )
-        return given
 
     def check(self) -> None:
         self.total_wealth(self.fund.saver)
         self.fund.check_affordable()
-
-    def scales(self, results: Mapping[str, float]) -> Mapping[str, float]:
-        return {"fund_share": 1.0}
 
     @property
     def fund(self) -> InsuredFund:
@@ -66,15 +41,13 @@ class CapitalGuarantee(SaverProblem):
         """A fund run as if there were no floor, and a put on it, priced by finite differences."""
         return self.fund.solve(resolution)
 
+    def strategy(self, answer: Answer, *, steps: int = 240, measure: str = "real") -> Strategy:
+        """Hold the fund and the put, and raise the fund to the boundary whenever it is below it on a date."""
+        return self.fund.strategy(answer, steps, measure)
+
     @plot("boundary")
     def _boundary(self, answer: Answer) -> Chart:
-        times = np.linspace(0, self.horizon, 1001)
-        lines = [
-            Line(times, self.fund.strike(times), "strike: floor plus human capital", "dashed", "black"),
-            Line([0.0], [answer.results["fund_value"]], "fund today", "points", 1),
-        ]
-        title = "Exercise boundary of the put that insures the floor"
-        return boundary_chart(answer, title, "fund (money)", lines)
+        return self.fund.boundary_chart(answer)
 
     @plot("value")
     def _value(self, answer: Answer) -> Chart:
@@ -91,8 +64,4 @@ class CapitalGuarantee(SaverProblem):
 @lru_cache(maxsize=8)
 def _insured_fund(problem: CapitalGuarantee) -> InsuredFund:
     """Cached, so that the grids of one solve share the saver's curves."""
-    if isinstance(problem.monitoring, int):
-        dates = regular_dates("monitoring", problem.monitoring, problem.horizon)
-    else:
-        dates = np.array([problem.horizon]) if problem.monitoring == "terminal" else None
-    return InsuredFund(problem.saver(), problem.wealth, problem.floor, dates)
+    return InsuredFund(problem.saver(), problem.wealth, problem.floor, problem.monitoring_dates())

@@ -54,7 +54,7 @@ class StochasticStrikePut(OptionProblem):
             given = getattr(self, name)
             if getattr(given, "constant", given) not in harmless:
                 raise InputError(
-                    f"{name} has no effect on a strike that is {self.strike_model}. Change strike_model, or leave it out."
+                    f"{name} has no effect on {self.strike_model} strikes. Change strike_model, or leave it out."
                 )
         if self.maturity:
             _ = _put(self).scenarios

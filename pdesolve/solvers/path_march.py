@@ -50,8 +50,8 @@ class PathMarch:
         plane = len(self.nodes) * len(self.path_nodes)
         if plane > _LARGEST_PLANE or plane * self.time.steps > MAX_WORK:
             raise InputError(
-                f"A grid of {plane:,} nodes and {self.time.steps:,} steps is past the limit of {_LARGEST_PLANE:,} nodes "
-                f"or {MAX_WORK:.0e} nodes times steps. Use fewer nodes or dates, or a larger tol."
+                f"A grid of {plane:,} nodes and {self.time.steps:,} steps is past the limit of {_LARGEST_PLANE:,} "
+                f"nodes or {MAX_WORK:.0e} nodes times steps. Use fewer nodes or dates, or a larger tol."
             )
         self.dates = set(self.time.index(dates).tolist())
         self.closes = int(self.time.index([equation.exercise_from])[0]) if self.continuous else 0
