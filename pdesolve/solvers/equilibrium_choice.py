@@ -16,9 +16,15 @@ if TYPE_CHECKING:
 _IMAGINARY_STEP = 1e-200
 # An infinite aversion, as to a standard deviation of 0, is cut to this. The mean then only breaks ties.
 _MOST_AVERSION = 1e100
+RESIDUE = 1e-75
 # A gain below this share of its terms is a tie, which the lower limit wins.
 _TIE = 1e-9
 _BY_HAND = "Write it with arithmetic, powers, np.sqrt, np.exp and np.log, or give its derivatives as `marginals`."
+
+
+def without_residue(controls: Any) -> Array:
+    """Controls with 0 in place of what the cap on the aversion leaves."""
+    return np.where(np.abs(controls) < RESIDUE, 0.0, controls)
 
 
 def objective_at(equation: "EquilibriumEquation", t: Any, x: Array, mean: Array, variance: Array) -> Array:

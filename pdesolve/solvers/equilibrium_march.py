@@ -20,7 +20,7 @@ from pdesolve.grids.spec import Resolution
 from pdesolve.grids.time import TimeGrid, time_grid
 from pdesolve.solvers.control_edges import End, StateConstraint
 from pdesolve.solvers.controls import Chooser, Policy
-from pdesolve.solvers.equilibrium_choice import Cell, Decider, verify_weights, weights
+from pdesolve.solvers.equilibrium_choice import RESIDUE, Cell, Decider, verify_weights, weights, without_residue
 from pdesolve.solvers.equilibrium_solution import EquilibriumSolution
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ class March:
         verify_weights(equation, time.nudge, self.states[1:-1], *current[:, 1:-1])
 
         times, moments, controls = (np.array(column[::-1]) for column in zip(*rows, strict=True))
-        policies = {name: controls[:, k] for k, name in enumerate(equation.controls)}
+        policies = {name: without_residue(controls[:, k]) for k, name in enumerate(equation.controls)}
         stats = {"nodes": len(nodes), "steps": time.steps, "scheme": self.grid.scheme, "policy_iterations": self.rounds}
         return EquilibriumSolution(
             self.decider, nodes, times, moments[:, 0], moments[:, 1], policies, stats, self._warnings()
@@ -118,10 +118,11 @@ class March:
         for _ in range(_MOST_ROUNDS):
             if not math.isfinite(moved):
                 break
+            tried = policy.terms[1]
             policy = self._choose(chooser, 0.5 * (old + new) if explicit else new, policy, earlier, cell)
             moved = kernels.moments.stage(self.table, policy.terms, *known)
             self.rounds += 1
-            if moved <= _SETTLED and not policy.unbounded:
+            if moved <= _SETTLED and not policy.unbounded and self._is_steady(tried, policy.terms[1]):
                 break
         if not math.isfinite(moved):
             raise ConvergenceError(
@@ -136,6 +137,12 @@ class March:
             )
         self.unsettled += moved > _SETTLED
         return new, policy
+
+    def _is_steady(self, tried: Array, volatility: Array) -> bool:
+        """Where diffusion is stiff, a wrong volatility hardly moves the moments but spoils their curvature."""
+        size = np.abs(volatility)
+        allowed = min(_SETTLED, 1 / self.time.steps) * (size + 1e-3 * size[len(size) // 2]) + RESIDUE
+        return bool((np.abs(volatility - tried) <= allowed).all())
 
     def _choose(
         self,

@@ -10,7 +10,7 @@ from pdesolve.answer import Answer, Field
 from pdesolve.arrays import Array
 from pdesolve.errors import InputError
 from pdesolve.solvers.controls import Policy, point_local
-from pdesolve.solvers.equilibrium_choice import Decider, objective_at, weights
+from pdesolve.solvers.equilibrium_choice import Decider, objective_at, weights, without_residue
 from pdesolve.solvers.equilibrium_deviation import deviation_gains
 from pdesolve.solvers.reading import read
 
@@ -61,7 +61,7 @@ class EquilibriumSolution:
         if start not in (nodes[0], nodes[-1]):
             with np.errstate(all="ignore"):
                 controls, warnings = self._controls_at(x, mean, variance, controls)
-        found |= dict(zip(self.policies, controls, strict=True))
+        found |= dict(zip(self.policies, map(without_residue, controls), strict=True))
 
         results = {name: float(pair[0]) for name, pair in found.items()}
         errors = {name: float(abs(pair[1] - pair[0])) for name, pair in found.items()}

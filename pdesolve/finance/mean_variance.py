@@ -1,0 +1,145 @@
+"""The equilibrium mean-variance investor whose aversion is γ/w, by an ODE system and by an integral equation.
+
+The stock amount is p(t)·w, the mean of discounted terminal wealth is A(t)·w and its second moment B(t)·w²
+(Kronborg 2014, section 4.4). Both routes work with log A and log(B/A²), which keeps a small variance's digits.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+
+from pdesolve.arrays import Array
+from pdesolve.errors import ConvergenceError
+
+_MOST_ITERATIONS = 5000
+_LARGEST_LOG = 300.0
+# A unit saved that is worth this little more or less than a unit consumed is a tie, and is saved.
+TIE = 1e-10
+
+
+class Factors(NamedTuple):
+    """The solution at some times, for total wealth of 1.
+
+    `saving_gain` is the switching function less 1: what the objective gains from a unit saved, not consumed.
+    """
+
+    mean: Any
+    variance: Any
+    share: Any
+    saving_gain: Any
+
+
+class Strategy(NamedTuple):
+    """The factors as a function of time, and when the investor would like to consume the maximum."""
+
+    factors: Callable[[Any], Factors]
+    starts_high: bool
+    switches: list[float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Investor:
+    """`net_rate` is r − ρ, `premium` is α − r, and `shares` are the limits on p."""
+
+    horizon: float
+    net_rate: float
+    premium: float
+    volatility: float
+    aversion: float
+    shares: tuple[float, float] = (-math.inf, math.inf)
+
+    def by_ode(self, rtol: float) -> Strategy:
+        """Integrate back from the horizon, with the switches of consumption as events."""
+
+        def slopes(left: float, logs: Array) -> tuple[float, float]:
+            log_mean, log_spread = logs
+            # A trial step may go far astray; it is then rejected.
+            mean, spread = math.exp(min(-log_mean - log_spread, _LARGEST_LOG)), math.expm1(min(-log_spread, 1.0))
+            share = self.premium / self.volatility**2 * (mean / self.aversion + spread)
+            share = min(max(share, self.shares[0]), self.shares[1])
+            return self.net_rate + self.premium * share, (self.volatility * share) ** 2
+
+        def switching(left: float, logs: Array) -> float:
+            """The gain from saving is 0 at the horizon, so it is taken per year left."""
+            if left > 0:
+                return self._saving_gain(*logs.clip(max=0.3 * _LARGEST_LOG)) / left + TIE
+            growth, spreading = slopes(0.0, logs)
+            return growth - 0.5 * self.aversion * spreading + TIE
+
+        with np.errstate(over="ignore", invalid="ignore"):
+            found = scipy.integrate.solve_ivp(
+                slopes,
+                (0.0, self.horizon),
+                [0.0, 0.0],
+                method="DOP853",
+                rtol=rtol,
+                atol=[rtol, 1e-6 * rtol],
+                max_step=self.horizon / 24,
+                events=switching,
+                dense_output=True,
+            )
+        if not found.success or not 2 * found.y[0].max() + found.y[1].max() < 2 * _LARGEST_LOG:
+            raise _overflow()
+
+        def factors(time: Any) -> Factors:
+            log_mean, log_spread = found.sol(self.horizon - np.asarray(time))
+            return self._factors(log_mean, log_spread, self._best_share(log_mean, log_spread))
+
+        switches = sorted(self.horizon - left for left in found.t_events[0].tolist() if 0 < left < self.horizon)
+        return Strategy(factors, bool(switching(self.horizon, found.y[:, -1]) < 0), switches)
+
+    def by_integral_equation(self, times: Array) -> Strategy:
+        """Iterate Kronborg's equation 4.95 to its fixed point, with the trapezoid rule on increasing `times`."""
+        halves = 0.5 * np.diff(times)
+
+        def remaining(flow: Array) -> Array:
+            return np.append(np.cumsum((halves * (flow[1:] + flow[:-1]))[::-1])[::-1], 0.0)
+
+        share, size = np.ones_like(times), abs(self.premium) / self.volatility**2
+        for _ in range(_MOST_ITERATIONS):
+            log_mean = remaining(self.net_rate + self.premium * share)
+            log_spread = remaining((self.volatility * share) ** 2)
+            share, before = self._best_share(log_mean, log_spread), share
+            if np.all(np.abs(share - before) <= 1e-12 * (np.abs(share) + size * -np.expm1(-log_spread))):
+                break
+        else:
+            raise ConvergenceError("The integral equation's iteration does not settle. Use method ode.")
+        if not 2 * log_mean.max() + log_spread.max() < 2 * _LARGEST_LOG:
+            raise _overflow()
+        return tabulated(times, self._factors(log_mean, log_spread, share))
+
+    def _best_share(self, log_mean: Any, log_spread: Any) -> Any:
+        reward = np.exp(np.minimum(-log_mean - log_spread, _LARGEST_LOG)) / self.aversion + np.expm1(-log_spread)
+        return np.clip(self.premium / self.volatility**2 * reward, *self.shares)
+
+    def _saving_gain(self, log_mean: Any, log_spread: Any) -> Any:
+        return np.expm1(log_mean) - 0.5 * self.aversion * np.exp(2 * log_mean) * np.expm1(log_spread)
+
+    def _factors(self, log_mean: Any, log_spread: Any, share: Any) -> Factors:
+        variance = np.exp(2 * log_mean) * np.expm1(log_spread)
+        return Factors(np.exp(log_mean), variance, share, self._saving_gain(log_mean, log_spread))
+
+
+def tabulated(times: Array, table: Factors) -> Strategy:
+    """The strategy whose factors are known at increasing times that end at the horizon."""
+    left = times[-1] - times[:-1]
+    switching = table.saving_gain[:-1] / left + TIE
+    switches = []
+    if len(left) > 1:
+        roots = scipy.interpolate.CubicSpline(times[:-1], switching).roots(extrapolate=False)
+        # A spline can ring; a switch counts only between times of different sign.
+        for cell in np.flatnonzero((switching[:-1] < 0) != (switching[1:] < 0)):
+            switches.append(float(min(roots, key=lambda root: abs(root - times[cell : cell + 2].mean()))))
+    return Strategy(
+        lambda time: Factors(*(np.interp(time, times, column) for column in table)), bool(switching[0] < 0), switches
+    )
+
+
+def _overflow() -> ConvergenceError:
+    return ConvergenceError(
+        "The variance overflows. Use a shorter horizon, a larger variance_aversion or a smaller min_share."
+    )

@@ -1,0 +1,171 @@
+"""The mean-risk investor's extended HJB systems: in wealth, and in total wealth when the aversion falls with it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pdesolve.answer import Answer, Field
+from pdesolve.finance.budget import Reserve
+from pdesolve.finance.mean_variance import Factors, tabulated
+from pdesolve.grids.axis import Axis
+from pdesolve.grids.edges import Linear
+from pdesolve.grids.spec import Resolution
+from pdesolve.problems._mean_risk import MeanRiskProblem
+from pdesolve.problems._mean_risk_plans import OVERSPENDS, riskless_plan, wealth_range, with_falling_aversion
+from pdesolve.problems._parameters import MONEY, MONEY_A_YEAR
+from pdesolve.solvers.control_edges import StateConstraint
+from pdesolve.solvers.controls import Control
+from pdesolve.solvers.equilibrium import EquilibriumEquation
+from pdesolve.solvers.reading import derivatives
+
+# A share with only one limit gets the other at this many times what an investor with no limits holds. Beside
+# a wealth of 0 the first rounds of a step may ask for any amount, though the equilibrium does not.
+_STAND_IN_LIMIT = 10.0
+
+
+def with_enough_steps(problem: MeanRiskProblem, resolution: Resolution, last_share: float = 0.0) -> Resolution:
+    """Base steps that resolve the growth of the moments, and a share at the horizon that falls off quickly."""
+    if resolution.pinned:
+        return resolution
+    forced = abs(problem.forced_share)
+    rate = abs(problem.rate - problem.discount) + abs(problem.discount) + problem.risk_price**2
+    rate += forced * abs(problem.premium) + (forced * problem.volatility) ** 2
+    needed = max(3 * rate * problem.horizon, 4 * abs(last_share) * problem.volatility * math.sqrt(problem.horizon))
+    steps = max(resolution.grid.steps or 1, math.ceil(min(needed, 1e7)))
+    return replace(resolution, grid=resolution.grid.model_copy(update={"steps": steps}))
+
+
+def best_amount(problem: MeanRiskProblem) -> Callable[..., Any]:
+    ratio = problem.premium / problem.volatility**2
+    return lambda t, x, value, slope, curvature: -ratio * slope / curvature
+
+
+def in_wealth(
+    problem: MeanRiskProblem, resolution: Resolution, tolerance: float, marginals: Callable[..., Any]
+) -> Answer:
+    """Solve with both decisions as controls. `tolerance` is 1/γ, which only sizes the grid."""
+    equation = wealth_equation(problem, tolerance, marginals)
+    solved = equation.solve(with_enough_steps(problem, resolution))
+    answer = solved.answer()
+    answer.results = {name: answer.results[name] for name in MeanRiskProblem.outputs}
+    if not problem.is_confined and riskless_plan(problem, problem.budget()).total_wealth < 0:
+        answer.notes.append(OVERSPENDS)
+    if problem.is_confined:
+        held, limits = solved.policies["stock_amount"][0, 1:], solved.decider.plain(0.0, solved.nodes[1:]).limits[0]
+        if any(
+            math.isinf(share) and np.any(held == limit) for share, limit in zip(problem.shares, limits, strict=True)
+        ):
+            answer.warnings.append("The stock amount found has no bound at some wealth. Set both limits on the share.")
+    units = {"value": MONEY, "mean": MONEY, "variance": "money²"}
+    answer.fields = lambda: {name: replace(f, unit=units.get(name, f.unit)) for name, f in solved.fields().items()}
+    return answer
+
+
+def wealth_equation(problem: MeanRiskProblem, tolerance: float, marginals: Callable[..., Any]) -> EquilibriumEquation:
+    """With limits on the share, the state is wealth above the reserve that the minimum consumption needs."""
+    budget, rate, premium = problem.budget(), problem.rate, problem.premium
+    stock = Control(best=best_amount(problem), label="stock amount", unit=MONEY)
+    consumption = Control(lambda t, x: budget.minimum(t), lambda t, x: budget.maximum(t), unit=MONEY_A_YEAR)
+    shared: dict[str, Any] = {
+        "horizon": problem.horizon,
+        "objective": problem.objective,
+        "marginals": marginals,
+        "terminal": lambda x: x,
+        "volatility": lambda t, x, a, c: problem.volatility * a,
+        "discount": problem.discount,
+        "source": lambda t, x, a, c: c,
+    }
+    if not problem.is_confined:
+        return EquilibriumEquation(
+            axis=Axis(*wealth_range(problem, riskless_plan(problem, budget), tolerance), label="wealth", unit=MONEY),
+            controls={"stock_amount": stock, "consumption": consumption},
+            drift=lambda t, x, a, c: rate * x + premium * a + budget.income(t) - c,
+            breaks=budget.breaks.tolist(),
+            start=problem.wealth,
+            **shared,
+        )
+
+    reserve = Reserve(budget)
+    start = max(problem.wealth - float(reserve(0.0)), 0.0)
+    free_amount = abs(problem.risk_price) * tolerance / problem.volatility
+
+    def limit(share: float, other: float) -> Callable[..., Any]:
+        def amount(t: float, x: Any) -> Any:
+            wealth = x + reserve(t)
+            if math.isfinite(share):
+                return share * wealth * (x > 0)
+            free = free_amount * math.exp((problem.discount - rate) * (problem.horizon - t))
+            return math.copysign(_STAND_IN_LIMIT, share) * (free + (abs(other) + 1e-3) * wealth) * (x > 0)
+
+        return amount
+
+    def most_consumption(t: float, x: Any) -> Any:
+        return np.where(x > 0, budget.maximum(t), min(budget.maximum(t), reserve.inflow(t)))
+
+    return EquilibriumEquation(
+        axis=_confined_axis(problem, start, tolerance, reserve),
+        controls={
+            "stock_amount": replace(stock, lower=limit(*problem.shares), upper=limit(*problem.shares[::-1])),
+            "consumption": replace(consumption, upper=most_consumption),
+        },
+        drift=lambda t, x, a, c: rate * x + premium * a + (reserve.inflow(t) - c),
+        edges=(StateConstraint(), Linear()),
+        breaks=[*budget.breaks, *reserve.breaks],
+        start=start,
+        **shared,
+    )
+
+
+def _confined_axis(problem: MeanRiskProblem, start: float, tolerance: float, reserve: Reserve) -> Axis:
+    """Nodes gather at today's wealth, and at 0, where the limits bind."""
+    frugal, root = problem.budget().frugal, math.sqrt(problem.horizon)
+    riskless, likely = wealth_range(problem, frugal, 0.0)[1], wealth_range(problem, frugal, tolerance)[1]
+    size, forced = abs(likely), abs(problem.forced_share)
+    spread = forced * (abs(problem.premium) * problem.horizon + 3 * problem.volatility * root)
+    width = start + 0.1 * min(abs(riskless), size)
+    focus = [(start, 0.5 * width), (0.0, 0.02 * width, 0.5)]
+    label = "wealth above the reserve" if reserve.is_needed else "wealth"
+    return Axis(0.0, 1.5 * size * math.exp(min(spread, 30.0)), focus=focus, label=label, unit=MONEY)
+
+
+def in_total_wealth(problem: MeanRiskProblem, resolution: Resolution, aversion: float) -> Answer:
+    """Solve in units of today's total wealth w, whose motion does not depend on the plan of consumption.
+
+    Consuming a unit more takes a unit off w, so the plan follows from the objective's whole slope in w.
+    """
+    lower, upper = ((lambda t, w, s=share: s * w) if math.isfinite(share) else share for share in problem.shares)
+    solved = EquilibriumEquation(
+        horizon=problem.horizon,
+        axis=Axis(0.1, 10.0, log=True, label="total wealth, as a multiple of today's"),
+        objective=problem.objective,
+        marginals=lambda t, w, mean, variance: (1.0, -0.5 * aversion / w),
+        terminal=lambda w: w,
+        controls={"stock_amount": Control(lower, upper, best_amount(problem))},
+        drift=lambda t, w, a: problem.rate * w + problem.premium * a,
+        volatility=lambda t, w, a: problem.volatility * a,
+        discount=problem.discount,
+        start=1.0,
+    ).solve(with_enough_steps(problem, resolution, last_share(problem, aversion)))
+    at_start = solved.answer()
+    mean, variance, share = (
+        np.array([derivatives(solved.nodes, row, 1.0) for row in surface]).T
+        for surface in (solved.mean, solved.variance, solved.policies["stock_amount"])
+    )
+    share[0, 0] = at_start.results["stock_amount"]
+    saving_gain = mean[1] - 1 - 0.5 * aversion * (variance[1] - variance[0])
+    strategy = tabulated(solved.times, Factors(mean[0], variance[0], share[0], saving_gain))
+    planned = with_falling_aversion(problem, problem.budget(), strategy, solved.times)
+    errors = {name: error * planned.results["total_wealth"] for name, error in at_start.errors.items()}
+
+    def fields() -> dict[str, Field]:
+        return {**planned.data, **{n: f for n, f in solved.fields().items() if "check" in f.dims[0]}}
+
+    return replace(planned, errors=errors, fields=fields, stats=at_start.stats, warnings=at_start.warnings)
+
+
+def last_share(problem: MeanRiskProblem, aversion: float) -> float:
+    """The stock's share of total wealth at the horizon."""
+    return float(np.clip(problem.risk_price / (problem.volatility * aversion), *problem.shares))

@@ -1,0 +1,52 @@
+"""Mean less standard deviation, without commitment."""
+
+from typing import Any
+
+import numpy as np
+
+from pdesolve.answer import Answer
+from pdesolve.charts import Chart
+from pdesolve.grids.spec import Resolution
+from pdesolve.problems._base import direct_method, grid_method, plot
+from pdesolve.problems._mean_risk import MeanRiskProblem
+from pdesolve.problems._mean_risk_charts import policy_charts, switching_charts
+from pdesolve.problems._mean_risk_grid import in_wealth
+from pdesolve.problems._mean_risk_plans import twice, with_constant_aversion
+from pdesolve.problems._parameters import parameter
+from pdesolve.solvers.equilibrium_march import MAX_EQUILIBRIUM_WORK
+
+
+class MeanDeviation(MeanRiskProblem):
+    """Invest and consume for the mean less a multiple of the standard deviation, with no commitment.
+
+    Over a short interval the risk of a stock is of the order of √time and its reward of the order of time,
+    so each self holds as little stock as it may.
+    """
+
+    source = "Kronborg (2014), section 4.5"
+
+    deviation_aversion: float = parameter(1.0, "ψ, the mean given up to remove a unit of deviation", above=0)
+
+    def objective(self, t: Any, state: Any, mean: Any, variance: Any) -> Any:
+        return mean - self.deviation_aversion * np.sqrt(variance)
+
+    @direct_method("exact")
+    def exact(self, tol: float) -> Answer:
+        """The closed form."""
+        self.refuse_limits("exact")
+        return twice(self, lambda budget, finely: with_constant_aversion(self, budget, 0.0))
+
+    @grid_method("hjb", nodes=33, steps=12, damping=0, max_work=MAX_EQUILIBRIUM_WORK)
+    def hjb(self, resolution: Resolution) -> Answer:
+        """The extended HJB system, with the maximand scaled by the standard deviation."""
+        aversion = self.deviation_aversion
+        return in_wealth(self, resolution, 0.0, lambda t, x, mean, variance: (np.sqrt(variance), -0.5 * aversion))
+
+    @plot("switching")
+    def switching_plot(self, answer: Answer) -> list[Chart]:
+        curves = {} if self.is_confined else {"switching function": (self, self.exact(1e-9))}
+        return switching_charts((self, answer), curves)
+
+    @plot("policy")
+    def policy_plot(self, answer: Answer) -> list[Chart]:
+        return policy_charts(self, answer)
