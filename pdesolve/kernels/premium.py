@@ -92,7 +92,10 @@ def find_boundaries(
                     for j in range(size):
                         earlier += interpolation[i, k, j] * square[j]
                     chain = where(earlier > 0.0, 1.0 / sqrt(earlier), 0.0)
-                    earlier *= chain
+                    hold_slope[k], stop_slope[k] = earlier * chain, chain
+                # One long loop would leave the processor waiting on the square roots.
+                for k in range(points):
+                    earlier, chain = hold_slope[k], stop_slope[k]
                     sharpness = per_deviation * (1.0 / rule[k, 0])
                     score = (earlier - depth[i]) * sharpness + drift * root * rule[k, 0]
                     chance, density = normal(score)
@@ -146,7 +149,8 @@ def interpolate(weights: Array, depths: Array, out: Array) -> None:
 @lane_function
 def _depth_at(share: Lanes, series: Lanes, size: int, power: float) -> Lanes:
     """The depth at a share of the span, by Clenshaw's recurrence."""
-    twice = 4.0 * exp(log(minimum(maximum(share, 1e-30), 1.0)) * (1.0 / power)) - 2.0
+    share = minimum(maximum(share, 1e-30), 1.0)
+    twice = 4.0 * (sqrt(share) if power == 2.0 else exp(log(share) * (1.0 / power))) - 2.0
     last, before = spread(0.0), spread(0.0)
     for j in range(size, 0, -1):
         last, before = series[j] - before + twice * last, last

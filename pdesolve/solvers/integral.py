@@ -26,9 +26,9 @@ def _level(nodes: int) -> _Level:
 
 
 # Neighbours are close, so that their differences are not far above the error of the finer one.
-_LEVELS = [_level(nodes) for nodes in (4, 5, 6, 7, 8, 10, 12, 15, 19, 24, 30, 38, 48, 60, 76, 96)]
+_LEVELS = [_level(nodes) for nodes in (3, 4, 5, 6, 7, 8, 10, 12, 15, 19, 24, 30, 38, 48, 60, 76, 96)]
 # The tolerances below which each level is not worth starting from.
-_TOO_COARSE_BELOW = (3e-6, 5e-7, 2e-7, 1e-7, 3e-8, 1e-8, 3e-9, 3e-11)
+_TOO_COARSE_BELOW = (1e-4, 3e-6, 5e-7, 2e-7, 1e-7, 3e-8, 1e-8, 3e-9, 3e-11)
 # The boundary nears the perpetual one exponentially, and is held still after this many e-folds.
 _SETTLED = 27.0
 
@@ -93,7 +93,7 @@ class IntegralScheme:
 
     def estimate(self, history: Sequence[Array], level: int, rows: Any) -> tuple[Array, Array]:
         oldest, older, last = history
-        return last.copy(), np.maximum(1.5 * np.abs(last - older), 0.35 * np.abs(older - oldest))
+        return last.copy(), np.maximum(1.3 * np.abs(last - older), 0.2 * np.abs(older - oldest))
 
     def unseen(self, level: int, rows: Any) -> tuple[Array, Array]:
         return self._sway[rows], np.zeros(len(rows))
@@ -126,7 +126,7 @@ class IntegralScheme:
         kernels.premium.premiums(inputs, depths, tables.to_series, sizes.power, tables.price_rule, work, premium)
         # Two levels' prices can agree by chance, but not their whole boundaries. Most of the gap averages out.
         gaps = np.where(guesses > 0, np.abs(depths - guesses), 0.0) * np.diff(tables.times, prepend=0.0)[:, None]
-        self._sway[rows] = np.abs(premium[1]) * gaps.sum(axis=0) * (1.5 / sizes.nodes**2)
+        self._sway[rows] = np.abs(premium[1]) * gaps.sum(axis=0) * (1.35 / sizes.nodes**2)
         if level not in self._depths:
             self._depths[level] = np.empty((sizes.nodes, len(self._stops)))
         self._depths[level][:, rows] = depths

@@ -12,7 +12,7 @@ from pdesolve.arrays import Array
 from pdesolve.solvers.ladder import SLOPE
 from pdesolve.solvers.unit_puts import Puts
 
-CELLS, STEPS = 16, 7
+CELLS, STEPS = 16, 5
 # Cells are even within about this share of the domain around its centre, and grow beyond.
 _WIDTH = 0.2
 # The domain's edges may cost exp(−7), or a thousandth, of the tolerance.
@@ -42,7 +42,7 @@ class GridScheme:
         layout, spot, self._lowest_boundary = _layout(like, folds)
         centre, width, first, extent = layout
         place = (np.arcsinh((spot + (puts.log_spot - like.log_spot) - centre) / width) - first) / extent
-        self._inputs = np.array([*puts[1:5], np.where(puts.stops, 0.0, -np.inf), *layout, place])
+        self.inputs = np.array([*puts[1:5], np.where(puts.stops, 0.0, -np.inf), *layout, place])
         self._cell = width * np.cosh(first + place * extent) * extent / CELLS
         self._peclet = self._cell * np.abs(like.drift) / like.volatility**2
         self._coarseness = self._peclet + self._cell / np.minimum(like.deviation, like.deepest)
@@ -57,7 +57,9 @@ class GridScheme:
         before, last = np.abs(np.diff(limits, axis=0))
         # Where drift outruns diffusion across a cell, the boundary's layer is unresolved and the order in doubt.
         share = np.where(self._peclet[rows] > 2**level, 0.2, 0.03)
-        error = np.maximum(np.maximum(2 * last, 0.2 * before), share * np.abs(changes[-1]))
+        # One change can be small by chance, so the one before counts too: less if it involves the coarsest grid.
+        before *= 0.2 if level >= self.least_levels else 0.08
+        error = np.maximum(np.maximum(1.7 * last, before), share * np.abs(changes[-1]))
         # Far past that, a ripple that every level shares can spoil the Greeks.
         error[SLOPE:, self._peclet[rows] > _RIPPLING * 2**level] = np.inf
         return limits[-1], error
@@ -67,7 +69,7 @@ class GridScheme:
         return self._truncation[rows], 0.2 * cell * np.minimum(coarseness, 1.0)
 
     def solve(self, level: int, rows: Any) -> Array:
-        inputs = self._inputs.take(kernels.lanes.padded(rows), axis=1)
+        inputs = self.inputs.take(kernels.lanes.padded(rows), axis=1)
         cells, out = CELLS << level, np.empty((4, inputs.shape[1]))
         work = kernels.lanes.workspace(kernels.lane_march.WORK_ROWS, cells + 1)
         kernels.lane_march.march(inputs, cells, schedule(STEPS << level), work, out)
