@@ -196,11 +196,12 @@ def premiums(puts: Array, depths: Array, to_series: Array, power: float, rule: A
         layer = minimum(maximum(0.5 * distance, window * (2.0 / points**2)), 10.0 * window)
         reach = window / layer
         stretch = log(reach + sqrt(1.0 + reach * reach))
-        # Gamma's integrand tends to a spike at the boundary. This multiple of the spike is integrated exactly.
-        spike = (least_gain + gain_scale * expm1(today)) / (sigma * sigma)
-
-        value, delta, gamma = spread(0.0), spread(0.0), 2.0 * spike * normal(-distance / root_split)[0]
-        gamma -= where(opening > 0.0, 2.0 * spike * normal(-distance / opening)[0], 0.0)
+        # Beside the boundary the integrands of delta and gamma turn sharply just after today. Their leading terms
+        # are integrated exactly. Once the window opens later than today, the spot is too far away for that to matter.
+        leading = where(opening > 0.0, 0.0, (least_gain + gain_scale * expm1(today)) / sigma)
+        chance, density = normal(-distance / root_split)
+        value, delta = spread(0.0), 2.0 * leading * (distance * chance - root_split * density)
+        gamma = 2.0 * leading * chance / sigma
         for k in range(2 * points):
             place, weight = rule[k % points, 0], spread(rule[k % points, 1])
             if k < points:
@@ -209,7 +210,9 @@ def premiums(puts: Array, depths: Array, to_series: Array, power: float, rule: A
                 weight *= root * layer * stretch * (growth + 1.0 / growth)
                 left = maturity - root * root
                 score = distance / root
-                gamma -= weight * spike * exp(-0.5 * score * score) * score / (root * root * np.sqrt(2 * np.pi))
+                term = weight * leading * exp(-0.5 * score * score) / (root * np.sqrt(2 * np.pi))
+                delta += term
+                gamma -= term * score / (sigma * root)
             else:
                 left = (maturity - split) * (place * place)
                 weight *= (maturity - split) * (2.0 * place)

@@ -9,6 +9,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from pdesolve import kernels
 from pdesolve.arrays import Array
+from pdesolve.solvers.ladder import LOG_BOUNDARY
 from pdesolve.solvers.unit_puts import Puts
 
 
@@ -93,7 +94,9 @@ class IntegralScheme:
 
     def estimate(self, history: Sequence[Array], level: int, rows: Any) -> tuple[Array, Array]:
         oldest, older, last = history
-        return last.copy(), np.maximum(1.3 * np.abs(last - older), 0.2 * np.abs(older - oldest))
+        error = np.maximum(1.3 * np.abs(last - older), 0.2 * np.abs(older - oldest))
+        error[LOG_BOUNDARY:] *= 2  # Only the value has `unseen` to catch a chance agreement.
+        return last.copy(), error
 
     def unseen(self, level: int, rows: Any) -> tuple[Array, Array]:
         return self._sway[rows], np.zeros(len(rows))
