@@ -15,6 +15,7 @@ from pdesolve.kernels.compiler import compiled, inlined
 AUTO, PSOR, DIRECT, POLICY = 0, 1, 2, 3
 # Residuals below this share of a row's size are rounding.
 _ROUNDING = 4e-14
+WORK_ROWS = 5
 _MOST_PSOR_SWEEPS = 20_000
 
 
@@ -24,7 +25,7 @@ def solve(
 ) -> int:
     """Improve the guess `x` to the solution and mark where the obstacle binds.
 
-    Returns the number of passes over the grid, or -1 on failure. `work` has five rows.
+    Returns the number of passes over the grid, or -1 on failure. `work` has WORK_ROWS rows.
     """
     if method == POLICY:
         return policy_iteration(system, obstacle, x, active, work)

@@ -1,0 +1,37 @@
+"""Fill in the tables that follow from the code. Run `make docs` after changing a parameter."""
+
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from pdesolve.description import method_rows, parameter_rows
+from pdesolve.problems import registry
+
+PAGES = Path(__file__).parent / "problems"
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    body = [[f"`{name}`", *rest] for name, *rest in rows]
+    lines = [headers, ["---"] * len(headers), *body]
+    return "\n".join("| " + " | ".join(cell.replace("|", r"\|") for cell in line) + " |" for line in lines)
+
+
+def filled(name: str) -> str:
+    """A problem's page, with its tables up to date."""
+    model = registry.problem_class(name)
+    tables = (
+        table(("parameter", "default", "unit", "meaning"), parameter_rows(model)),
+        table(("result", "meaning"), model.outputs.items()),
+        table(("method", "default `tol`", "how"), method_rows(model)),
+    )
+    block = "\n\n".join(("<!-- parameters -->", *tables, "<!-- /parameters -->"))
+    page = (PAGES / f"{name}.md").read_text(encoding="utf-8")
+    updated, count = re.subn(r"<!-- parameters -->.*<!-- /parameters -->", lambda _: block, page, flags=re.S)
+    if count != 1:
+        raise SystemExit(f"docs/problems/{name}.md has no place for its tables.")
+    return updated
+
+
+if __name__ == "__main__":
+    for problem in registry.built_in_names():
+        (PAGES / f"{problem}.md").write_text(filled(problem), encoding="utf-8")
