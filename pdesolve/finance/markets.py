@@ -72,9 +72,9 @@ class Market(ABC):
     def zero_yield(self) -> float:
         return -self.log_discount / self.horizon
 
-    def bond_share(self, time: Any, sensitivity: Any) -> Any:
-        """What is not in the growth portfolio is in the bond."""
-        return 1 - sensitivity / self.deviation if self.deviation else 1 - 0 * sensitivity
+    def bond_share(self, time: Any, growth_share: Any) -> Any:
+        """The bond's share of a fund that splits its wealth between the growth portfolio and the bond."""
+        return 1 - growth_share
 
     def portfolio(self, sensitivity: float) -> Power:
         """What 1 grows to at a constant sensitivity."""
@@ -225,9 +225,9 @@ class Vasicek(Market):
         in_bond = self.rate_risk_price * self._loadings[0] / self._loadings[1]
         return np.array([(self.stock_risk_price - in_bond) / (self.volatility * self.deviation)])
 
-    def bond_share(self, time: Any, sensitivity: Any) -> Any:
+    def bond_share(self, time: Any, growth_share: Any) -> Any:
         in_growth_portfolio = self.rate_risk_price / (self._loadings[1] * self._duration(self.horizon - time))
-        return 1 + (in_growth_portfolio - 1) * sensitivity / self.deviation
+        return 1 + (in_growth_portfolio - 1) * growth_share
 
     def clock(self, time: Any) -> Any:
         return 1 - self._variance(self.horizon - time) / self._variance(self.horizon)

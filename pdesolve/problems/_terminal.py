@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from typing import Any, ClassVar, NamedTuple
 
@@ -50,6 +50,10 @@ class Plan:
     # Upper bounds on positive results, besides the 1 of each probability.
     ceilings: Mapping[str, float] = field(default_factory=dict)
 
+    @property
+    def all_ceilings(self) -> dict[str, float]:
+        return {name: 1.0 for name in self.results if "probability" in name} | dict(self.ceilings)
+
 
 class Yardstick(NamedTuple):
     """A payoff that plots and simulations show beside the fund."""
@@ -89,7 +93,7 @@ class TerminalWealthProblem(Problem):
             for name, value in results.items()
         }
 
-    @grid_method("pde", tol=1e-6, nodes=61, steps=16, max_work=MAX_WORK / _SOLVES_ON_A_GRID)
+    @grid_method("pde", tol=1e-6, nodes=61, steps=16, scheme="tr-bdf2", max_work=MAX_WORK / _SOLVES_ON_A_GRID)
     def solve_on_grid(self, resolution: Resolution) -> Answer:
         """Finite differences in log ξ with nodes on the kinks and jumps. The budgets are priced on the grid."""
         valuer = GridValuer(self.economy(), resolution)
@@ -106,7 +110,8 @@ class TerminalWealthProblem(Problem):
             name: _ROUNDING * scale + sum(abs(other.results[name] - plan.results[name]) for other in disturbed)
             for name, scale in self.scales(plan.results).items()
         }
-        return self._answer(plan, ExactValuer(market), errors)
+        capped = {name: min(plan.results[name], ceiling) for name, ceiling in plan.all_ceilings.items()}
+        return self._answer(replace(plan, results=plan.results | capped), ExactValuer(market), errors)
 
     @plot("profile")
     def plot_profile(self, answer: Answer) -> Chart:
@@ -124,14 +129,9 @@ class TerminalWealthProblem(Problem):
         return FundPaths(self, answer, steps, measure).strategy()
 
     def _answer(self, plan: Plan, valuer: Valuer, errors: dict[str, float], **extras: Any) -> Answer:
-        ceilings = {name: 1.0 for name in plan.results if "probability" in name} | dict(plan.ceilings)
-        bounds = {name: (0.0, ceiling) for name, ceiling in ceilings.items()}
-        # A grid's results stay as they are until they have been extrapolated.
-        results = {
-            name: value if extras else min(value, ceilings.get(name, value)) for name, value in plan.results.items()
-        }
+        bounds = {name: (0.0, ceiling) for name, ceiling in plan.all_ceilings.items()}
         fields = partial(self._fields, plan, valuer)
-        return Answer(results, errors, fields, bounds=bounds, notes=list(plan.notes), **extras)
+        return Answer(dict(plan.results), errors, fields, bounds=bounds, notes=list(plan.notes), **extras)
 
     def sensitivity(self, valuer: Valuer, fund: Sequence[Claim]) -> float:
         """The sensitivity of a fund's wealth today."""

@@ -22,7 +22,8 @@ def final_prices(market: Market, states: Any = SHOWN_STATES) -> Array:
 
 
 def against_price(market: Market, title: str, y_label: str, marks: list[Mark], **options: Any) -> Chart:
-    return Chart(title, f"{market.asset[0]} price at the horizon (today = 1)", y_label, marks, log_x=True, **options)
+    log_x = _is_wide(np.concatenate([np.asarray(mark.x) for mark in marks if isinstance(mark, Line)]))
+    return Chart(title, f"{market.asset[0]} price at the horizon (today = 1)", y_label, marks, log_x=log_x, **options)
 
 
 def profile_chart(problem: "TerminalWealthProblem", answer: Answer) -> Chart:
@@ -43,16 +44,16 @@ def slices_chart(answer: Answer, name: str) -> Chart:
     """A surface against the price of the risky asset, at a few times."""
     field, times, prices = answer.data[name], answer["time"], answer.data["asset_price"]
     rows = [int(np.argmin(np.abs(times - share * times[-1]))) for share in _SHARES_OF_HORIZON]
-    shown = np.abs(answer["state"]) <= SHOWN_STATES[-1]
-    marks = [Line(prices.values[row, shown], field.values[row, shown], f"t = {times[row]:.3g} years") for row in rows]
-    log_y = bool(field.unit) and _is_wide(field.values[rows][:, shown])
-    limits = None
-    if not field.unit:
-        # A constant share would otherwise be drawn as its rounding errors.
-        low, high = field.values[rows][:, shown].min(), field.values[rows][:, shown].max()
-        margin = max(0.05 * (high - low), 0.01)
-        limits = (low - margin, high + margin)
-    return Chart(field.label.capitalize(), prices.caption, field.caption, marks, None, limits, log_x=True, log_y=log_y)
+    likely = prices.values[:, np.abs(answer["state"]) <= SHOWN_STATES[-1]]
+    shown = (prices.values >= likely.min()) & (prices.values <= likely.max())
+    marks = [Line(prices.values[k, shown[k]], field.values[k, shown[k]], f"t = {times[k]:.3g} years") for k in rows]
+    values = field.values[rows][shown[rows]]
+    # A constant share would otherwise be drawn as its rounding errors.
+    margin = max(0.05 * np.ptp(values), 0.01)
+    options: dict[str, Any] = (
+        {"log_y": _is_wide(values)} if field.unit else {"y_limits": (values.min() - margin, values.max() + margin)}
+    )
+    return Chart(field.label.capitalize(), prices.caption, field.caption, marks, log_x=_is_wide(likely), **options)
 
 
 def _is_wide(values: Array) -> bool:

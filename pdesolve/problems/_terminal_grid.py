@@ -58,8 +58,7 @@ class GridValuer(Valuer):
         highest = max(heights, default=-math.inf)
         if highest < _LOG_OF_NOTHING:
             return Moment(-math.inf, 0.0)
-        weights = [math.exp(height - highest) for height in heights]
-        tilt = sum(weight * peak for weight, peak in zip(weights, peaks, strict=True)) / sum(weights)
+        tilt = peaks[heights.index(highest)]
         lower, upper = -_REACH, _REACH
         for peak, height in zip(peaks, heights, strict=True):
             if (room := _REACH**2 - 2 * (highest - height)) > 0:
@@ -67,7 +66,9 @@ class GridValuer(Valuer):
 
         payoff = claim.shifted(tilt).times(Power(-highest - 0.5 * tilt**2, -tilt))
         value, slope, _ = self._today(payoff, lower, upper, payoff)
-        return Moment(highest + math.log(value), tilt + slope / value) if value > 0 else Moment(-math.inf, 0.0)
+        if value <= 0:
+            return Moment(-math.inf, 0.0)
+        return Moment(highest + math.log(value), tilt + (slope / value if abs(slope) > self.noise * value else 0.0))
 
     def _today(self, terminal: Callable[[Array], Array], lower: float, upper: float, shape: Claim) -> Reading:
         # A node forced onto a kink beside an edge would distort the whole grid, and such a kink does not matter.

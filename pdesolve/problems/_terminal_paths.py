@@ -48,8 +48,9 @@ class FundPaths:
         if self.market.factors > 1:
             quantities["short_rate"] = Quantity("short rate", RATE)
 
-        wealth, shares = ([name + ending for ending in self.problem.funds] for name in ("wealth", "stock_share"))
-        in_bonds = {ending: np.exp(self._read(ending, 0, np.zeros(1))[0][0]) for ending in self.problem.funds}
+        funds, risky = self.problem.funds, [name for name, found in self.yardsticks.items() if found.power.slope]
+        panels = [["wealth" + key, *self.yardsticks] for key in funds] + [["stock_share" + key] for key in funds]
+        in_bonds = {ending: np.exp(self._read(ending, 0, np.zeros(1))[0][0]) for ending in funds}
         return Strategy(
             times=self.times,
             start={"state": 0.0, "short_rate": self.market.rate} | {"traded" + key: x for key, x in in_bonds.items()},
@@ -57,9 +58,9 @@ class FundPaths:
             observe=self.observe,
             quantities=quantities,
             factors=self.market.factors,
-            path_panels=[[*wealth, *self.yardsticks], shares],
-            fan_panels=[[*wealth, *self.yardsticks], shares],
-            density_panels=[[*wealth, *(name for name, found in self.yardsticks.items() if found.power.slope)]],
+            path_panels=panels,
+            fan_panels=panels,
+            density_panels=[["wealth" + key, *risky] for key in funds],
         )
 
     def advance(self, step: int, state: State, noise: Array) -> State:

@@ -129,7 +129,8 @@ class BenchmarkFee(TerminalWealthProblem):
             "merton_share": self.merton_share,
             "benefits_value": owed,
         }
-        gambles = abs(free_slope - benchmark.slope) < _EQUALLY_RISKY and any(abs(z) < 6 for z in fund(offset).edges)
+        likely_fees = {self.fees[regime.band] for regime, piece in choices if piece.lower < 6 and piece.upper > -6}
+        gambles = abs(free_slope - benchmark.slope) < _EQUALLY_RISKY and len(likely_fees) > 1
         notes = [
             "The benchmark is as risky as the manager, who gambles on a step in the fee and does not mind on which "
             "states. This is one of many best portfolios: the limit of a slightly different benchmark."

@@ -44,7 +44,7 @@ class ManagerCompetition(TerminalWealthProblem):
         (0.3, 0.5), "weight that each puts on the other's wealth", at_least=0, at_most=1
     )
     shortfall: tuple[float, float] = parameter(
-        (0.05, 0.05), "how far each may trail the benchmark, as a log return to the horizon", at_least=0, at_most=100
+        (0.05, 0.05), "how far each may trail the benchmark, as a log return to the horizon", at_least=0, at_most=500
     )
     wealth: tuple[float, float] = parameter((1.0, 1.0), "each fund today", MONEY, above=0)
     benchmark: Literal["peer", "index", "none"] = parameter(
@@ -67,9 +67,9 @@ class ManagerCompetition(TerminalWealthProblem):
     def check(self) -> None:
         if abs(self.feedback - 1) < _ROUNDING or (self.feedback > 1 and self.benchmark != "none"):
             raise InputError(
-                f"risk_aversion: there is no unique equilibrium; there may be none or several. With both below 1, the "
-                f"product of envy·(1/risk_aversion − 1) over the managers must be below 1, and it is {self.feedback:.4g}. "
-                "Raise a risk_aversion or lower an envy."
+                "risk_aversion: there is no unique equilibrium; there may be none or several. With both below 1, the "
+                "product of envy·(1/risk_aversion − 1) over the managers must be below 1, and it is "
+                f"{self.feedback:.4g}. Raise a risk_aversion or lower an envy."
             )
         if self.benchmark == "peer" and not any(self.shortfall):
             raise InputError(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -90,7 +90,7 @@ class RateGuarantee(TerminalWealthProblem):
         market = valuer.market
         log_share, wealth = _insured_fund(valuer, self.pool, self.guaranteed_rate)
         sensitivity = self.sensitivity(valuer, [wealth])
-        stocks, bonds = stock_shares(market, sensitivity), float(market.bond_share(0.0, sensitivity))
+        stocks, bonds = stock_shares(market, sensitivity), float(self._bond_share(market, 0.0, sensitivity))
         floor = Power(self.guaranteed_rate * self.horizon)
         results = {
             "fund_share": math.exp(log_share),
@@ -106,6 +106,11 @@ class RateGuarantee(TerminalWealthProblem):
         notes = [f'{", ".join(unused)}: used only with market = "vasicek".'] * bool(unused and market.factors == 1)
         return Plan([[wealth]], results, notes=notes, ceilings={"fund_share": 1.0, "wealth_equivalent": 1.0})
 
+    def _bond_share(self, market: Market, time: Any, sensitivity: Any) -> Any:
+        # With no premium the growth portfolio is as safe as the bond, and the free fund's split is the limit.
+        growth_share = sensitivity / market.deviation if market.deviation else np.full_like(sensitivity, 1 / self.pool)
+        return market.bond_share(time, growth_share)
+
     def yardsticks(self) -> Mapping[str, Yardstick]:
         return {
             "free_wealth": Yardstick("wealth without the guarantee", self.economy().free_fund(self.pool)),
@@ -115,7 +120,7 @@ class RateGuarantee(TerminalWealthProblem):
     def more_fields(self, fields: Mapping[str, Field]) -> dict[str, Field]:
         # The bond has no risk left at the horizon, so the last row repeats the time before it.
         times = np.minimum(fields["time"].values, fields["time"].values[-2])[:, None]
-        shares = self.economy().bond_share(times, fields["sensitivity"].values)
+        shares = self._bond_share(self.economy(), times, fields["sensitivity"].values)
         return {"policy_bond_share": Field(shares, ("time", "state"), "bond share")}
 
     @plot("profile")
