@@ -58,7 +58,7 @@ class Faults:
         self.status = np.empty(count, dtype=object)
         self.status.fill(OK)
 
-    def add(self, row: int, message: str) -> None:
+    def add(self, row: Any, message: str) -> None:
         if self.ok[row]:
             self.ok[row], self.status[row] = False, message
 

@@ -66,7 +66,7 @@ class Priced:
         self._put(selection, *from_puts(options, puts, refined))
         return rows[~refined.met]
 
-    def _alone(self, row: int) -> None:
+    def _alone(self, row: Any) -> None:
         """Hand one row to the general solver."""
         self._proceed()
         call, american, *numbers = (column[row].item() for column in self._options)

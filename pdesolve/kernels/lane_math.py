@@ -4,6 +4,7 @@ The C library's versions take one number at a time, and a call to one would undo
 """
 
 import math
+from typing import Any
 
 import numpy as np
 import scipy
@@ -20,7 +21,7 @@ _OVERFLOW = 709.0
 _MILLS_CENTRE = 5.0
 
 
-def _mills_coefficients() -> Array:
+def _mills_coefficients() -> Any:
     """(x + c) Φ(−x) / φ(x) is a smooth function of (x − c) / (x + c) over the whole half-line."""
 
     def scaled_ratio(mapped: Array) -> Array:

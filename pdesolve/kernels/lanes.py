@@ -11,9 +11,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
+from numba import extending
 from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
-from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model
+from numba.extending import lower_builtin, models, register_jitable, register_model
 
 from pdesolve.arrays import Array
 
@@ -34,6 +35,8 @@ _lanes, _mask, _vectors = _Primitive("lanes"), _Primitive("lane_mask"), _Primiti
 _STORED_AS = {_lanes: _DOUBLES, _mask: ir.VectorType(ir.IntType(1), LANES), _vectors: _DOUBLES.as_pointer()}
 register_model(_Primitive)(lambda manager, kind: models.PrimitiveModel(manager, kind, _STORED_AS[kind]))
 
+# An intrinsic's callers do not pass its first argument, which its own type would have them do.
+intrinsic: Callable[[Any], Any] = extending.intrinsic
 # A function of lanes, compiled into the kernels that call it.
 lane_function = register_jitable(forceinline=True, error_model="numpy", fastmath={"contract"})
 

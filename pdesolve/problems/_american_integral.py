@@ -23,9 +23,7 @@ def solve_by_integral(problem: Any, tol: float) -> Answer:
     """The European price plus the early-exercise premium, for an american-option with constant coefficients."""
     option = _as_option(problem)
     results, errors, refined = _priced(option, tol, greeks=True)
-    answer = Answer(
-        *({name: float(value) for name, value in zip(RESULTS, x[:, 0], strict=True)} for x in (results, errors))
-    )
+    answer = Answer(_by_name(results), _by_name(errors))
     european, error, _ = _priced(option._replace(american=np.array([False])), tol)
     answer.results["european_price"], answer.errors["european_price"] = float(european[0, 0]), float(error[0, 0])
 
@@ -46,6 +44,10 @@ def solve_by_integral(problem: Any, tol: float) -> Answer:
         answer.stats.update(refined.scheme.sizes(refined.level[0]))
     answer.fields = lambda: _region(option, refined) | _values_today(option, answer.results.get("boundary"))
     return answer
+
+
+def _by_name(rows: Any) -> dict[str, float]:
+    return dict(zip(RESULTS, rows[:, 0].tolist(), strict=True))
 
 
 def _as_option(problem: Any) -> Options:

@@ -129,7 +129,7 @@ class IntegralScheme:
         kernels.premium.premiums(inputs, depths, tables.to_series, sizes.power, tables.price_rule, work, premium)
         # Two levels' prices can agree by chance, but not their whole boundaries. Most of the gap averages out.
         gaps = np.where(guesses > 0, np.abs(depths - guesses), 0.0) * np.diff(tables.times, prepend=0.0)[:, None]
-        self._sway[rows] = np.abs(premium[1]) * gaps.sum(axis=0) * (1.35 / sizes.nodes**2)
+        self._sway[rows] = np.abs(premium[1]) * gaps.sum(axis=0) * (1.15 / sizes.nodes**2)
         if level not in self._depths:
             self._depths[level] = np.empty((sizes.nodes, len(self._stops)))
         self._depths[level][:, rows] = depths

@@ -158,7 +158,7 @@ def _settle(best: Array, error: Array, puts: Puts, unseen: tuple[Array, Array], 
     size = np.exp(puts.growth) * np.maximum(spot, 1.0)
     sure = stopped & (overlap == 0)
     floor = np.where(sure, 1e-15, unseen[0] + rounding * size)
-    error[VALUE] = np.where(sure, 0.0, error[VALUE]) + 0.5 * jump * overlap**2 + floor
+    error[VALUE] = np.where(sure, 0.0, error[VALUE]) + overlap * np.minimum(0.5 * jump * overlap, 1.0) + floor
     least = np.where(puts.stops, np.maximum(1 - spot, 0.0), 0.0)
     best[VALUE] = np.where(stopped, least, np.maximum(best[VALUE], least))
     if len(best) > SLOPE:

@@ -15,23 +15,23 @@ from pdesolve.solvers.unit_puts import Puts
 CELLS, STEPS = 16, 5
 # Cells are even within about this share of the domain around its centre, and grow beyond.
 _WIDTH = 0.2
-# The domain's edges may cost exp(−7), or a thousandth, of the tolerance.
-_SPARE_FOLDS = 7.0
+# The share of the tolerance that cutting off the domain may cost.
+_EDGE_SHARE = 1e-3
+# The ratio of drift to diffusion across a cell above which central differences are distrusted.
 _RIPPLING = 4.0
 
 
 class GridScheme:
     """Lays out a grid for each put, and marches it with the cells and steps doubled at each level."""
 
-    levels = range(10)
+    levels = range(9)
     least_levels = 4
     bump = 2e-3
     rounding = 1e-13
 
     def __init__(self, puts: Puts, tol: float, like: Puts) -> None:
-        folds = math.log(1 / tol) + _SPARE_FOLDS
-        self._truncation = math.exp(-folds) * np.minimum(like.deviation, 1.0)
-        folds = folds + like.growth
+        self._truncation = _EDGE_SHARE * tol * np.minimum(like.deviation, 1.0)
+        folds = like.growth - math.log(_EDGE_SHARE * tol)
         # A put that cannot reach its boundary is solved on the forward, where no drift needs resolving.
         fall = np.maximum(-like.drift * like.maturity, 0.0) + np.sqrt(2 * folds) * like.deviation
         remote = ~like.stops | (like.log_spot - fall > like.log_start)
@@ -56,12 +56,14 @@ class GridScheme:
         limits = np.array(history[1:]) + changes / 3
         before, last = np.abs(np.diff(limits, axis=0))
         # Where drift outruns diffusion across a cell, the boundary's layer is unresolved and the order in doubt.
-        share = np.where(self._peclet[rows] > 2**level, 0.2, 0.03)
+        peclet = self._peclet[rows] / 2**level
+        share = np.where(peclet > 1, 0.2, 0.03)
         # One change can be small by chance, so the one before counts too: less if it involves the coarsest grid.
         before *= 0.2 if level >= self.least_levels else 0.08
         error = np.maximum(np.maximum(1.7 * last, before), share * np.abs(changes[-1]))
-        # Far past that, a ripple that every level shares can spoil the Greeks.
-        error[SLOPE:, self._peclet[rows] > _RIPPLING * 2**level] = np.inf
+        # Far past that, a ripple that every level shares can spoil the Greeks, and in the end the value.
+        error *= np.maximum(peclet / _RIPPLING, 1.0) ** 2
+        error[SLOPE:, peclet > _RIPPLING] = np.inf
         return limits[-1], error
 
     def unseen(self, level: int, rows: Any) -> tuple[Array, Array]:

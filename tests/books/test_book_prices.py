@@ -86,6 +86,7 @@ AWKWARD = [
     ({"strike": 120, "dividend_yield": 0.01, "volatility": 0}, 20, 0),
     # The best time to exercise is ln(4) / 0.15 years from now.
     *(({"dividend_yield": 0.2, "maturity": 30, "volatility": v}, 75 * 4 ** (-1 / 3), 1e-8) for v in (0, 1e-5)),
+    ({"dividend_yield": 0.06, "maturity": 30, "volatility": 1e-12}, 100 / 6 * 1.2**-5, 1e-8),
     ({"kind": "call", "volatility": 1e-3}, 100 - 100 * np.exp(-0.05), 1e-12),
     (
         {"kind": "call", "spot": 111.205, "strike": 111, "maturity": 1 / 730, "rate": 0, "volatility": 1e-5},
