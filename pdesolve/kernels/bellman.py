@@ -76,21 +76,26 @@ def differentiate(nodes: Array, values: Array, smooth: Array, edges: Array, loca
 
 
 @compiled
-def limit(curvature: Array, smooth: Array) -> None:
+def limit(local: Array, smooth: Array) -> None:
     """The part of the curvature that neighbours agree on: nearly all where it is smooth, and none at a kink."""
-    last = len(curvature) - 1
+    curvature, last = local[2], len(smooth) - 1
     for i in range(1, last):
         before, here, after = curvature[max(i - 1, 1)], curvature[i], curvature[min(i + 1, last - 1)]
         lowest, highest = min(before, min(here, after)), max(before, max(here, after))
         mean = 0.25 * (before + after) + 0.5 * here
-        smooth[i] = min(mean, 2.0 * lowest) if lowest > 0.0 else max(mean, 2.0 * highest) if highest < 0.0 else 0.0
+        # Nor may it turn a one-sided slope over, which would make an unbounded control run away.
+        most = 0.3 * abs(local[1, i]) / max(local[4, i], local[5, i])
+        if lowest > 0.0:
+            smooth[i] = min(mean, min(2.0 * lowest, most))
+        else:
+            smooth[i] = max(mean, max(2.0 * highest, -most)) if highest < 0.0 else 0.0
 
 
 @compiled
 def linearise(terms: Array, local: Array, edges: Array, rate: float, known: Array, sign: float, system: Array) -> bool:
     """The system for `sign` times the change that makes rate (V − known) = H under a fixed policy.
 
-    Returns whether every row is diagonally dominant.
+    Returns whether every row is diagonally dominant, as it stands or with its columns scaled by the value.
     """
     last = len(known) - 1
     dominant = True
@@ -106,7 +111,7 @@ def linearise(terms: Array, local: Array, edges: Array, rate: float, known: Arra
         gain = _hamiltonian(drift, volatility, discount, terms[3, i], local, i)[0]
         system[0, i], system[1, i], system[2, i] = -lower, rate + discount + lower + upper, -upper
         system[3, i] = sign * (gain - rate * (local[0, i] - known[i]))
-        dominant &= rate + discount > 0.0
+        dominant &= rate + discount > 0.0 or (rate * local[0, i] - gain + terms[3, i]) * local[0, i] >= 0.0
     return dominant
 
 

@@ -1,6 +1,7 @@
 """capital-guarantee from the saver's own HJB equation, with the floor as a state constraint."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -9,7 +10,6 @@ import numpy as np
 from pdesolve.answer import Answer, Field
 from pdesolve.arrays import Array
 from pdesolve.errors import InputError
-from pdesolve.finance.present_value import ACCURACY
 from pdesolve.grids.axis import Axis
 from pdesolve.grids.edges import Linear
 from pdesolve.grids.spec import Resolution
@@ -23,9 +23,13 @@ from pdesolve.solvers.control_solution import ControlSolution
 from pdesolve.solvers.obstacle import Jump
 
 # The settings of the grid method.
-SETTINGS: dict[str, Any] = {"tol": 1e-4, "nodes": 61, "steps": 16, "scheme": "tr-bdf2", "max_work": MAX_CONTROL_WORK}
+SETTINGS: dict[str, Any] = {"tol": 1e-4, "nodes": 81, "steps": 16, "scheme": "tr-bdf2", "max_work": MAX_CONTROL_WORK}
 # The value has a term in (wealth − floor)^(3/2), so cells shrink in proportion down to this share of total wealth.
-_GRADING = 1e-4
+_GRADING = 1e-6
+_RESOLVED = 2.0
+_ROUNDING = 1e-9
+_COUNTDOWN = 0.03 * 1.6 ** -np.arange(18.0)
+_MOST_COUNTDOWNS = 4
 
 
 def solve_on_grid(problem: Any, resolution: Resolution) -> Answer:
@@ -45,26 +49,23 @@ def solve_on_grid(problem: Any, resolution: Resolution) -> Answer:
             "which leaves nothing to spend. Lower the floor, or raise wealth or income."
         )
     equation = _equation(model, floor, total, cushion)
-    solution = equation.solve(model.with_enough_steps(resolution))
+    solution = equation.solve(model.with_enough_steps(resolution, extra=len(_COUNTDOWN)))
     found = solution.answer()
-
-    value, slope = found.results["value"], found.results["slope"]
-    if saver.consumption_weight:
-        fund = found.results["consumption"] / saver.consumption_rate(0.0)
-    else:
-        fund = saver.annuity(0.0) / model.yardstick(0.0) * value * max(slope, 1e-100) ** (-1 / saver.risk_aversion)
+    (fund, stock), (fund_error, stock_error) = _fund_and_stock(model, solution, cushion)
+    payout = saver.consumption_rate(0.0)
     results = {
         "fund_share": fund,
         "fund_value": total * fund,
         "put_value": total * (1 - fund),
-        "consumption": total * found.results.get("consumption", 0.0),
-        "stock_amount": total * found.results["stock_amount"],
-        "wealth_equivalent": value / model.free_growth(0.0),
+        "consumption": total * payout * fund,
+        "stock_amount": total * stock,
+        "wealth_equivalent": found.results["value"] / model.free_growth(0.0),
         "human_capital": saver.human_capital(0.0),
     }
-    errors = {name: 100 * ACCURACY * abs(result) for name, result in results.items()}
-    errors["put_value"] = errors["fund_value"]
-    errors["stock_amount"] += total * found.errors["stock_amount"]
+    errors = {name: _ROUNDING * abs(result) for name, result in results.items()}
+    for name, size in (("fund_share", 1), ("fund_value", total), ("put_value", total), ("consumption", total * payout)):
+        errors[name] += size * fund_error
+    errors["stock_amount"] += total * stock_error
     bounds = {
         "fund_share": (0.0, 1.0),
         "wealth_equivalent": (0.0, 1.0),
@@ -76,10 +77,36 @@ def solve_on_grid(problem: Any, resolution: Resolution) -> Answer:
     )
 
 
+def _fund_and_stock(model: SaverEquation, solution: ControlSolution, cushion: float) -> tuple[Array, Array]:
+    """The free fund that has the same marginal utility, and the stock holding; then errors that no grid shows."""
+    saver, nodes, today = model.saver, solution.nodes, solution.snapshots[0]
+
+    def at(cushion: float) -> list[float]:
+        found = replace(solution, equation=replace(solution.equation, start=nodes[0] + cushion)).answer()
+        # On the floor it is the one-sided slope that satisfies the equation.
+        slope = found.results["slope"] if cushion else (today.values[1] - today.values[0]) / (nodes[1] - nodes[0])
+        if saver.consumption_weight:
+            fund = found.results["consumption"] / saver.consumption_rate(0.0)
+        else:
+            scale = saver.annuity(0.0) / model.yardstick(0.0)
+            fund = scale * found.results["value"] * max(slope, 1e-100) ** (-1 / saver.risk_aversion)
+        return [fund, found.results["stock_amount"], found.errors["stock_amount"]]
+
+    if not 0 < cushion < _RESOLVED * nodes[0]:
+        fund, stock, stock_error = at(cushion)
+        return np.array([fund, stock]), np.array([0.0, stock_error])
+    # Within the first cells both are smooth in the square root of the cushion.
+    roots = np.arange(4.0)
+    samples = np.array([at(_RESOLVED * nodes[0] * root**2)[:2] for root in roots])
+    powers = math.sqrt(cushion / (_RESOLVED * nodes[0])) ** np.arange(3, -1, -1)
+    cubic, parabola = powers @ np.polyfit(roots, samples, 3), powers[1:] @ np.polyfit(roots[:3], samples[:3], 2)
+    return cubic, 2 * np.abs(cubic - parabola)
+
+
 def _equation(model: SaverEquation, floor: EffectiveFloor, total: float, cushion: float) -> ControlEquation:
     """The state is the cushion plus a small offset, so that a log axis grades the mesh toward the floor."""
     saver = model.saver
-    offset = _GRADING * (max(cushion, 1e-6) if floor.slack(floor.nudge) == 0 else 1.0)
+    offset = min(_GRADING, 0.01 * cushion) if floor.slack(floor.nudge) == 0 else _GRADING
     slack = lru_cache(maxsize=4)(lambda t: floor.slack(t) / total)
     times = np.linspace(0, saver.horizon, 41).tolist()
     reserve = max(floor(t) + saver.human_capital(t) for t in times) / total
@@ -97,11 +124,13 @@ def _equation(model: SaverEquation, floor: EffectiveFloor, total: float, cushion
             lambda t, x: saver.rate * (x - offset) + slack(t),
             (0.0, stock_limit) if saver.share >= 0 else (stock_limit, 0.0),
             lambda t, x: np.where(x > offset, np.inf, slack(t)),
+            # Halving the cushion at worst halves W, so the true tilt is at most 1 over the cushion.
+            lambda t, x: 1.2 / (x - offset),
         ),
         axis=Axis(offset, top, log=True, focus=[(max(cushion, 0.1), 1.5), (offset, 20.0, 4.0)]),
         terminal=lambda x: x - offset + left_over,
         edges=(StateConstraint(), Linear()),
-        breaks=floor.breaks.tolist(),
+        breaks=[*floor.breaks, *_countdown(floor)],
         jumps=[
             Jump(time, lambda x, fall=fall: x + fall / total)
             for time, fall in floor.drops.items()
@@ -109,6 +138,13 @@ def _equation(model: SaverEquation, floor: EffectiveFloor, total: float, cushion
         ],
         start=offset + cushion,
     )
+
+
+def _countdown(floor: EffectiveFloor) -> list[float]:
+    """Ever closer times before the horizon, and before dates that are saved for: a cushion can run out on them."""
+    dates = [date for date in floor.drops if floor.slack(date - 10 * floor.nudge) == 0]
+    dates = [floor.saver.horizon, *(dates if len(dates) <= _MOST_COUNTDOWNS else ())]
+    return [date - share * date for date in dates for share in _COUNTDOWN.tolist()]
 
 
 def _fields(solution: ControlSolution, floor: EffectiveFloor, total: float) -> dict[str, Field]:

@@ -22,8 +22,23 @@ from numpy.typing import ArrayLike
 from pdesolve.arrays import Array, Coefficient
 from pdesolve.finance.present_value import PresentValue
 from pdesolve.finance.saver import Saver
+from pdesolve.grids.axis import Axis
+from pdesolve.grids.edges import Linear
 from pdesolve.grids.spec import Resolution
+from pdesolve.solvers.control import ControlEquation
+from pdesolve.solvers.control_march import MAX_CONTROL_WORK
 from pdesolve.solvers.controls import Control
+
+# With no floor, total wealth on the grid runs from today's over this to today's times this.
+REACH = 20.0
+FREE_SETTINGS: dict[str, Any] = {
+    "tol": 1e-5,
+    "nodes": 17,
+    "steps": 8,
+    "scheme": "tr-bdf2",
+    "damping": 0,
+    "max_work": MAX_CONTROL_WORK,
+}
 
 _TINY = 1e-100
 # The steepest tangent to utility. It only matters where nothing at all can be consumed.
@@ -32,7 +47,7 @@ _STEPS_PER_E_FOLD = 2.0
 
 
 class SaverEquation:
-    """The parts of a ControlEquation for a saver. The controls are in money."""
+    """The parts of a ControlEquation for a saver."""
 
     def __init__(self, saver: Saver) -> None:
         self.saver, self.utility, aversion = saver, saver.utility, saver.risk_aversion
@@ -63,20 +78,39 @@ class SaverEquation:
         tilt = (1 - aversion) / aversion
         return np.exp(np.log1p(tilt * gain / yardstick) / tilt if tilt else gain / yardstick)
 
-    def with_enough_steps(self, resolution: Resolution) -> Resolution:
-        """More base steps where W grows or shrinks many times over."""
+    def with_enough_steps(self, resolution: Resolution, extra: int = 0) -> Resolution:
+        """More base steps where W grows or shrinks many times over, and `extra` besides."""
         saver = self.saver
         pace = np.abs(saver.certain_return - saver.discount.samples(saver.horizon)).max()
         steps = math.ceil(_STEPS_PER_E_FOLD * saver.horizon * max(pace, saver.certain_return - saver.rate))
-        if resolution.pinned or steps <= (resolution.grid.steps or 0):
+        if resolution.pinned:
             return resolution
+        steps = max(steps, resolution.grid.steps or 0) + extra
         return replace(resolution, grid=resolution.grid.model_copy(update={"steps": steps}))
+
+    def free_equation(self) -> ControlEquation:
+        """The equation with no floor, in total wealth as a multiple of today's."""
+        saver = self.saver
+        least, most = saver.min_share, saver.max_share
+        limits = (
+            -math.inf if least is None else lambda t, y: least * y,
+            math.inf if most is None else lambda t, y: most * y,
+        )
+        return ControlEquation(
+            **self.parts(lambda t, y: (saver.rate + self._at(t)[1]) * y, limits),
+            axis=Axis(1 / REACH, REACH, log=True),
+            terminal=lambda y: y,
+            edges=(Linear(), Linear()),
+            breaks=saver.preference_breaks.tolist(),
+            start=1.0,
+        )
 
     def parts(
         self,
         inflow: Callable[[float, Array], Any],
         stock_limits: tuple[Coefficient, Coefficient],
         most_consumption: Coefficient = math.inf,
+        most_tilt: Coefficient = math.inf,
     ) -> dict[str, Any]:
         """The controls and coefficients. `inflow` is the state's drift with no stock and no spending."""
         saver, aversion = self.saver, self.saver.risk_aversion
@@ -112,7 +146,9 @@ class SaverEquation:
 
         controls = {
             "level": Control(_TINY, best=lambda t, x, value, slope, curvature: value, opponent=True),
-            "tilt": Control(best=lambda t, x, value, slope, curvature: slope / np.maximum(value, _TINY), opponent=True),
+            "tilt": Control(
+                0.0, most_tilt, lambda t, x, value, slope, curvature: slope / np.maximum(value, _TINY), opponent=True
+            ),
             "stock_amount": Control(*stock_limits, best=best_stock),
         }
         for place, name in enumerate(self.roots):
@@ -125,9 +161,6 @@ class SaverEquation:
             "discount": discount,
             "source": source,
         }
-
-    def hazard(self, t: float) -> float:
-        return self._at(t)[1]
 
     def _ratio(self, amount: Array, usual: Array) -> Array:
         return np.maximum(amount / usual, self.least_ratio)

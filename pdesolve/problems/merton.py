@@ -1,6 +1,5 @@
 """Merton's problem with income, life insurance and limits on the stock share."""
 
-import math
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -13,29 +12,23 @@ from pdesolve.errors import InputError
 from pdesolve.finance.mortality import Mortality
 from pdesolve.finance.present_value import ACCURACY
 from pdesolve.finance.saver import Saver
-from pdesolve.grids.axis import Axis
-from pdesolve.grids.edges import Linear
 from pdesolve.grids.spec import Resolution
 from pdesolve.problems._base import direct_method, grid_method, plot
 from pdesolve.problems._parameters import MONEY, MONEY_A_YEAR, YEARS, parameter
 from pdesolve.problems._saver import SaverProblem
-from pdesolve.problems._saver_equation import SaverEquation
-from pdesolve.solvers.control import ControlEquation
-from pdesolve.solvers.control_march import MAX_CONTROL_WORK
+from pdesolve.problems._saver_equation import FREE_SETTINGS, REACH, SaverEquation
 
 _POLICIES = {
     "consumption": ("consumption", MONEY_A_YEAR),
     "stock_amount": ("amount in stock", MONEY),
     "sum_insured": ("sum insured", MONEY),
 }
-# Total wealth on the grid runs from today's over this to today's times this.
-_REACH = 20.0
 
 
 class Merton(SaverProblem):
     """How much to consume, hold in stock and insure, given wealth and future income."""
 
-    source: ClassVar[str] = "Kronborg (2014), sections 2.3 and 3.3"
+    source: ClassVar[str] = "Kronborg 2014, sections 2.3 and 3.3"
     outputs: ClassVar[Mapping[str, str]] = {
         "consumption": "rate of consumption today",
         "stock_amount": "amount in stock today",
@@ -69,30 +62,13 @@ class Merton(SaverProblem):
         governed = ("consumption", "stock_amount", "sum_insured", "certainty_equivalent")
         return {name: abs(results[name]) for name in governed if results[name]}
 
-    def equation(self) -> ControlEquation:
-        """The HJB equation for the certainty equivalent, in total wealth as a multiple of today's."""
-        saver = self.saver()
-        model = SaverEquation(saver)
-        least, most = self.min_share, self.max_share
-        limits = (
-            -math.inf if least is None else lambda t, y: least * y,
-            math.inf if most is None else lambda t, y: most * y,
-        )
-        return ControlEquation(
-            **model.parts(lambda t, y: (self.rate + model.hazard(t)) * y, limits),
-            axis=Axis(1 / _REACH, _REACH, log=True),
-            terminal=lambda y: y,
-            edges=(Linear(), Linear()),
-            breaks=saver.preference_breaks.tolist(),
-            start=1.0,
-        )
-
-    @grid_method("hjb", tol=1e-5, nodes=17, steps=8, scheme="tr-bdf2", damping=0, max_work=MAX_CONTROL_WORK)
+    @grid_method("hjb", **FREE_SETTINGS)
     def by_hjb(self, resolution: Resolution) -> Answer:
         """Policy iteration on the HJB equation, with the controls taken from its solution."""
         saver = self.saver()
         total = self.total_wealth(saver)
-        solution = self.equation().solve(SaverEquation(saver).with_enough_steps(resolution))
+        model = SaverEquation(saver)
+        solution = model.free_equation().solve(model.with_enough_steps(resolution))
         found = solution.answer()
         names = {name: name for name in _POLICIES} | {"certainty_equivalent": "value"}
         results = {name: total * found.results.get(own, 0.0) for name, own in names.items()}
@@ -124,7 +100,7 @@ class Merton(SaverProblem):
         results["human_capital"], errors["human_capital"] = human_capital, ACCURACY * human_capital
 
         def fields() -> dict[str, Field]:
-            times, states = np.linspace(0, self.horizon, 121)[:-1], total * np.geomspace(1 / _REACH, _REACH, 65)
+            times, states = np.linspace(0, self.horizon, 121)[:-1], total * np.geomspace(1 / REACH, REACH, 65)
             rates = {"stock_amount": np.full(len(times), saver.share)}
             rates |= {"consumption": saver.consumption_rate(times)} if saver.consumption_weight else {}
             rates |= {"sum_insured": saver.insurance_rate(times)} if saver.bequest_weight else {}

@@ -27,7 +27,7 @@ _BOUNDS = ("lower", "upper")
 class UncertainVolatility(Problem):
     """The lowest and highest price of a call butterfly when volatility may be anywhere in a range."""
 
-    source: ClassVar[str] = "Pooley, Forsyth and Vetzal (2003)"
+    source: ClassVar[str] = "Pooley, Forsyth and Vetzal 2003"
     outputs: ClassVar[Mapping[str, str]] = {
         "lower": "lowest price, at which a buyer can hedge without loss",
         "upper": "highest price, at which a seller can hedge without loss",

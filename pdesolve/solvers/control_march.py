@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from pdesolve import kernels
 from pdesolve.arrays import Array, evaluate
-from pdesolve.errors import InputError
+from pdesolve.errors import ConvergenceError, InputError
 from pdesolve.grids.averaging import cell_averages
 from pdesolve.grids.spec import Resolution
 from pdesolve.grids.time import time_grid
@@ -30,6 +30,16 @@ _UNDAMPED = (
     "Crank-Nicolson without damping is not monotone, and after a kink it can converge to a wrong value. "
     "Set damping = 2 in the grid, or use another scheme."
 )
+
+
+class _Stage(NamedTuple):
+    """When the coefficients are taken, when the stage ends, when the one before was solved, and two weights."""
+
+    time: float
+    end: float
+    last_solved: float
+    weight: float
+    history: float
 
 
 def march(equation: "ControlEquation", resolution: Resolution) -> ControlSolution:
@@ -59,7 +69,11 @@ def march(equation: "ControlEquation", resolution: Resolution) -> ControlSolutio
     drift, volatility = iteration.policy.terms[:2]
     upwinded = np.maximum(drift * iteration.local[5], -drift * iteration.local[4]) > 0.5 * volatility**2
     stats = {"nodes": len(nodes), "steps": steps, "scheme": grid.scheme}
-    stats |= {"policy_iterations": iteration.rounds, "upwinded_nodes": int(upwinded.sum())}
+    stats |= {
+        "policy_iterations": iteration.rounds,
+        "first_order_stages": iteration.retaken,
+        "upwinded_nodes": int(upwinded.sum()),
+    }
     return ControlSolution(equation, nodes, snapshots[::-1], iteration.stopped, stats, warnings)
 
 
@@ -78,29 +92,48 @@ def _step_back(iteration: PolicyIteration, resolution: Resolution) -> tuple[int,
 
     snapshots = []
     current = previous = iteration.values.copy()
-    stages = (time.coefficient_times, time.times[1:] + time.nudge, time.implicit, time.explicit > 0, time.history)
-    for k, (t, end_time, weight, trapezoid, history) in enumerate(zip(*(s.tolist() for s in stages), strict=True)):
+    solved = np.append(equation.horizon, time.coefficient_times[:-1])
+    columns = (time.coefficient_times, time.times[1:] + time.nudge, solved, time.implicit, time.history)
+    for k, row in enumerate(zip(*(column.tolist() for column in columns), strict=True)):
         if k in jumps:
             moved = nodes
             for jump in jumps[k]:
                 moved = np.broadcast_to(evaluate("jump", jump.to, x=moved), nodes.shape)
             current = previous = interpolate(nodes, current, moved)
             iteration.values[:] = current
-        fixed, obstacle = [end.given(end_time) for end in iteration.fixed_ends], iteration.obstacle(end_time)
-        if trapezoid:
-            # Taken as the midpoint rule, so that every stage is one monotone implicit step.
-            fixed = [0.5 * (value + current[end.node]) for value, end in zip(fixed, iteration.fixed_ends, strict=True)]
-            obstacle = None if obstacle is None else 0.5 * (obstacle + current)
-        iteration.sharpen()
-        iteration.step(t, 1 / weight, current + history * (current - previous), fixed, obstacle)
-        previous, current = current, 2 * iteration.values - current if trapezoid else iteration.values.copy()
+        stage = _Stage(*row)
+        previous, current = current, _advance(iteration, stage, current, previous)
         if k + 1 == len(time.implicit):
             iteration.values[:] = current
-            iteration.improve(equation.chooser(end_time, iteration.states))
-            snapshots.append(_snapshot(iteration, 0.0, obstacle))
+            iteration.improve(equation.chooser(stage.end, iteration.states))
+            snapshots.append(_snapshot(iteration, 0.0))
         elif k + 1 in kept:
-            snapshots.append(_snapshot(iteration, t, obstacle))
+            snapshots.append(_snapshot(iteration, stage.time))
     return time.steps, snapshots
+
+
+def _advance(iteration: PolicyIteration, stage: _Stage, current: Array, previous: Array) -> Array:
+    """The value after one stage. A second-order stage that fails is retaken as a monotone, first-order one."""
+    fixed, obstacle = [end.given(stage.end) for end in iteration.fixed_ends], iteration.obstacle(stage.end)
+    guess, policy = iteration.values.copy(), iteration.policy
+    try:
+        iteration.sharpen()
+        if stage.time == stage.end:
+            known = current + stage.history * (current - previous)
+            iteration.step(stage.time, 1 / stage.weight, known, fixed, obstacle)
+            return iteration.values.copy()
+        # The trapezoid rule is taken as the midpoint rule, so that every stage is one implicit step.
+        halfway = [0.5 * (value + current[end.node]) for value, end in zip(fixed, iteration.fixed_ends, strict=True)]
+        iteration.step(
+            stage.time, 1 / stage.weight, current, halfway, None if obstacle is None else 0.5 * (obstacle + current)
+        )
+        return 2 * iteration.values - current
+    except (ConvergenceError, InputError):
+        iteration.values[:], iteration.smooth[:], iteration.policy = guess, 0.0, policy
+    # `current` may be the overshoot of a trapezoid stage; the last value solved for never is.
+    iteration.step(stage.end, 1 / (stage.last_solved - stage.end), guess, fixed, obstacle)
+    iteration.retaken += 1
+    return iteration.values.copy()
 
 
 def _settle(iteration: PolicyIteration) -> Snapshot:
@@ -113,7 +146,7 @@ def _settle(iteration: PolicyIteration) -> Snapshot:
         iteration.step(0.0, 0.0, iteration.values.copy(), fixed, obstacle)
     _refuse_endless_growth(iteration, 0.0)
     iteration.improve(iteration.equation.chooser(0.0, iteration.states))
-    return _snapshot(iteration, 0.0, obstacle)
+    return _snapshot(iteration, 0.0)
 
 
 def _refuse_endless_growth(iteration: PolicyIteration, rate: float) -> None:
@@ -130,10 +163,10 @@ def _refuse_endless_growth(iteration: PolicyIteration, rate: float) -> None:
         )
 
 
-def _snapshot(iteration: PolicyIteration, t: float, obstacle: Array | None) -> Snapshot:
+def _snapshot(iteration: PolicyIteration, t: float) -> Snapshot:
     assert iteration.policy is not None
     region = np.full(4, np.nan)
-    if obstacle is not None:
+    if (obstacle := iteration.obstacle(t)) is not None:
         sign = iteration.sign
         kernels.contact.pasting_region(
             iteration.nodes, sign * iteration.values, sign * obstacle, iteration.stopped, region

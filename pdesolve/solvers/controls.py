@@ -163,17 +163,16 @@ class Chooser:
             if last is not None:
                 rows[3] = self._guess(k, last)
             for row, limit in enumerate(self.limits[k], 4 + 2 * place):
-                if isinstance(limit, float) and math.isinf(limit):
-                    rows[row] += np.copysign(trial[k], limit) + math.copysign(1.0, limit)
-                    probes.append((row, k))
-                else:
-                    rows[row] = limit
+                rows[row] = limit
+                if (missing := np.isinf(rows[row])).any():
+                    rows[row] = np.where(missing, trial[k] + np.copysign(np.abs(trial[k]) + 1, limit), limit)
+                    probes.append((row, k, missing))
         terms = self.terms(stacked, count)
         winners = kernels.bellman.rank(terms, local, self.sign, _RIVAL_MARGIN)[0]
         if not winners.any():
             return terms[:, 0].copy(), False
-        for row, k in probes:
-            if (won := winners == row).any():
+        for row, k, missing in probes:
+            if (won := (winners == row) & missing).any():
                 doubtful.append(k)
                 winners[won] = 0
         columns = np.arange(len(self.x))

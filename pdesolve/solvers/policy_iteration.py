@@ -48,7 +48,7 @@ class PolicyIteration:
         self.local[4, 1:-1], self.local[5, 1:-1] = 0.5 * np.diff(nodes)[:-1], 0.5 * np.diff(nodes)[1:]
         self.stopped = np.zeros(size, bool)
         self.policy: Policy | None = None
-        self.rounds = 0
+        self.rounds = self.retaken = 0
         self.warnings: dict[str, str] = {}
 
     def obstacle(self, t: float) -> Array | None:
@@ -60,7 +60,7 @@ class PolicyIteration:
         """Let the next step undo its upwinding where the value is now smooth, which restores second order."""
         if self.grid.scheme != "implicit":
             kernels.bellman.differentiate(self.nodes, self.values, self.smooth, self.edge_rows, self.local)
-            kernels.bellman.limit(self.local[2], self.smooth)
+            kernels.bellman.limit(self.local, self.smooth)
 
     def improve(self, chooser: Chooser, challenge: bool = True) -> Policy:
         """The best policy for the present value."""
