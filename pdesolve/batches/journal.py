@@ -18,6 +18,7 @@ from filelock import FileLock, Timeout
 from pdesolve.batches.job import Row, Solved
 from pdesolve.batches.shipping import digest
 from pdesolve.errors import InputError
+from pdesolve.files.atomic import remove_leftovers
 
 
 class Journal:
@@ -70,6 +71,7 @@ def open_journal(output: Path, fingerprint: str, say: Callable[[str], None]) -> 
         except OSError as error:
             raise InputError(f"Cannot write {output}: {error.strerror}. Choose another path.") from None
         stack.callback(_remove_lock, lock_path)
+        remove_leftovers(output)
         earlier = set(output.parent.glob(f"{glob.escape(output.name)}.{'[0-9a-f]' * 8}.partial"))
         if earlier and path not in earlier:
             say(f"An unfinished run for {output} had other settings, so this one starts from the first row.")

@@ -16,7 +16,7 @@ from pdesolve.files.problem_file import toml_value
 from pdesolve.tables import Table
 from pdesolve.tables.columns import Column, letters
 from pdesolve.tables.numbers import Cell, parse_number, respelled
-from pdesolve.tables.table import column_power, too_many_cells
+from pdesolve.tables.table import MISSING, column_power, too_many_cells
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,8 @@ def _rows(
             joined = [*cells[: width - 1], ", ".join(map(str, cells[width - 1 :]))]
             yield Row(joined, {}, f"row {number}: {too_many_cells(cells, columns)}")
             continue
-        params, failure, remarks = {}, "", []
+        params, failure = {}, ""
+        remarks = ["The row has fewer cells than the header."] if cells[-1] is MISSING else []
         for given in inputs:
             cell = cells[given.column.index]
             try:

@@ -1,5 +1,6 @@
 """Writing a file so that it is either whole or untouched."""
 
+import glob
 import os
 import secrets
 import shutil
@@ -36,3 +37,10 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise InputError(f"Cannot write {path}: {error.strerror or error}. Choose another path.") from error
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def remove_leftovers(path: str | os.PathLike[str]) -> None:
+    """Delete the temporary files that killed writers of `path` left. No other writer may be at work."""
+    target = Path(path).resolve()
+    for leftover in target.parent.glob(f".{glob.escape(target.stem)}-{'[0-9a-f]' * 8}{glob.escape(target.suffix)}"):
+        leftover.unlink(missing_ok=True)

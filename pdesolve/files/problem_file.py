@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import re
 import tomllib
 from collections.abc import Mapping
 from os import PathLike
@@ -73,18 +74,34 @@ def parse_value(name: str, text: str, folder: Path = Path()) -> Any:
 
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
-        if path.stat().st_size > _MAX_BYTES:
-            raise InputError(f"{path} is over {_MAX_BYTES >> 20} MB. Move long curves to CSV files.")
-        raw = path.read_bytes()
-        is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return tomllib.loads(raw.decode("utf-16" if is_utf16 else "utf-8-sig"))
+        with path.open("rb") as stream:
+            raw = stream.read(_MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Write each line as name = value.") from None
+    if len(raw) > _MAX_BYTES:
+        raise InputError(f"{path} is over {_MAX_BYTES >> 20} MB. Move long curves to CSV files.")
+    is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    # Another encoding does no harm in a comment, so it is refused only where it reaches a value.
+    text = raw.decode("utf-16" if is_utf16 else "utf-8-sig", "replace")
+    lines = re.split(r"\r\n?|\n", re.sub(r"(?m)^[ \xa0]+|\xa0?=\xa0?", _plain_spaces, text))
+    try:
+        contents = tomllib.loads("\n".join(lines))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        place = re.search(r"at line (\d+)", str(error))
+        shown = f", in {lines[int(place[1]) - 1].strip()[:60]!r}" if place else ""
+        raise InputError(
+            f"{path} is not valid TOML: {error}{shown}. Write each line as name = value, with words in double quotes, "
+            "paths in single quotes, and numbers such as 0.05."
+        ) from None
+    if "\ufffd" in repr(contents):
+        line = next((number for number, line in enumerate(lines, 1) if "\ufffd" in line.partition("#")[0]), 1)
+        raise InputError(f"{path}, line {line}: the text is not UTF-8. Save the file as UTF-8.")
+    return contents
+
+
+def _plain_spaces(found: re.Match[str]) -> str:
+    """Text copied from a web page has no-break spaces."""
+    return found[0].replace("\xa0", " ")
 
 
 def _table(path: Path, contents: dict[str, Any], key: str) -> dict[str, Any]:

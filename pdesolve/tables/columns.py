@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from pdesolve.tables.numbers import POWERS
 
-_BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
-_SUFFIXED = re.compile(r"(.+?)(?:[\s_,]+in)?(?:[\s_,]*(%|‰)|[\s_,]+(pct|percent|bps?|years|yrs))")
+_BRACKETED = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
+_SUFFIXED = re.compile(r"(.*?)(?:[\s_,]+in)?(?:[\s_,]*(%|‰)|[\s_,]+(pct|percent|bps?|years|yrs))")
 _SCALES = POWERS | {"pct": -2, "percent": -2, "per cent": -2, "per mille": -3, "per 1000": -3, "per 1,000": -3}
 # Words that leave the numbers as they are. Any other unit, such as days or thousands, would change them.
 _HARMLESS = re.compile(

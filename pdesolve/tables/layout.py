@@ -20,6 +20,7 @@ class Layout:
     columns: list[Column]
     header_row: int
     fit: tuple[int, float]
+    usual_width: int = 0
 
 
 def is_blank(cell: Cell) -> bool:
@@ -50,12 +51,16 @@ def find_layout(records: Iterable[Record], expected: Collection[str]) -> Layout 
         number, cells = sample[first_data]
         return Layout(_columns([""] * len(cells)), number - 1, (0, _regularity(sample[first_data:])))
     best = ranks.index(max(ranks))
-    while best + 1 < len(ranks) and ranks[best + 1] == ranks[best] and any(map(any, numeric[best + 2 :])):
+    units = [None if any(kinds) else _units(cells) for (_, cells), kinds in zip(sample, numeric, strict=True)] + [None]
+    # Of two rows that look alike, the one nearer the numbers is the header.
+    while ranks[best + 1 : best + 2] == [ranks[best]] and not units[best + 1] and any(map(any, numeric[best + 2 :])):
         best += 1
     header_row, columns = sample[best][0], _columns(sample[best][1])
-    if best + 1 < len(sample) and not any(numeric[best + 1]) and (united := _with_units(columns, sample[best + 1][1])):
-        header_row, columns = sample[best + 1][0], united
-    return Layout(columns, header_row, (counts[best], _regularity(sample[best:])))
+    if below := units[best + 1]:
+        header_row = sample[best + 1][0]
+        columns = [replace(column, unit=below.get(column.index, column.unit)) for column in columns]
+    lengths = Counter(len(cells) for _, cells in sample[best + 1 :] or sample)
+    return Layout(columns, header_row, (counts[best], _regularity(sample[best:])), lengths.most_common(1)[0][0])
 
 
 def _columns(cells: Sequence[Cell]) -> list[Column]:
@@ -65,19 +70,18 @@ def _columns(cells: Sequence[Cell]) -> list[Column]:
 def _regularity(sample: list[Record]) -> float:
     """The share of rows as wide as the first. One column counts for little, since every file can be read so."""
     width = len(sample[0][1])
-    share = sum(len(cells) == width for _, cells in sample) / len(sample)
+    share = sum(len(cells) == width or len(filled(cells)) == width for _, cells in sample) / len(sample)
     return share if width > 1 else share / 2
 
 
-def _with_units(columns: list[Column], cells: Sequence[Cell]) -> list[Column] | None:
-    """The columns with this row as their units, if it is a row of units."""
-    units = [str(cell).strip(" ()[]").casefold() for cell in cells]
-    bracketed = all(str(cell).strip()[0] in "([" for cell in filled(cells))
-    understood = sum(unit_power(unit) is not None for unit in units if unit)
-    if not bracketed and 2 * understood < len(filled(cells)):
-        return None
-    units += [""] * len(columns)
-    return [replace(column, unit=units[column.index] or column.unit) for column in columns]
+def _units(cells: Sequence[Cell]) -> dict[int, str] | None:
+    """The unit of each column, if this is a row of units."""
+    texts = {index: str(cell).strip().casefold() for index, cell in enumerate(cells) if not is_blank(cell)}
+    units = {index: text.strip(" ()[]") for index, text in texts.items()}
+    if all(text[0] in "([" for text in texts.values()) and not any("," in text for text in texts.values()):
+        return units
+    understood = [unit for unit in units.values() if unit_power(unit) is not None]
+    return units if 2 * len(understood) >= len(units) else None
 
 
 def best_layout(layouts: Iterable[tuple[str, Layout | None]], source: str) -> tuple[str, Layout]:

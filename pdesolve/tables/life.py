@@ -48,14 +48,9 @@ def read_life_table(
     ages = table.numbers(age, [(number, _with_first_age(cells, age)) for number, cells in rows])
     order = in_order(table, age, rows, ages)
     rows, ages = [rows[row] for row in order], [ages[row] for row in order]
-    for row in range(2, len(ages)):
-        if ages[row] - ages[row - 1] < (1 - 1e-3) * (ages[row - 1] - ages[row - 2]):
-            raise InputError(
-                f"{table.place(rows[row - 1][0], age)}: the ages jump from {ages[row - 2]:g} to {ages[row - 1]:g}. "
-                "Add the missing rows."
-            )
     if _words(rate) & _SURVIVORS:
         return _from_survivors(table, rate, rows, ages, is_closed="+" in str(rows[-1][1][age.index]))
+    _refuse_gaps(table, age, rows, ages)
     qx = table.numbers(rate, rows)
     for (number, _), probability in zip(rows, qx, strict=True):
         if not 0 <= probability <= 1:
@@ -64,6 +59,18 @@ def read_life_table(
                 'For deaths per thousand, head the column "qx (per 1000)".'
             )
     return ages, qx
+
+
+def _refuse_gaps(table: Table, age: Column, rows: list[Record], ages: list[float]) -> None:
+    """A missing row would spread one year's qx over two. Only abridged tables vary their step, as 0, 1, 5, 10."""
+    steps = [(row, ages[row] - ages[row - 1]) for row in range(1, len(ages)) if ages[row] > 5]
+    least = min((step for _, step in steps), default=0.0)
+    for row, step in steps:
+        if step > 1.1 * least:
+            raise InputError(
+                f"{table.place(rows[row][0], age)}: the ages jump from {ages[row - 1]:g} to {ages[row]:g}. "
+                "Add the missing rows, or give lx."
+            )
 
 
 def _from_survivors(

@@ -18,6 +18,14 @@ from pdesolve.tables.text import SEPARATORS, Record, TextFile
 _MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 
 
+class _Missing(str):
+    pass
+
+
+# The empty text that fills out a line with too few cells.
+MISSING = _Missing()
+
+
 class Table:
     """A CSV, TSV, aligned text or .xlsx file. It is read afresh on each pass, and never held whole.
 
@@ -65,10 +73,14 @@ class Table:
             is_workbook = workbook.is_workbook(self.path)
             if sheet is not None and not is_workbook:
                 raise InputError(f"sheet: {path} is not a workbook. Leave sheet out.")
-            layout = self._open_workbook(expected, sheet) if is_workbook else self._open_text(expected, encoding)
+            if is_workbook:
+                layout = self._open_workbook(expected, workbook.sheet_names(self.path, max_bytes), sheet)
+            else:
+                layout = self._open_text(expected, encoding)
         except OSError as error:
             raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
         self.columns, self._header_row = layout.columns, layout.header_row
+        self._width, self._usual_width = len(layout.columns), layout.usual_width
         if len(self.columns) > MAX_COLUMNS:
             raise InputError(f"{path} has over {MAX_COLUMNS:,} columns. Give one row for each entry.")
 
@@ -89,11 +101,13 @@ class Table:
                 if isinstance(first, str) and (first.strip() == header[0] or first[:1] in " #`"):
                     texts = [str(cell).strip() for cell in cells]
                     is_comment = first.startswith(("# ", "```")) and len(filled(cells)) < max(2, width / 2)
-                    if not any(texts) or texts == header or is_comment:
+                    if not any(texts) or texts[:width] == header or is_comment:
                         continue
-                while len(cells) > width and is_blank(cells[-1]):
-                    cells.pop()
-                yield number, cells + [""] * (width - len(cells))
+                # In one row alone, a blank cell too many is more likely pushed out by an unquoted 1,234.
+                if not self.separator or len(cells) <= max(self._width, self._usual_width):
+                    while len(cells) > width and is_blank(cells[-1]):
+                        cells.pop()
+                yield number, cells + [MISSING if self.separator else ""] * (width - len(cells))
 
     def survey(self, numeric: Sequence[Column]) -> int:
         """Read the file through, to learn which decimal marks these columns use. Returns the number of rows."""
@@ -134,7 +148,7 @@ class Table:
         """A surveyed column's number in each of these rows."""
         read, found = self.number_reader(column), []
         for number, cells in rows:
-            if len(cells) > len(self.columns):
+            if len(cells) > self._width:
                 raise InputError(f"{self.path}, row {number}: {too_many_cells(cells, self.columns)}")
             try:
                 found.append(read(cells[column.index]))
@@ -171,8 +185,7 @@ class Table:
         self._records = partial(text.records, self.separator)
         return layout
 
-    def _open_workbook(self, expected: Collection[str], sheet: str | None) -> Layout:
-        names = workbook.sheet_names(self.path)
+    def _open_workbook(self, expected: Collection[str], names: list[str], sheet: str | None) -> Layout:
         chosen = [name for name in names if sheet is None or name.strip().casefold() == str(sheet).casefold()]
         if not chosen:
             raise unknown_name(f"sheet in {self.path}", sheet, names)

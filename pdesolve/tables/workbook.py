@@ -4,12 +4,11 @@ import datetime
 import warnings
 import zipfile
 from collections.abc import Generator, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from pdesolve.errors import InputError
-from pdesolve.tables.limits import MAX_TABLE_BYTES
 from pdesolve.tables.numbers import Cell, Percentage
 from pdesolve.tables.text import Record
 
@@ -31,8 +30,11 @@ def import_openpyxl() -> Any:
     return openpyxl
 
 
-def sheet_names(path: Path) -> list[str]:
-    """The visible sheets, then the hidden ones."""
+def sheet_names(path: Path, max_bytes: int) -> list[str]:
+    """The visible sheets, then the hidden ones. A workbook that unpacks to more than `max_bytes` is refused."""
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:  # Opening it says what is wrong.
+        if sum(member.file_size for member in archive.infolist()) > max_bytes:
+            raise InputError(f"{path} unpacks to over the limit of {max_bytes >> 20:,} MB. Save its table as CSV.")
     with _opened(path) as book:
         return [sheet.title for sheet in sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible")]
 
@@ -50,15 +52,10 @@ def _opened(path: Path) -> Iterator[Any]:
     openpyxl = import_openpyxl()
     with path.open("rb") as stream:
         try:
-            with zipfile.ZipFile(stream) as archive:
-                if sum(member.file_size for member in archive.infolist()) > MAX_TABLE_BYTES:
-                    raise InputError(f"{path} unpacks to over {MAX_TABLE_BYTES >> 30} GB. Save its table as CSV.")
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", module="openpyxl")  # About styles, which do not matter here.
                 book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
             yield book
-        except InputError:
-            raise
         except Exception as error:  # A damaged workbook raises whatever the zip or XML parser does.
             raise InputError(f"{path} is not a readable .xlsx workbook ({error}). Save it as .xlsx or CSV.") from error
 
