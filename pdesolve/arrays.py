@@ -43,12 +43,16 @@ def evaluate(name: str, function: Coefficient, **arguments: Any) -> Array:
 def tabulate(name: str, function: Coefficient, times: Array, points: Array) -> Array:
     """A function of (t, x) as a table with a column for each point: one row if it ignores t, else one a time."""
     if not callable(function) and math.isfinite(function):
-        return np.full((1, len(points)), float(function))
-    values = evaluate(name, function, t=times[:, None], x=points)
-    rows = len(values) if values.ndim == 2 else 1
-    if values.shape == (rows, len(points)) and rows in (1, len(times)) and values.flags.carray:
-        return values
+        values: Any = function
+        rows = 1
+    else:
+        values = evaluate(name, function, t=times[:, None], x=points)
+        rows = len(times) if values.ndim == 2 and len(values) != 1 else 1
+        if values.shape == (rows, len(points)) and values.flags.carray:
+            return values
+    table = np.empty((rows, len(points)))
     try:
-        return np.array(np.broadcast_to(values, (1 if rows == 1 else len(times), len(points))), order="C")
+        table[:] = values
     except ValueError:
         raise InputError(f"{name} returned shape {values.shape}. Return one value for each (t, x).") from None
+    return table

@@ -64,7 +64,8 @@ def solve(problem: Problem, *, method: str | None = None, tol: float | None = No
             _warn_if_coarse(problem, answer, target * (_COARSE_GRID if tol is None else 1))
         else:
             answer = plan.to_tolerance(target)
-        answer.stats["scheme"] = plan.grid.scheme
+        if answer.stats.get("steps"):
+            answer.stats.setdefault("scheme", plan.grid.scheme)
     for message in answer.warnings:
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     answer.stats.update(tol=target, seconds=time.perf_counter() - started)

@@ -97,17 +97,18 @@ class Axis:
                 shares.append(share)
         anchors.append(self.upper)
         shares.append(1.0)
-        indices = [0]
+        indices, used = [0], 0
         for share in shares[1:]:
-            base_count = max(1, round(share * cells) - indices[-1])
-            indices.append(indices[-1] + base_count)
-        indices = [0, *np.cumsum([resolution.refined(int(n)) for n in np.diff(indices)]).tolist()]
+            base_count = max(1, round(share * cells) - used)
+            indices.append(indices[-1] + resolution.refined(base_count))
+            used += base_count
         if indices[-1] < _FEWEST_CELLS and resolution.level < 0:
             raise TooCoarse
 
         points = kernels.stretching.unstretch(first + (last - first) * _through(indices, shares), foci, lower, upper)
         nodes = np.exp(points) if self.log else points
-        nodes[indices] = anchors
+        for index, anchor in zip(indices, anchors, strict=True):
+            nodes[index] = anchor
         if not resolution.widenings:
             return nodes
         added = resolution.refined(math.ceil(cells * _CELLS_ADDED_BY_WIDENING)) * resolution.widenings
@@ -139,8 +140,8 @@ def _through(indices: list[int], shares: list[float]) -> Array:
     if len(indices) == 2:
         return even
     if len(indices) == 3:
-        tilt = even[indices[1]] * (1 - shares[1]) / (shares[1] * (1 - even[indices[1]]))
-        return even / (even + tilt * (1 - even))
+        tilt = indices[1] * (1 - shares[1]) / (shares[1] * (indices[2] - indices[1]))
+        return even / (tilt + (1 - tilt) * even)
     # Mirrored ends keep the end slopes positive.
     padded_x = [-even[indices[1]], *even[indices], 2 - even[indices[-2]]]
     return scipy.interpolate.PchipInterpolator(padded_x, [-shares[1], *shares, 2 - shares[-2]])(even)

@@ -1,7 +1,8 @@
 """The grid specification that users set, and the resolution at which a solver applies it."""
 
-from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Self
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
@@ -10,6 +11,7 @@ from pdesolve.grids.edges import Dirichlet, Edge, Linear, Neumann
 from pdesolve.limits import MAX_NODES, MAX_STEPS
 
 Scheme = Literal["crank-nicolson", "implicit", "tr-bdf2", "bdf2"]
+Made = TypeVar("Made")
 EdgeKind = Literal["linear", "dirichlet", "neumann"]
 
 
@@ -108,6 +110,13 @@ class Resolution:
     level: int = 0
     widenings: int = 0
     pinned: bool = False
+    _shared: dict[Hashable, Any] = field(default_factory=dict, compare=False, repr=False)
+
+    def once(self, key: Hashable, make: Callable[[], Made]) -> Made:
+        """What `make` returns, computed for the first grid of a solve and shared with the others."""
+        if key not in self._shared:
+            self._shared[key] = make()
+        return self._shared[key]
 
     def refined(self, count: int) -> int:
         """The number of cells or steps at this level, for `count` on the base grid."""

@@ -1,8 +1,9 @@
 """Time grids that land on events, with the weights of the time-stepping scheme."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +17,7 @@ from pdesolve.limits import MAX_DATES, MAX_STEPS
 # Events closer than this share of the horizon are one event.
 SAME_TIME = 1e-10
 _FEWEST_STEPS_AFTER_KINK = 3
+_MOST_CACHED_STEPS = 1024
 _TRAPEZOID_SHARE = 2 - math.sqrt(2)
 # Crank-Nicolson never damps what a moving boundary stirs up, so its last steps are L-stable.
 _CLOSING_STEPS = 2
@@ -50,10 +52,9 @@ class TimeGrid:
         middles = 0.5 * (self.times[:-1] + self.times[1:])
         return np.where(self.explicit > 0, middles, self.times[1:] + self.nudge)
 
-    def index(self, events: Iterable[float] | Array) -> NDArray[np.intp]:
+    def index(self, events: Sequence[float] | Array) -> NDArray[np.intp]:
         """The position in `times` of each event."""
-        wanted = -np.fromiter(events, float)
-        return np.searchsorted(-0.5 * (self.times[:-1] + self.times[1:]), wanted)
+        return (-0.5 * (self.times[:-1] + self.times[1:])).searchsorted(np.negative(events))
 
 
 def time_grid(
@@ -66,6 +67,21 @@ def time_grid(
     """
     grid = resolution.grid
     events, restarts = _merge(horizon, kinks, breaks)
+    if len(events) > 2 or (grid.steps or 0) << max(resolution.level, 0) > _MOST_CACHED_STEPS:
+        return _between(events, restarts, resolution)
+    unit = _without_events(grid, resolution.level, resolution.pinned)
+    return TimeGrid(
+        horizon * unit.times, horizon * unit.implicit, horizon * unit.explicit, unit.history.copy(), unit.steps
+    )
+
+
+@lru_cache(maxsize=64)
+def _without_events(grid: Grid, level: int, pinned: bool) -> TimeGrid:
+    return _between([1.0, 0.0], [0, 1], Resolution(grid, level, pinned=pinned))
+
+
+def _between(events: list[float], restarts: list[int], resolution: Resolution) -> TimeGrid:
+    grid, horizon = resolution.grid, events[0]
     power = 2.0 if grid.time_spacing == "sqrt" else 1.0
     segments = list(pairwise(restarts))
     lengths = np.array([events[first] - events[last] for first, last in segments])

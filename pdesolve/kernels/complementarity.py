@@ -54,18 +54,29 @@ def _size(obstacle: Array) -> float:
     return abs(obstacle[0]) + abs(obstacle[len(obstacle) // 2])
 
 
+@inlined
+def _judge(residual: float, scale: float, touching: bool) -> tuple[bool, bool]:
+    """Whether the obstacle holds a node up, and whether the node breaks the conditions."""
+    pushed = residual > _ROUNDING * scale
+    return pushed & touching, (residual < -_ROUNDING * scale) | (pushed & (not touching))
+
+
 @compiled
 def is_solution(system: Array, obstacle: Array, x: Array, active: NDArray[np.bool_]) -> bool:
     """Check the conditions to rounding, and mark the nodes that the obstacle strictly holds up."""
     lower, diagonal, upper, rhs = system[0], system[1], system[2], system[3]
     last, size = len(x) - 1, _size(obstacle)
     faults = 0
-    for i in range(last + 1):
-        residual = lower[i] * x[max(i - 1, 0)] + diagonal[i] * x[i] + upper[i] * x[min(i + 1, last)] - rhs[i]
-        slack = _ROUNDING * (diagonal[i] * (size + abs(x[i])) + abs(rhs[i]))
-        pushed, touching = residual > slack, x[i] <= obstacle[i]
-        active[i] = pushed & touching
-        faults += (residual < -slack) | (pushed & (not touching))
+    for k in range(last - 1):
+        i = np.uint64(k + 1)
+        residual = lower[i] * x[k] + diagonal[i] * x[i] + upper[i] * x[k + 2] - rhs[i]
+        active[i], fault = _judge(residual, diagonal[i] * (size + abs(x[i])) + abs(rhs[i]), x[i] <= obstacle[i])
+        faults += fault
+    for end, neighbour in ((0, upper[0] * x[1]), (last, lower[last] * x[last - 1])):
+        residual = neighbour + diagonal[end] * x[end] - rhs[end]
+        scale = diagonal[end] * (size + abs(x[end])) + abs(rhs[end])
+        active[end], fault = _judge(residual, scale, x[end] <= obstacle[end])
+        faults += fault
     return faults == 0
 
 
@@ -73,16 +84,9 @@ def is_solution(system: Array, obstacle: Array, x: Array, active: NDArray[np.boo
 def sweep(system: Array, obstacle: Array, x: Array, from_top: bool, ratios: Array) -> None:
     """Brennan and Schwartz (1977). Exact if the obstacle binds on one run that starts at the chosen end."""
     size = len(x)
-    diagonal, rhs = system[1], system[3]
     toward, away = (system[2], system[0]) if from_top else (system[0], system[2])
+    tridiagonal.eliminate(away, system[1], toward, system[3], x, ratios, from_top)
     end, step = (size - 1, -1) if from_top else (0, 1)
-    ratio = carried = 0.0
-    for k in range(size - 1, -1, -1):
-        i = np.uint64(end + step * k)
-        inverse = 1.0 / (diagonal[i] - away[i] * ratio)
-        ratio = toward[i] * inverse
-        carried = (rhs[i] - away[i] * carried) * inverse
-        ratios[i], x[i] = ratio, carried
     carried = 0.0
     for k in range(size):
         i = np.uint64(end + step * k)

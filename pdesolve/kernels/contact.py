@@ -133,8 +133,8 @@ def exercise(nodes: Array, values: Array, reward: Array, tangents: Array, region
                     depth = min(max(depth - miss / slope, 0.0), 1.0)
             point = _cubic(nodes, held, side, depth)[0]
             _record(region, min(max(point, nodes[i]), nodes[i + 1]), active[i])
-            _add_lost_mass(values, gain, held, side, depth, False)
+            _add_lost_mass(values, gain, held, side, depth, np.bool_(False))
             for k in range(len(tangents)):
-                _add_lost_mass(tangents[k], lost[k], held, side, depth, True)
+                _add_lost_mass(tangents[k], lost[k], held, side, depth, np.bool_(True))
     if active[size - 1]:
         _record(region, np.inf, True)

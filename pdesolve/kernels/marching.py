@@ -49,17 +49,17 @@ def march(
     nodes: Array,
     scheme: tuple[Array, Array, Array],
     coefficients: tuple[Array, Array, Array, Array],
-    shifts: Array,
     edges: tuple[int, int],
     edge_values: Array,
-    obstacle: Array,
     lcp: int,
     relaxation: float,
+    regions: Array,
+    surface: Array,
+    shifts: Array,
+    obstacle: Array,
     states: Array,
     active: NDArray[np.bool_],
-    regions: Array,
     keep: NDArray[np.intp],
-    surface: Array,
 ) -> int:
     """Advance through the stages of `scheme`: the implicit, explicit and history weights of a TimeGrid.
 
@@ -94,16 +94,16 @@ def march(
             # there, as plain Crank-Nicolson does, makes every node that comes free ring.
             for i in range(size):
                 values[i] += 0.5 * (floor[i] - values[i]) if active[i] else 0.0
+        for band in range(3):
+            entries, rates, identity = system[band], operator[band], 1.0 if band == 1 else 0.0
+            for i in range(size):
+                entries[i] = identity - implicit * rates[i]
         for i in range(size):
-            system[0, i] = -implicit * operator[0, i]
-            system[2, i] = -implicit * operator[2, i]
-        for i in range(size):
-            system[1, i] = 1.0 - implicit * operator[1, i]
             values[i] += (implicit + explicit_at[i]) * flow[i]
         values[0] += (implicit + explicit) * slope_weights[0] * edge_values[0, stage]
         values[size - 1] += (implicit + explicit) * slope_weights[1] * edge_values[1, stage]
-        _close_edge(edges[0], edge_values[0, stage], 1, system, now, new)
-        _close_edge(edges[1], edge_values[1, stage], -1, system, now, new)
+        _close_edge(edges[0], edge_values[0, stage], np.intp(1), system, now, new)
+        _close_edge(edges[1], edge_values[1, stage], np.intp(-1), system, now, new)
 
         if len(obstacle):
             for i in range(size):
@@ -119,9 +119,9 @@ def march(
         if shifts.shape[1]:
             shift = shifts[min(stage, len(shifts) - 1)]
             tangents.add_sources(nodes, values, now[0], implicit, explicit_at, shift, new[1:], work)
-            for end, kind in ((0, edges[0]), (size - 1, edges[1])):
-                if kind == stencil.DIRICHLET:
-                    new[1:, end] = 0.0
+            for k in range(1, len(now)):
+                new[k, 0] *= edges[0] != stencil.DIRICHLET
+                new[k, size - 1] *= edges[1] != stencil.DIRICHLET
         if len(now) > 1:
             tangents.solve(nodes, values, floor, active, system, new[1:], work)
         if keep[stage] >= 0:

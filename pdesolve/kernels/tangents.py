@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdesolve.arrays import Array
-from pdesolve.kernels import contact
-from pdesolve.kernels.compiler import compiled
+from pdesolve.kernels import contact, tridiagonal
+from pdesolve.kernels.compiler import compiled, inlined
 
 
 @compiled
@@ -44,9 +44,10 @@ def solve(
     """Replace each row of `rhs` with its solution, one run of free nodes at a time."""
     size = len(nodes)
     for k in range(len(rhs)):
+        row = rhs[k]
         for i in range(size):
-            rhs[k, i] = 0.0 if active[i] else rhs[k, i]
-    first = 0
+            row[i] = 0.0 if active[i] else row[i]
+    first = np.intp(0)
     while first < size:
         if active[first]:
             first += 1
@@ -76,26 +77,43 @@ def _ghost(nodes: Array, values: Array, obstacle: Array, free: int, side: int) -
 def _solve_run(
     nodes: Array, values: Array, obstacle: Array, system: Array, rhs: Array, work: Array, first: int, last: int
 ) -> None:
-    lower, diagonal, upper = system[0], system[1], system[2]
-    inverses, ratios = work[0], work[1]
-    share_below, shortfall_below = _ghost(nodes, values, obstacle, first, 1)
-    share_above, shortfall_above = _ghost(nodes, values, obstacle, last, -1)
-    rhs[0, first] -= lower[first] * shortfall_below
-    rhs[0, last] -= upper[last] * shortfall_above
-    start, stop = np.uint64(first), np.uint64(last + 1)
-    ratio = -share_below
-    for i in range(start, stop):
-        inverses[i] = 1.0 / (diagonal[i] + (upper[i] * share_above if i == last else 0.0) - lower[i] * ratio)
-        ratios[i] = ratio = upper[i] * inverses[i]
+    """The first row's elimination gives the pivots, which the other rows then share, two at a time."""
+    stop = last + 1
+    lower, diagonal, upper = system[0, first:stop], work[0, first:stop], system[2, first:stop]
+    ratios, inverses = work[1, first:stop], work[2, first:stop]
+    share_below, shortfall_below = _ghost(nodes, values, obstacle, first, np.intp(1))
+    share_above, shortfall_above = _ghost(nodes, values, obstacle, last, np.intp(-1))
+    size = stop - first
+    for i in range(size):
+        diagonal[i] = system[1, first + i]
+    diagonal[0] += lower[0] * share_below
+    diagonal[size - 1] += upper[size - 1] * share_above
+    rhs[0, first] -= lower[0] * shortfall_below
+    rhs[0, last] -= upper[size - 1] * shortfall_above
+    tridiagonal.solve(lower, diagonal, upper, rhs[0, first:stop], rhs[0, first:stop], ratios)
+    if len(rhs) > 1:
+        inverses[0] = 1.0 / diagonal[0]
+        for i in range(size - 1):
+            inverses[i + 1] = 1.0 / (diagonal[i + 1] - lower[i + 1] * ratios[i])
+    for k in range(1, len(rhs), 2):
+        _substitute(lower, inverses, ratios, rhs[k, first:stop], rhs[min(k + 1, len(rhs) - 1), first:stop])
     for k in range(len(rhs)):
-        row = rhs[k]
-        carried = 0.0
-        for i in range(start, stop):
-            row[i] = carried = row[i] * inverses[i] - lower[i] * inverses[i] * carried
-        for j in range(last - 1, first - 1, -1):
-            i = np.uint64(j)
-            row[i] = carried = row[i] - ratios[i] * carried
         if first > 0:
-            row[first - 1] = share_below * row[first] + (shortfall_below if k == 0 else 0.0)
-        if last + 1 < len(nodes):
-            row[last + 1] = share_above * row[last] + (shortfall_above if k == 0 else 0.0)
+            rhs[k, first - 1] = share_below * rhs[k, first] + (shortfall_below if k == 0 else 0.0)
+        if stop < len(nodes):
+            rhs[k, stop] = share_above * rhs[k, last] + (shortfall_above if k == 0 else 0.0)
+
+
+@inlined
+def _substitute(lower: Array, inverses: Array, ratios: Array, one: Array, other: Array) -> None:
+    """Two right-hand sides, which may be the same array, cost what one does: each waits only on itself."""
+    first = second = 0.0
+    for i in range(len(one)):
+        weight = lower[i] * inverses[i]
+        first, second = one[i] * inverses[i] - weight * first, other[i] * inverses[i] - weight * second
+        one[i], other[i] = first, second
+    first = second = 0.0
+    for j in range(len(one) - 1, -1, -1):
+        i = np.uint64(j)
+        first, second = one[i] - ratios[i] * first, other[i] - ratios[i] * second
+        one[i], other[i] = first, second

@@ -12,11 +12,19 @@ from pdesolve.arrays import Array
 from pdesolve.finance.curves import Curve
 from pdesolve.finance.dividends import Dividend, schedule
 from pdesolve.grids.spec import Resolution
-from pdesolve.problems._option_frame import Approach, Frame, approach, boundary_layer, default_axis
+from pdesolve.problems._option_frame import (
+    Approach,
+    Frame,
+    approach,
+    boundary_layer,
+    default_axis,
+    mean_rates,
+    variance,
+)
 from pdesolve.problems._parameters import MONEY, YEARS
 from pdesolve.solvers.obstacle import Jump, LinearEquation, Shift
 from pdesolve.solvers.obstacle_solution import LinearSolution, region_fields
-from pdesolve.solvers.reading import derivatives
+from pdesolve.solvers.reading import derivatives, read
 
 if TYPE_CHECKING:
     from pdesolve.problems.american_option import AmericanOption
@@ -28,21 +36,40 @@ _GREEKS = ("delta", "gamma", "theta", "vega", "rho")
 
 
 def solve_on_grid(option: "AmericanOption", resolution: Resolution) -> Answer:
-    dividends = schedule(option.dividends, option.proportional_dividends, option.maturity)
-    today = dividends.pop(0) if dividends and dividends[0].time == 0 else Dividend(0.0, 1.0, 0.0)
-    spot = float(today.after(option.spot))
+    today, spot, dividends = resolution.once("dividends", lambda: _split_dividends(option))
     answer = _ex_dividend(option, spot, dividends, resolution) if option.maturity else _expired(option, spot)
     if today != (0.0, 1.0, 0.0):
         _pay_today(option, today, answer)
     return answer
 
 
+def _split_dividends(option: "AmericanOption") -> tuple[Dividend, float, list[Dividend]]:
+    """Today's dividend, the spot after it, and the later dividends."""
+    dividends = schedule(option.dividends, option.proportional_dividends, option.maturity)
+    today = dividends.pop(0) if dividends and dividends[0].time == 0 else Dividend(0.0, 1.0, 0.0)
+    return today, float(today.after(option.spot)), dividends
+
+
+def _equations(
+    option: "AmericanOption", spot: float, dividends: list[Dividend], fixed_domain: bool
+) -> tuple[Frame, LinearEquation, LinearEquation | None]:
+    """The option's frame and equation, and the European option's equation if that frame does not suit it."""
+    frame, equation = _equation(option, spot, dividends, _useful_dates(option, dividends), fixed_domain)
+    rate, dividend_yield = mean_rates(option)
+    drifts_far = (rate - dividend_yield) ** 2 * option.maturity > variance(option)
+    apart = frame.still_from < option.maturity and drifts_far and not fixed_domain
+    shared = equation.obstacle is not None and not apart
+    european = _equation(option, spot, dividends, [], fixed_domain)[1] if apart else None
+    return frame, replace(equation, sensitivities=_SHIFTS, without_stopping=shared), european
+
+
 def _ex_dividend(option: "AmericanOption", spot: float, dividends: list[Dividend], resolution: Resolution) -> Answer:
     strike = float(option.strike(0.0))
     start = max(spot, _SMALLEST_SPOT * (max(strike, option.spot) or 1.0))
-    dates = _useful_dates(option, dividends)
-    frame, equation = _equation(option, start, dividends, dates, resolution.grid.sets_domain)
-    solved = replace(equation, sensitivities=_SHIFTS).solve(resolution)
+    frame, equation, european_equation = resolution.once(
+        "equations", lambda: _equations(option, start, dividends, resolution.grid.sets_domain)
+    )
+    solved = equation.solve(resolution)
     solved.check_holds(start)
 
     price, delta, gamma = solved.read(start)
@@ -63,10 +90,11 @@ def _ex_dividend(option: "AmericanOption", spot: float, dividends: list[Dividend
     errors["theta"] = abs(carry) * start * doubt.slope + diffusion * rounding.curvature
     errors["european_price"] = rounding.value
 
-    results["european_price"] = price
-    if equation.obstacle is not None:
-        european = _equation(option, start, dividends, [], resolution.grid.sets_domain)[1].solve(resolution).read(start)
-        results["european_price"] = european.value + european.slope * (spot - start)
+    if european_equation is not None:
+        european = european_equation.solve(resolution).read(start)
+    else:
+        european = read(solved.nodes, solved.values if solved.unstopped is None else solved.unstopped, start)
+    results["european_price"] = european.value + european.slope * (spot - start)
     edges = sorted((end for run in solved.region_today for end in run if math.isfinite(end)), reverse=option.sign < 0)
     for name, edge in zip(("boundary", "far_boundary"), edges, strict=False):
         results[name], errors[name] = edge, solved.boundary_doubt(edge)

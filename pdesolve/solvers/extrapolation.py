@@ -24,7 +24,8 @@ def estimate(values: Sequence[float], order: float) -> Estimate:
     if len(changes) < 2:
         return Estimate(values[-1], 3 * abs(changes[-1]) if changes else abs(values[-1]), False)
     ratio = changes[-2] / changes[-1] if changes[-1] else math.inf
-    if not 0.75 * gain <= ratio <= 1.4 * gain:
+    # Up to one order faster is the next term of the expansion, which the limits below then measure.
+    if not 0.75 * gain <= ratio <= 2.1 * gain:
         # A slow steady decay leaves a long geometric tail.
         tail = min(1.5 / (ratio - 1), 6.0) if 1 < ratio < 2.5 else 1.0
         return Estimate(values[-1], max(tail * abs(changes[-1]), abs(changes[-2]) / gain), False)

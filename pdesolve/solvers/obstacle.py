@@ -54,6 +54,8 @@ class LinearEquation:
         Sudden moves of the state. Stopping at such a time is allowed just before and just after.
     sensitivities
         Parameters to differentiate the value by. The terminal value and the obstacle are held fixed.
+    without_stopping
+        Also solve with stopping forbidden, on the same grid.
     start
         Today's state, at which the results are read.
     """
@@ -73,6 +75,7 @@ class LinearEquation:
     breaks: Sequence[float] = ()
     jumps: Sequence[Jump] = ()
     sensitivities: Mapping[str, Shift] = field(default_factory=dict)
+    without_stopping: bool = False
     start: float | None = None
 
     def __post_init__(self) -> None:

@@ -1,6 +1,7 @@
 """Taking a LinearEquation from its horizon back to today, event by event."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -24,8 +25,9 @@ if TYPE_CHECKING:
 _BLOCK = 2**16
 _KEPT_TIMES = np.linspace(0, 1, 101)
 _MOST_KEPT_DATES = 1000
-_LCP_CODES = {"auto": 0, "psor": 1, "direct": 2, "policy": 3}
-_EDGE_CODES = {Linear: 0, Dirichlet: 1, Neumann: 2}
+_NO_SHIFTS, _NO_OBSTACLE = np.empty((1, 0, 3, 0)), np.empty((0, 0))
+LCP_CODES = {"auto": 0, "psor": 1, "direct": 2, "policy": 3}
+EDGE_CODES = {Linear: 0, Dirichlet: 1, Neumann: 2}
 
 
 class March:
@@ -54,22 +56,26 @@ class March:
         size = len(self.nodes)
         tangents = 1 + len(equation.sensitivities) if self.continuous or equation.sensitivities else 0
         self.states = np.zeros((3, 1 + tangents, size))
+        # The same march with stopping forbidden, if asked for.
+        self.unstopped = np.zeros((3, 1, size)) if equation.without_stopping else None
         self.active = np.zeros(size, bool)
         self.region_times: list[Array] = []
         self.regions: list[Array] = []
         self.passes = 0
 
-        kept = np.zeros(len(self.time.times), bool)
-        kept[self.time.index(_KEPT_TIMES * equation.horizon)] = True
-        kept[sorted(self.dates)[:: 1 + len(self.dates) // _MOST_KEPT_DATES]] = True
-        self.kept_times = self.time.times[kept]
-        self.keep = np.where(kept, np.cumsum(kept) - 1, -1)
+        stages = len(self.time.times)
+        self.keep = np.arange(stages)
+        self.kept_times = self.time.times
+        if stages > 2 * len(_KEPT_TIMES):
+            kept = np.zeros(stages, bool)
+            kept[self.time.index(_KEPT_TIMES * equation.horizon)] = True
+            kept[sorted(self.dates)[:: 1 + len(self.dates) // _MOST_KEPT_DATES]] = True
+            self.kept_times, self.keep = self.time.times[kept], np.where(kept, np.cumsum(kept) - 1, -1)
         self.surface = np.empty((len(self.kept_times), size))
 
     def run(self) -> LinearSolution:
         equation, last = self.equation, len(self.time.times) - 1
-        self.states[0, 0] = cell_averages(self._terminal, self.nodes, equation.kinks)
-        self.surface[0] = self._terminal(self.nodes)
+        self._start()
         first_closed = int(self.time.index([equation.exercise_from])[0]) if equation.exercise_from > 0 else last
         for first, stop in pairwise(sorted({0, first_closed, last, *self.dates, *self.jumps})):
             if first:
@@ -102,18 +108,30 @@ class March:
 
     def _obstacle(self, times: Any, points: Array) -> Array:
         assert self.equation.obstacle is not None
-        return tabulate("obstacle", self.equation.obstacle, np.atleast_1d(times), points)
+        return tabulate("obstacle", self.equation.obstacle, np.array(times, ndmin=1), points)
 
     def _moved(self, index: int, points: Array) -> Array:
         for jump in self.jumps.get(index, ()):
             points = np.broadcast_to(evaluate("jump", jump.to, x=points), points.shape)
         return points
 
-    def _terminal(self, points: Array) -> Array:
-        values = evaluate("terminal", self.equation.terminal, x=self._moved(0, points)) + np.zeros(len(points))
-        if self.continuous or (0 in self.jumps and 0 in self.dates):
-            return np.maximum(values, self._obstacle(self.time.times[0] - self.time.nudge, points)[0])
-        return values
+    def _start(self) -> None:
+        """The terminal value, averaged over cells."""
+        equation, size = self.equation, len(self.nodes)
+        stops_before = self.continuous or (0 in self.jumps and 0 in self.dates)
+
+        def terminal(samples: Array) -> Array:
+            points = np.concatenate([samples, self.nodes])  # One call serves the averages and the surface.
+            values = np.empty((2, len(points)))
+            values[:] = evaluate("terminal", equation.terminal, x=self._moved(0, points))
+            if stops_before:
+                np.maximum(values[0], self._obstacle(equation.horizon - self.time.nudge, points)[0], out=values[0])
+            self.surface[0] = values[0, -size:]
+            return values[:, :-size]
+
+        self.states[0, 0], unstopped = cell_averages(terminal, self.nodes, equation.kinks)
+        if self.unstopped is not None:
+            self.unstopped[0, 0] = unstopped
 
     def _event(self, index: int) -> None:
         """Go from just after `times[index]` to just before it."""
@@ -123,7 +141,7 @@ class March:
             state[0] += state[1]
             state[1] = 0.0
         if index in self.jumps:
-            for row in state:
+            for row in [*state, *(() if self.unstopped is None else self.unstopped[0])]:
                 row[:] = self._before_jump(index, lambda moved, row=row: interpolate(self.nodes, row, moved))
         if index in self.dates:
             if self.continuous:
@@ -158,21 +176,23 @@ class March:
         if tables[2].min() * implicit.max() < -0.9:
             raise InputError("steps: a step is too long for the negative discount rate. Use more steps.")
         regions = np.empty((stop - first, 4))
-        passes = kernels.marching.march(
+        march = partial(
+            kernels.marching.march,
             nodes,
             (implicit, time.explicit[first:stop], time.history[first:stop]),
             tables,
-            self._shifts(middles, tables[1]),
-            (_EDGE_CODES[type(self.edges[0])], _EDGE_CODES[type(self.edges[1])]),
+            (EDGE_CODES[type(self.edges[0])], EDGE_CODES[type(self.edges[1])]),
             self._edge_values(middles, ends),
-            self._obstacle(ends + time.nudge, nodes) if constrained else np.empty((0, 0)),
-            _LCP_CODES[self.grid.lcp],
+            LCP_CODES[self.grid.lcp],
             self.grid.relaxation or 0.0,
-            self.states,
-            self.active,
             regions,
-            self.keep[first + 1 : stop + 1],
             self.surface,
+        )
+        if self.unstopped is not None:
+            march(_NO_SHIFTS, _NO_OBSTACLE, self.unstopped, np.zeros(len(nodes), bool), np.full(stop - first, -1))
+        obstacle = self._obstacle(ends + time.nudge, nodes) if constrained else _NO_OBSTACLE
+        passes = march(
+            self._shifts(middles, tables[1]), obstacle, self.states, self.active, self.keep[first + 1 : stop + 1]
         )
         if passes < 0:
             cause = "the exercise region is not one run of nodes" if self.grid.lcp == "direct" else "it stalled"
@@ -186,14 +206,16 @@ class March:
             self.regions.append(regions)
 
     def _shifts(self, times: Array, volatility: Array) -> Array:
-        tables = []
-        for name, shift in self.equation.sensitivities.items():
-            drift, spread, discount = (tabulate(f"sensitivity {name}", part, times, self.nodes) for part in shift)
-            tables += [drift, spread * volatility, discount]
-        shifts = np.empty((max(map(len, tables), default=1), len(tables), len(self.nodes)))
-        for column, table in enumerate(tables):
-            shifts[:, column] = table
-        return shifts.reshape(len(shifts), len(tables) // 3, 3, len(self.nodes))
+        shifts = np.zeros((1, len(self.equation.sensitivities), 3, len(self.nodes)))
+        for column, (name, shift) in enumerate(self.equation.sensitivities.items()):
+            for row, part in enumerate(shift):
+                if part:
+                    table = tabulate(f"sensitivity {name}", part, times, self.nodes)
+                    table = table * volatility if row == 1 else table
+                    if len(table) > len(shifts):
+                        shifts = np.repeat(shifts, len(table), axis=0)
+                    shifts[:, column, row] = table
+        return shifts
 
     def _edge_values(self, middles: Array, ends: Array) -> Array:
         values = np.zeros((2, len(ends)))
@@ -240,6 +262,7 @@ class March:
             region_times=np.concatenate([*self.region_times, np.empty(0)])[::-1],
             regions=np.concatenate([*self.regions, np.empty((0, 4))])[::-1],
             stats=stats,
+            unstopped=None if self.unstopped is None else self.unstopped[0, 0],
             warnings=[_UNDAMPED] if undamped and (len(self.equation.kinks) or self.dates) else [],
         )
 

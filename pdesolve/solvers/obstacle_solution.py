@@ -1,6 +1,7 @@
 """A solved LinearEquation, and reading results off it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,6 +36,8 @@ class LinearSolution:
     region_times, regions
         The exercise region whenever exercise is allowed: the ends of its first run, then of its last if it
         has two. An end at the edge of the grid is infinite, and a run that does not exist is NaN.
+    unstopped
+        Today's value with stopping forbidden, if the equation asked for it.
     """
 
     equation: "LinearEquation"
@@ -49,8 +52,9 @@ class LinearSolution:
     regions: Array
     stats: dict[str, Any]
     warnings: list[str]
+    unstopped: Array | None = None
 
-    @property
+    @cached_property
     def region_today(self) -> list[tuple[float, float]]:
         """The intervals of states in which to stop today."""
         ends = self.regions[0].tolist() if self.exercisable_today else []
@@ -108,12 +112,17 @@ class LinearSolution:
 
     def free_run(self, state: float) -> slice:
         """The run of free nodes nearest to `state`, with the exercised node at each end, which is a ghost."""
-        held = np.flatnonzero(self.active)
-        if len(held) in (0, len(self.nodes)):
-            return slice(None)
-        nearest = np.argmin(np.where(self.active, np.inf, np.abs(self.nodes - state)))
-        after = int(held.searchsorted(nearest))
-        return slice(held[after - 1] if after else 0, held[after] + 1 if after < len(held) else None)
+        runs = self._free_runs
+        if len(runs) == 1:
+            return runs[0]
+        return min(runs, key=lambda run: max(self.nodes[run][0] - state, state - self.nodes[run][-1]))
+
+    @cached_property
+    def _free_runs(self) -> list[slice]:
+        changes = (self.active[1:] != self.active[:-1]).nonzero()[0].tolist()
+        ends = changes if self.active[0] else [0, *changes]
+        ends = ends if self.active[-1] else [*ends, len(self.nodes)]
+        return [slice(low, high + 2) for low, high in zip(ends[::2], ends[1::2], strict=True)] or [slice(None)]
 
     def check_holds(self, state: float) -> None:
         if not self.nodes[0] <= state <= self.nodes[-1]:
@@ -131,6 +140,8 @@ class LinearSolution:
         results = self.read(start)._asdict()
         errors = self.doubt(start, abs(results["value"]))._asdict()
         results |= {name: self.sensitivity(name, start) for name in self.sensitivities}
+        if self.unstopped is not None:
+            results["value_without_stopping"] = read(self.nodes, self.unstopped, start).value
         ends = [end for run in self.region_today for end in run if np.isfinite(end)]
         if ends:
             results["boundary"] = min(ends, key=lambda end: abs(end - start))

@@ -12,7 +12,7 @@ from pdesolve.grids.spec import Resolution, TooCoarse
 from pdesolve.grids.time import SAME_TIME, time_grid
 from pdesolve.limits import MAX_WORK
 from pdesolve.solvers.obstacle import LinearEquation
-from pdesolve.solvers.obstacle_march import _EDGE_CODES, _LCP_CODES
+from pdesolve.solvers.obstacle_march import EDGE_CODES, LCP_CODES
 from pdesolve.solvers.obstacle_solution import LinearSolution
 from pdesolve.solvers.path_solution import PathSolution
 from pdesolve.solvers.path_tables import Layout
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _NAMES = ("drift", "volatility", "discount", "source", "path_drift", "obstacle")
 # Nodes times stages in one table of a coefficient, and in one call of the kernel, which lets Ctrl-C in.
-_TABLE, _CALL = 2**17, 2**25
+_TABLE, _CALL = 2**19, 2**25
 # Nodes times path nodes: the state and the tables then take about 1 GB.
 _LARGEST_PLANE = 8_000_000
 _DEFAULT_PATH_NODES, _FEWEST_PATH_NODES = 16, 4
@@ -85,6 +85,8 @@ class PathMarch:
         for number in range(len(_NAMES)):
             self.tables[number] = self._table(number, self.table_times[number][[0, -1]])
             self.steady[number] = len(self.tables[number]) == 1
+            if self.steady[number]:
+                self.tables[number] = _aligned(self.tables[number])
 
     def _table(self, number: int, times: Array) -> Array:
         function = getattr(self.equation, _NAMES[number])
@@ -141,7 +143,7 @@ class PathMarch:
             tuple(table.reshape(-1, 1) for table in self.tables),
             np.array([layout.strides(table) for table in self.tables]),
             self.geometry,
-            tuple(_EDGE_CODES[type(edge)] for edge in layout.edges),
+            tuple(EDGE_CODES[type(edge)] for edge in layout.edges),
             given.reshape(-1, 1),
             layout.lanes,
         )
@@ -153,14 +155,14 @@ class PathMarch:
         while first < stop:
             goal = first + 1 if always else stop
             first = begin + kernels.path_march.march(first - begin, goal - begin, *arguments, constrained, *memory)
-            if always or self.failed.any():
-                self._settle(np.arange(self.layout.lanes) if always else np.flatnonzero(self.failed), first, begin)
+            if always or (constrained and self.failed[: self.layout.lanes].any()):
+                self._settle(np.flatnonzero(self.failed[: self.layout.lanes] + always), first, begin)
 
     def _settle(self, lanes: Array, index: int, begin: int) -> None:
         table = self.tables[-1]
         reward = _whole(self.layout.spread(table[min(index - 1 - begin, len(table) - 1)]))
         lcp, relaxation = self.grid.lcp, self.grid.relaxation or 0.0
-        if not kernels.path_contact.settle(_LCP_CODES[lcp], relaxation, self.factors, self.values, reward, lanes):
+        if not kernels.path_contact.settle(LCP_CODES[lcp], relaxation, self.factors, self.values, reward, lanes):
             raise ConvergenceError(
                 f"The {lcp} complementarity solver failed at t = {self.time.times[index]:.6g}. Set lcp = "
                 '"policy" in the grid, or use more steps.'
@@ -176,7 +178,7 @@ class PathMarch:
         order, nudge = self.layout.order, self.time.nudge
         if index in self.kept:
             values = self.values if index else self.terminal
-            self.surface[self.kept[index]] = values[order][self.kept_nodes[:, None], self.kept_lanes]
+            self.surface[self.kept[index]] = values[order].take(self.kept_nodes, 0).take(self.kept_lanes, 1)
         is_date = index in self.dates
         if not is_date and not (index in self.kept and 0 < index <= self.closes):
             return
@@ -214,7 +216,7 @@ class PathMarch:
         lane = int(np.argmin(np.abs(self.path_nodes - path_start)))
         values, reward = self.values[order, lane].copy(), self._reward(self.time.nudge)[order, lane].copy()
         pasted = self.closes == last
-        active, regions = pasted & (values <= reward), np.full((1, 4), np.nan)
+        active, regions = pasted & kernels.path_contact.held_nodes(values, reward), np.full((1, 4), np.nan)
         if pasted:
             kernels.contact.pasting_region(self.nodes, values, reward, active, regions[0])
         elif last in self.dates:
@@ -244,6 +246,13 @@ def _sample(size: int, cells: int) -> Array:
     """Evenly spread indices, both ends among them, that leave from `cells` to twice as many cells."""
     stride = max(1, (size - 1) // cells)
     return np.append(np.arange(0, size - 1 - stride // 2, stride), size - 1)
+
+
+def _aligned(table: Array) -> Array:
+    """A copy whose vectors start on cache lines, which halves the cost of loading them."""
+    copy = kernels.lanes.workspace(1, table.size // kernels.lanes.LANES)[0, : table.size].reshape(table.shape)
+    copy[:] = table
+    return copy
 
 
 def _whole(array: Array) -> Array:

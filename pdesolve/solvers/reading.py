@@ -21,14 +21,21 @@ class Reading(NamedTuple):
 
 def read(nodes: Array, values: Array, point: float) -> Reading:
     """The value and two derivatives at one point. Pass only nodes on which the function is smooth."""
-    return Reading(*derivatives(nodes, values, [point])[:, 0].tolist())
+    found = kernels.interpolation.derivatives(_plain(nodes), _plain(values), np.array([point], float), _READING_NODES)
+    return Reading(*found.ravel().tolist())
 
 
 def derivatives(nodes: Array, values: Array, points: ArrayLike, width: int = _READING_NODES) -> Array:
     """The value, slope and curvature at `points`, stacked along a first axis."""
     wanted = np.asarray(points, dtype=float)
-    arrays = (np.require(array, float, "CW") for array in (nodes, values, wanted.ravel()))
-    return kernels.interpolation.derivatives(*arrays, width).reshape(3, *wanted.shape)
+    found = kernels.interpolation.derivatives(_plain(nodes), _plain(values), _plain(wanted.ravel()), width)
+    return found.reshape(3, *wanted.shape)
+
+
+def _plain(given: ArrayLike) -> Array:
+    """The one kind of array that the kernel is compiled for."""
+    array = np.asarray(given, dtype=float)
+    return array if array.flags.carray else array.copy()
 
 
 def interpolate(nodes: Array, values: Array, points: ArrayLike) -> Array:

@@ -59,11 +59,11 @@ class Refinement:
             if excess <= 1:
                 answer.stats["work"] += spent
                 return answer
-            if not self._within_reach(answers, excess):
+            if not self._within_reach(answers, name, excess, answer.errors[name] / excess):
                 raise ConvergenceError(
                     f"{name} = {answer.results[name]:.10g} has an error estimate of {answer.errors[name]:.2g} on "
                     f"{answer.stats.get('nodes')} nodes and {answer.stats.get('steps')} steps, and tol = {tol:g} "
-                    f"needs a grid past the size limits. Ask for tol = {2 * excess * tol:.1g} or more, or try "
+                    f"is out of reach, for rounding or the limits on grid size. Ask for tol = {2 * excess * tol:.1g} or more, or try "
                     "another method."
                 )
 
@@ -155,11 +155,14 @@ class Refinement:
         excess = {name: errors.get(name, 0.0) / (tol * scale) for name, scale in self.scales(results).items()}
         return max(excess.items(), key=lambda item: item[1])
 
-    def _within_reach(self, answers: list[Answer], excess: float) -> bool:
-        """Whether the limits leave room for the levels needed, even at the fastest likely convergence."""
-        needed = max(1, math.ceil(math.log(excess, 2 ** (self.order + 2))))
+    def _within_reach(self, answers: list[Answer], name: str, excess: float, target: float) -> bool:
+        """Whether rounding and the limits leave room for the levels needed, at the fastest likely convergence."""
+        needed = max(1, math.ceil(math.log(min(excess, 1e30), 2 ** (self.order + 2))))
         if len(answers) < 5:
             needed = 1  # Coarse grids say little about the rate.
+        earlier, before, unseen = (answer.errors.get(name, 0.0) for answer in [answers[0], *answers][-3:])
+        if 0 < earlier <= before <= unseen and unseen * min(unseen / before, 2.0) ** needed > target:
+            return False
         finest = answers[-1]
         growth = max(2.0, _work(finest) / _work(answers[-2]))
         return (

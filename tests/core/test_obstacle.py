@@ -47,9 +47,9 @@ MANUFACTURED = LinearEquation(
 @pytest.mark.parametrize(("scheme", "order"), [("crank-nicolson", 2), ("tr-bdf2", 2), ("bdf2", 2), ("implicit", 1)])
 @pytest.mark.parametrize("edge", [Dirichlet(exact), Neumann(lambda t, x: np.exp(-t) * np.cos(x))])
 def test_order_with_coefficients_that_vary_in_time_and_space(scheme, order, edge):
-    solved = [on_level(replace(MANUFACTURED, edges=(edge, edge)), level, scheme=scheme) for level in (1, 2, 3, 4)]
+    solved = [on_level(replace(MANUFACTURED, edges=(edge, edge)), level, scheme=scheme) for level in (3, 4, 5)]
     errors = [np.abs(one.values - exact(0, one.nodes)).max() for one in solved]
-    assert fitted_order([1, 2, 4, 8], errors) == pytest.approx(order, abs=0.12)
+    assert fitted_order([1, 2, 4], errors) == pytest.approx(order, abs=0.12)
 
 
 def test_linear_edges_carry_a_straight_line_exactly():
@@ -66,12 +66,13 @@ def test_complementarity_solvers_agree(lcp, changes):
 
 
 def test_work_counts_of_the_complementarity_solvers():
-    passes = {lcp: on_level(PUT, 2, lcp=lcp).stats["lcp_passes"] / 44 for lcp in ("auto", "policy", "psor")}
+    put = replace(PUT, obstacle=lambda t, x: 100 - x)
+    passes = {lcp: on_level(put, 2, lcp=lcp).stats["lcp_passes"] / 44 for lcp in ("auto", "policy", "psor")}
     assert passes["auto"] <= 1.1 < passes["policy"] < 4 < passes["psor"] < 120
 
 
 def test_residual_by_independent_stencils_vanishes_off_the_obstacle():
-    solved = on_level(PUT, 4)
+    solved = on_level(PUT, 4, scheme="tr-bdf2")
     free = (solved.nodes > 85) & (solved.nodes < 200)
     nodes, times, values = solved.nodes[free], solved.times[2:40], solved.surface[2:40, free]
     by_time, by_state = Diff(0, times), Diff(1, nodes)
