@@ -21,14 +21,26 @@ def exercise(nodes: Array, values: Array, reward: Array, regions: Array) -> None
 
 
 @compiled
+def held_nodes(values: Array, reward: Array) -> NDArray[np.bool_]:
+    """The exercised nodes and the first free one beside them, since readings start from the last held node.
+
+    The sweep has placed the boundary within its cell, so an exercised node is not on the free nodes' curve.
+    """
+    held = np.empty(len(values), np.bool_)
+    for i in range(len(values)):
+        below, above = max(i - 1, 0), min(i + 1, len(values) - 1)
+        held[i] = values[i] <= reward[i] or values[below] <= reward[below] or values[above] <= reward[above]
+    return held
+
+
+@compiled
 def pasting_regions(nodes: Array, values: Array, reward: Array, lanes: NDArray[np.intp], regions: Array) -> None:
     """Record the region of each of `lanes` under continuous exercise."""
-    own, prize, active = np.empty(len(nodes)), np.empty(len(nodes)), np.empty(len(nodes), np.bool_)
+    own, prize = np.empty(len(nodes)), np.empty(len(nodes))
     for k in range(len(lanes)):
         for i in range(len(nodes)):
             own[i], prize[i] = values[i, lanes[k]], reward[i, lanes[k]]
-            active[i] = own[i] <= prize[i]
-        contact.pasting_region(nodes, own, prize, active, regions[k])
+        contact.pasting_region(nodes, own, prize, held_nodes(own, prize), regions[k])
 
 
 @compiled

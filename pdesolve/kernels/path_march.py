@@ -17,71 +17,76 @@ from pdesolve.kernels.lanes import (
     maximum,
     minimum,
     spread,
+    sqrt,
     vectors,
     where,
 )
 from pdesolve.kernels.stencil import DIRICHLET, NEUMANN
 
-# The planes of `state`, each with a row for every node. The last three are the elimination's factors.
-PLANES = 5
-NOW, BEFORE, RATIO, CARRIED, LOWER = range(PLANES)
+# The planes of `state`, with a row for every node: two values, the elimination's factors, and the operator.
+PLANES = 9
+NOW, BEFORE, RATIO, CARRIED, LOWER, _BELOW, _ABOVE, _SPEED, _ACCELERATION = range(PLANES)
 # The rows of `scratch`. The first two are the caller's: each lane's number, and lanes per unit of the path state.
-SCRATCH_ROWS = 9
-POSITION, DENSITY, FAILED, _BELOW, _ABOVE, _DISCOUNT, _KNOWN, _LATEST, _SHIFT = range(SCRATCH_ROWS)
+SCRATCH_ROWS = 6
+POSITION, DENSITY, FAILED, _KNOWN, _LATEST, _RATE = range(SCRATCH_ROWS)
+# The operator changes at every stage, or it never does and has yet to be made, or it has been made.
+VARYING, UNMADE, MADE = range(3)
 # A rise to the obstacle below this share of it is rounding.
 _ROUNDING = 1e-11
 _STRONGEST_EDGE = 0.45
 
 
 @lane_function
-def _cubic(before: Lanes, own: Lanes, next_: Lanes, after: Lanes, fraction: Lanes) -> Lanes:
-    bend = before - 2.0 * own + next_
-    twist = after - before + 3.0 * (own - next_)
-    return own + fraction * (next_ - own + (fraction - 1.0) * (0.5 * bend + (fraction + 1.0) * (1 / 6) * twist))
+def _cubic_weights(fraction: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Lagrange's weights on nodes −1 to 2."""
+    inner = fraction * (fraction - 1.0)
+    outer, sixth = 0.5 * inner - 1.0, (1 / 6) * inner
+    return sixth * (2.0 - fraction), outer * (fraction - 1.0), outer * -fraction, sixth * (fraction + 1.0)
 
 
 @lane_function
-def _follow(scratch: Array, row: int, cells: Lanes, fraction: Lanes, least: int, most: int) -> Lanes:
-    """Interpolate the vector at `row`, `cells` plus `fraction` lanes along. `cells` is from `least` to `most`."""
-    before, own = vectors(scratch, row + least - 1)[0], vectors(scratch, row + least)[0]
-    next_, after = vectors(scratch, row + least + 1)[0], vectors(scratch, row + least + 2)[0]
-    # Neighbouring lanes move alike, so a few shifted loads do the work of a gather.
-    for shift in range(least + 1, most + 1):
-        further = cells >= shift
-        before, own, next_ = where(further, own, before), where(further, next_, own), where(further, after, next_)
-        after = where(further, vectors(scratch, row + shift + 2)[0], after)
-    return _cubic(before, own, next_, after, fraction)
+def _pasting(rise: Lanes, ratio: Lanes, held_rise: Lanes, held_lower: Lanes, held_ratio: Lanes) -> Lanes:
+    """What a node gains if the boundary lies between it and the held node above, not on that node.
+
+    By smooth pasting the gap above the obstacle is a parabola, of `height` a cell from the boundary. Its
+    continuation to the held node takes the obstacle's place, so the error no longer depends on where in its
+    cell the boundary falls. A `rise` is how far the obstacle stands above the sweep's value.
+    """
+    residual, weights = held_rise - held_lower * rise, held_lower + held_ratio
+    # Where drift outweighs diffusion over a cell, the gap is no parabola at that scale.
+    inside = (rise * weights < ratio * residual) & (-rise * weights < residual) & (3.0 * held_lower > held_ratio)
+    if not anywhere(inside):
+        return spread(0.0)
+    height = residual / weights
+    level = ratio - rise / height
+    rest = 1.0 - level / (ratio + sqrt(ratio * ratio + (1.0 - ratio) * level))
+    return where(inside, ratio * height * rest * rest, 0.0)
 
 
 @lane_function
-def _substitute(
-    state: Array,
-    scratch: Array,
-    rewards: Array,
-    at: int,
-    by_node: int,
-    by_block: int,
-    size: int,
-    blocks: int,
-    held: bool,
-) -> None:
-    """Substitute back from the last node. A lane has FAILED if the obstacle holds a node below a free one."""
-    plane, span, margin = len(state) // PLANES, len(scratch) // SCRATCH_ROWS, (blocks + 1) * LANES
+def _project(state: Array, failed: Lanes, reward: Lanes, by_node: int, by_block: int, size: int, blocks: int) -> bool:
+    """Substitute back above the obstacle. A lane has `failed` if the obstacle holds a node below a free one."""
+    plane, stuck = len(state) // PLANES, False
     now, ratios, carried = vectors(state, NOW * plane), vectors(state, RATIO * plane), vectors(state, CARRIED * plane)
-    failed, freed = vectors(scratch, FAILED * span + margin), vectors(scratch, _BELOW * span + margin)
+    lowers = vectors(state, LOWER * plane)
     for b in range(blocks):
-        failed[b] = freed[b] = 0.0
-    for i in range(size - 1, -1, -1):
-        here, up, reward = i * blocks, min(i + 1, size - 1) * blocks, vectors(rewards, at + i * by_node)
-        for b in range(blocks):
-            value = carried[here + b] + ratios[here + b] * now[up + b]
-            if held:
-                prize = reward[b * by_block]
-                rise, noise = prize - value, _ROUNDING * abs(prize)
-                failed[b] = where(rise > noise, freed[b], failed[b])
-                freed[b] = where(rise < -noise, 1.0, freed[b])
-                value = maximum(value, prize)
-            now[here + b] = value
+        value, rise, freed, wrong, searching = spread(0.0), spread(0.0), spread(0.0), spread(0.0), True
+        for i in range(size - 1, -1, -1):
+            here, prize = i * blocks + b, reward[i * by_node + b * by_block]
+            value = carried[here] + ratios[here] * value
+            noise = _ROUNDING * abs(prize)
+            if searching:
+                held_rise, rise = rise, prize - value
+                if i < size - 2:
+                    gain = _pasting(rise, ratios[here], held_rise, lowers[here + blocks], ratios[here + blocks])
+                    value += where(freed == 0.0, gain, 0.0)
+                freed = where(value - prize > noise, 1.0, freed)
+                searching = anywhere(freed == 0.0)
+            wrong = where(prize - value > noise, freed, wrong)
+            now[here] = value = maximum(value, prize)
+        failed[b] = wrong
+        stuck |= anywhere(wrong > 0.0)
+    return stuck
 
 
 @compiled
@@ -95,117 +100,146 @@ def march(
     edges: tuple[int, int],
     edge_values: Array,
     lanes: int,
+    longest: float,
+    operator: int,
     constrained: bool,
     state: Array,
     scratch: Array,
 ) -> int:
     """Advance from stage `first`, and return the stage reached: `stop`, unless some lane has FAILED.
 
-    A row of `scheme` is a stage's implicit, explicit and history weights and its length. `tables` hold the
-    drift, volatility, discount, source, path drift and obstacle, with `strides` by stage, node and vector.
-    A row of `geometry` has a node's two gaps, then the weights of variance and of drift on each neighbour.
-    The complementarity problem is solved by one sweep, which fails unless exercise runs to the last node.
+    A row of `scheme` is a stage's implicit, explicit and history weights and its length, at most `longest`.
+    `tables` hold the drift, volatility, path drift, discount, source and obstacle, with `strides` in vectors
+    by stage, node and vector. A row of `geometry` has a node's two gaps, then the weights of the variance and
+    the drift on each neighbour. The obstacle is met by one sweep, which needs exercise to run to the last node.
     """
-    size, blocks = len(geometry), (lanes + LANES - 1) // LANES
-    width = blocks * LANES
-    plane, span = len(state) // PLANES, len(scratch) // SCRATCH_ROWS
-    drifts, volatilities, discounts, sources, speeds, obstacles = tables
+    size, blocks, last = len(geometry), (lanes + LANES - 1) // LANES, lanes - 1
+    width, plane, span = blocks * LANES, len(state) // PLANES, len(scratch) // SCRATCH_ROWS
     # Each scratch row has a row's room on both sides, since a characteristic may leave the grid.
     margin = width + LANES
-    known_at, latest_at, shift_at = _KNOWN * span + margin, _LATEST * span + margin, _SHIFT * span + margin
-    known, latest, shifts = vectors(scratch, known_at), vectors(scratch, latest_at), vectors(scratch, shift_at)
+    known_at, latest_at, rate_at = _KNOWN * span + margin, _LATEST * span + margin, _RATE * span + margin
+    known, latest, rates = vectors(scratch, known_at), vectors(scratch, latest_at), vectors(scratch, rate_at)
     position, density = vectors(scratch, POSITION * span + margin), vectors(scratch, DENSITY * span + margin)
-    belows, aboves = vectors(scratch, _BELOW * span + margin), vectors(scratch, _ABOVE * span + margin)
-    rates, failed = vectors(scratch, _DISCOUNT * span + margin), vectors(scratch, FAILED * span + margin)
     now, before = vectors(state, NOW * plane), vectors(state, BEFORE * plane)
-    ratios, carried = vectors(state, RATIO * plane), vectors(state, CARRIED * plane)
-    lowers = vectors(state, LOWER * plane)
-    by_drift, by_volatility, by_discount = strides[0, 2], strides[1, 2], strides[2, 2]
-    by_source, by_speed, by_obstacle = strides[3, 2], strides[4, 2], strides[5, 2]
-    last = lanes - 1
+    ratios, carried, lowers = (
+        vectors(state, RATIO * plane),
+        vectors(state, CARRIED * plane),
+        vectors(state, LOWER * plane),
+    )
+    belows, aboves = vectors(state, _BELOW * plane), vectors(state, _ABOVE * plane)
+    speeds, accelerations = vectors(state, _SPEED * plane), vectors(state, _ACCELERATION * plane)
+    drifts, volatilities, path_drifts, discounts, sources, obstacles = tables
+    by_discount, by_source = strides[3, 2], strides[4, 2]
+
+    def row_of(table: Array, number: int, stage: int, i: int) -> Lanes:
+        return vectors(table, LANES * (stage * strides[number, 0] + i * strides[number, 1]))
+
+    def shifted(at: int) -> Lanes:
+        return vectors(scratch, at)[0]
+
+    def extend(at: int) -> None:
+        """A node past each end of a scratch row, on the parabola through the last three."""
+        scratch[at - 1, 0] = 3.0 * (scratch[at, 0] - scratch[at + 1, 0]) + scratch[at + 2, 0]
+        end = at + last
+        scratch[end + 1, 0] = 3.0 * (scratch[end, 0] - scratch[end - 1, 0]) + scratch[end - 2, 0]
+
+    def make_operator(stage: int, i: int, made: int) -> None:
+        drift, volatility = row_of(drifts, 0, stage, i), row_of(volatilities, 1, stage, i)
+        path_drift, by_drift, by_volatility = row_of(path_drifts, 2, stage, i), strides[0, 2], strides[1, 2]
+        row = geometry[i, 0], geometry[i, 1], geometry[i, 2], geometry[i, 3], geometry[i, 4], geometry[i, 5]
+        for b in range(blocks):
+            # Central differences, with just enough added variance to stay monotone.
+            pull, noise = drift[b * by_drift], volatility[b * by_volatility]
+            variance = maximum(noise * noise, maximum(pull * row[1], pull * -row[0]))
+            belows[made + b], aboves[made + b] = variance * row[2] + pull * row[3], variance * row[4] + pull * row[5]
+            speeds[made + b] = rates[b] = path_drift[b * strides[2, 2]] * density[b]
+        extend(rate_at)
+        for b in range(blocks):
+            # Half the speed's gradient makes the foot second order. The bound binds only on coarse steps.
+            squeeze = 0.25 * (shifted(rate_at + b * LANES + 1) - shifted(rate_at + b * LANES - 1))
+            accelerations[made + b] = rates[b] * minimum(maximum(squeeze, -0.5 / longest), 0.5 / longest)
+
+    def follow(at: int, cells: Lanes, least: int, most: int, weights: tuple[Lanes, ...]) -> Lanes:
+        """Interpolate the vector `at` this offset, `cells` lanes along. Neighbours move alike, so no gather."""
+        nodes = shifted(at + least - 1), shifted(at + least), shifted(at + least + 1), shifted(at + least + 2)
+        for shift in range(least + 1, most + 1):
+            further = cells >= shift
+            nodes = (
+                where(further, nodes[1], nodes[0]),
+                where(further, nodes[2], nodes[1]),
+                where(further, nodes[3], nodes[2]),
+                where(further, shifted(at + shift + 2), nodes[3]),
+            )
+        return weights[0] * nodes[0] + weights[1] * nodes[1] + weights[2] * nodes[2] + weights[3] * nodes[3]
 
     for stage in range(first, stop):
         implicit, explicit, history, length = scheme[stage, 0], scheme[stage, 1], scheme[stage, 2], scheme[stage, 3]
-        remembers = scheme[stage + 1, 2] != 0.0
-        least = 0
+        remembers, least = scheme[stage + 1, 2] != 0.0, 0
         for i in range(size):
-            drift = vectors(drifts, stage * strides[0, 0] + i * strides[0, 1])
-            volatility = vectors(volatilities, stage * strides[1, 0] + i * strides[1, 1])
-            discount = vectors(discounts, stage * strides[2, 0] + i * strides[2, 1])
-            source = vectors(sources, stage * strides[3, 0] + i * strides[3, 1])
-            speed = vectors(speeds, stage * strides[4, 0] + i * strides[4, 1])
-            gap_below, gap_above = geometry[i, 0], geometry[i, 1]
-            variance_below, drift_below = geometry[i, 2], geometry[i, 3]
-            variance_above, drift_above = geometry[i, 4], geometry[i, 5]
-            at_edge, side = i == 0 or i == size - 1, min(i, 1)
-            edge, given = edges[side], vectors(edge_values, (2 * stage + side) * width)
             here, down, up = i * blocks, max(i - 1, 0) * blocks, min(i + 1, size - 1) * blocks
+            made = 0 if operator == VARYING else here
+            if operator == VARYING or (operator == UNMADE and stage == first):
+                make_operator(stage, i, made)
+            discount, source = row_of(discounts, 3, stage, i), row_of(sources, 4, stage, i)
 
             for b in range(blocks):
-                pull, noise, own = drift[b * by_drift], volatility[b * by_volatility], now[here + b]
-                # Central differences, with just enough added variance to stay monotone.
-                variance = maximum(noise * noise, maximum(pull * gap_above, pull * -gap_below))
-                belows[b] = below = variance * variance_below + pull * drift_below
-                aboves[b] = above = variance * variance_above + pull * drift_above
-                rates[b] = rate = discount[b * by_discount]
-                total = own
+                total = own = now[here + b]
                 if history != 0.0:
                     total += history * (own - before[here + b])
                 if explicit != 0.0:
-                    applied = below * (now[down + b] - own) + above * (now[up + b] - own) - rate * own
-                    total += explicit * (applied + source[b * by_source])
+                    applied = belows[made + b] * (now[down + b] - own) + aboves[made + b] * (now[up + b] - own)
+                    total += explicit * (applied - discount[b * by_discount] * own + source[b * by_source])
                 known[b], latest[b] = total, own
-                shifts[b] = speed[b * by_speed] * density[b] * length
-            for at in (known_at, latest_at, shift_at):
-                scratch[at - 1, 0] = 3.0 * (scratch[at, 0] - scratch[at + 1, 0]) + scratch[at + 2, 0]
-                end = at + last
-                scratch[end + 1, 0] = 3.0 * (scratch[end, 0] - scratch[end - 1, 0]) + scratch[end - 2, 0]
+            extend(known_at)
+            extend(latest_at)
 
+            at_edge, side = i == 0 or i == size - 1, min(i, 1)
             for b in range(blocks):
-                # The foot of the characteristic, to second order. Past an end the value is that of the end.
-                start = b * LANES
-                squeeze = 0.25 * (vectors(scratch, shift_at + start + 1)[0] - vectors(scratch, shift_at + start - 1)[0])
-                moved = shifts[b] + shifts[b] * minimum(maximum(squeeze, -0.5), 0.5)
-                foot = position[b] + moved
-                cells = floor(minimum(where(moved > -width, moved, -width), width))
-                while anywhere(cells < least):
-                    least -= 1
-                while not anywhere(cells <= least):
-                    least += 1
-                most = least
-                while anywhere(cells > most):
-                    most += 1
-                total = _follow(scratch, known_at + start, cells, moved - cells, least, most)
-                total = where(
-                    foot <= 0.0, scratch[known_at, 0], where(foot >= last, scratch[known_at + last, 0], total)
-                )
+                start, moved = b * LANES, length * (speeds[made + b] + length * accelerations[made + b])
+                cells, most = floor(moved), least
+                if anywhere(where(cells == least, 0.0, 1.0) > 0.0):
+                    cells = minimum(where(cells > -width, cells, -width), width)
+                    while anywhere(cells < least):
+                        least -= 1
+                    while not anywhere(cells <= least):
+                        least += 1
+                    most = least
+                    while anywhere(cells > most):
+                        most += 1
+                weights = _cubic_weights(moved - cells)
+                total = follow(known_at + start, cells, least, most, weights)
+                past = follow(latest_at + start, cells, least, most, weights) if remembers else total
+                if start + least < 0 or start + LANES + most > last:  # Past an end the value is that of the end.
+                    under, over = position[b] + moved <= 0.0, position[b] + moved >= last
+                    total = where(under, scratch[known_at, 0], where(over, scratch[known_at + last, 0], total))
+                    past = where(under, scratch[latest_at, 0], where(over, scratch[latest_at + last, 0], past))
                 if remembers:
-                    past = _follow(scratch, latest_at + start, cells, moved - cells, least, most)
-                    past = where(foot >= last, scratch[latest_at + last, 0], past)
-                    before[here + b] = where(foot <= 0.0, scratch[latest_at, 0], past)
+                    before[here + b] = past
 
-                lower, upper = implicit * belows[b], implicit * aboves[b]
-                rate, total = implicit * rates[b], total + implicit * source[b * by_source]
+                lower, upper = implicit * belows[made + b], implicit * aboves[made + b]
+                own, total = 1.0 + implicit * discount[b * by_discount], total + implicit * source[b * by_source]
                 if at_edge:
-                    if edge == DIRICHLET:
-                        rate, total = spread(0.0), given[b]
-                    elif edge == NEUMANN:
-                        total += (implicit + explicit) * given[b]
+                    given = vectors(edge_values, (2 * stage + side) * width)[b]
+                    if edges[side] == DIRICHLET:
+                        own, total = spread(1.0), given
+                    elif edges[side] == NEUMANN:
+                        total += (implicit + explicit) * given
                     else:
                         # Strong outward drift would wipe out the diagonal, so the excess is taken from the last step.
                         excess = maximum(-(lower + upper) - _STRONGEST_EDGE, 0.0)
                         total += excess * (2.0 * now[here + b] - now[down + b] - now[up + b])
                         lower, upper = lower + side * excess, upper + (1 - side) * excess
-                inverse = 1.0 / (1.0 + rate + lower + upper - lower * ratios[down + b])
+                inverse = 1.0 / (own + lower + upper - lower * ratios[down + b])
                 carried[here + b] = (total + lower * carried[down + b]) * inverse
                 ratios[here + b] = upper * inverse
                 if constrained:
                     lowers[here + b] = lower * inverse
 
-        _substitute(
-            state, scratch, obstacles, stage * strides[5, 0], strides[5, 1], by_obstacle, size, blocks, constrained
-        )
-        for b in range(blocks):
-            if anywhere((failed[b] > 0.0) & (position[b] <= last)):
+        if constrained:
+            failed, reward = vectors(scratch, FAILED * span + margin), row_of(obstacles, 5, stage, 0)
+            if _project(state, failed, reward, strides[5, 1], strides[5, 2], size, blocks):
                 return stage + 1
+        else:
+            for at in range(size * blocks - 1, -1, -1):
+                now[at] = carried[at] + ratios[at] * now[min(at + blocks, size * blocks - 1)]
     return stop

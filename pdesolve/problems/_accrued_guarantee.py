@@ -19,6 +19,7 @@ from pdesolve.problems._parameters import MONEY, YEARS
 from pdesolve.solvers.path_solution import PathSolution, path_region_fields
 
 _GUARANTEE_NODES = 41
+_FINEST_DETAIL = 0.002
 _NO_MARGIN = (
     "guaranteed_rate equals rate, which leaves no margin to pay for the put: this strategy then holds no fund and "
     "consumes nothing."
@@ -38,6 +39,11 @@ class AccruedGuarantee:
     def put(self) -> AccruingPut:
         """The strike is the guarantee plus human capital, and so today it is total wealth."""
         saver, total = self.saver, self.wealth + float(self.saver.human_capital(0.0))
+        breaks, detail = saver.breaks, None
+        if self.dates is None:
+            # Exercise gains interest on the guarantee, so the boundary moves fast while the guarantee is small.
+            detail = max(0.5 * self.wealth / total, _FINEST_DETAIL)
+            breaks = np.union1d(breaks, saver.horizon * 0.5 ** np.arange(3, 2 - math.log2(detail)))
         return AccruingPut(
             spot=total,
             strike=total,
@@ -49,8 +55,9 @@ class AccruedGuarantee:
             link=lambda t: -saver.payout_rate(t),
             inflow=lambda t: (saver.rate - self.guaranteed_rate) * saver.human_capital(t),
             dates=None if self.dates is None else [0.0, *self.dates.tolist()],
-            breaks=saver.breaks.tolist(),
+            breaks=breaks.tolist(),
             any_spot=True,
+            strike_detail=detail,
         )
 
     @property

@@ -26,6 +26,8 @@ OfTime: TypeAlias = Callable[[Any], Any]
 
 # The axes reach this many standard deviations past every point of interest, and no more than this in logs.
 _DEVIATIONS, _LONGEST_REACH = 5.5, 14.0
+# The strike sums up the path, so a path that stays this far out is as unlikely, and its edge matters less.
+_STRIKE_DEVIATIONS = 4.0
 _NARROWEST_FOCUS, _WIDEST_FOCUS = 1e-4, 1.5
 _SCENARIO_STEPS = 128
 
@@ -46,6 +48,12 @@ class StrikeScale(NamedTuple):
         return np.where(strike >= 0, larger, 0.25 * self.softness * (self.softness / larger))[()]
 
 
+def _product_plus(column: Array, factor: Any, term: Any) -> Array:
+    """column × factor + term. As a matrix product it takes one pass, and it is a large part of a step's cost."""
+    rows = np.concatenate(np.broadcast_arrays(np.atleast_2d(factor), np.atleast_2d(term)), axis=-2)
+    return np.hstack([column, np.ones_like(column)]) @ rows
+
+
 class Scenarios(NamedTuple):
     """The spot and the strike along a low, a central and a high path, one in each column."""
 
@@ -60,6 +68,7 @@ class AccruingPut:
     """The terms. `dates` are those of exercise, or None for any time. A function of time may return one number.
 
     With `any_spot` the axes suit every spot below the given one, since it is the boundary that is sought.
+    `strike_detail` is a width in logs around today's strike over which the boundary changes quickly.
     """
 
     spot: float
@@ -75,6 +84,7 @@ class AccruingPut:
     exercise_from: float = 0.0
     breaks: Sequence[float] = ()
     any_spot: bool = False
+    strike_detail: float | None = None
 
     def equation(self) -> PathEquation:
         scale = self.scale
@@ -91,12 +101,11 @@ class AccruingPut:
 
         def drift(t: Array, ratio: Array, coordinate: Array) -> Array:
             sign = terms(coordinate)[0]
-            return ratio * (self.dividend_yield(t) - self.rate(t) + sign * own_speed(t, coordinate)) + sign * self.link(
-                t
-            )
+            rate = self.dividend_yield(t) - self.rate(t) + sign * own_speed(t, coordinate)
+            return _product_plus(ratio, rate, sign * self.link(t))
 
         def path_drift(t: Array, ratio: Array, coordinate: Array) -> Array:
-            return coordinate * (own_speed(t, coordinate) + self.link(t) / ratio)
+            return _product_plus(1 / ratio, coordinate * self.link(t), coordinate * own_speed(t, coordinate))
 
         return PathEquation(
             horizon=self.maturity,
@@ -173,7 +182,7 @@ class AccruingPut:
         growth, inflow = self._sampled(self.growth) * lengths, self._sampled(self.inflow) * lengths
         if max(np.abs(np.cumsum(carry)).max(), np.cumsum(growth).max()) > 100:
             raise InputError("The spot or the strike grows past e^100 by the end. Use a shorter time or lower rates.")
-        spread = _DEVIATIONS * np.sqrt(np.cumsum(self._sampled(self.volatility) ** 2 * lengths))
+        spread = _STRIKE_DEVIATIONS * np.sqrt(np.cumsum(self._sampled(self.volatility) ** 2 * lengths))
         shocks = np.minimum(spread, _LONGEST_REACH)[:, None] * [-1.0, 0.0, 1.0]
         spots = self.spot * np.exp((np.cumsum(carry) - 0.5 * carry)[:, None] + shocks)
         spots[:, 0] *= not self.any_spot
@@ -203,9 +212,13 @@ class AccruingPut:
         low, high = np.log(scale.coordinate(np.array([lowest, highest])) / start)
         low, high = max(low, central.min() - _LONGEST_REACH), min(high, central.max() + _LONGEST_REACH)
         margin = 0.2 * min(high - low, 2.0) + 0.02
-        middle, width = 0.5 * (central.min() + central.max()), max(0.5 * np.ptp(central), 1.0)
+        width = min(max(0.25 * np.ptp(central), 0.5 * self._volatility * math.sqrt(self.maturity), 0.05), 1.0)
+        focus = [
+            (start, min(width, self.strike_detail or width)),
+            (start * math.exp(0.5 * (central.min() + central.max())), 2 * width),
+        ]
         ends = start * np.exp([low - margin, high + margin])
-        return Axis(*ends, log=True, focus=[(start * math.exp(middle), width)])
+        return Axis(*ends, log=True, focus=focus)
 
     @cached_property
     def _ratio_axis(self) -> Axis:

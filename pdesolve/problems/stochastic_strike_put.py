@@ -66,7 +66,7 @@ class StochasticStrikePut(OptionProblem):
     def _scale(self) -> float:
         return max(self.spot, self.strike) or float(np.abs(self.strike_inflow.samples(self.maturity)).max()) or 1.0
 
-    @grid_method("pde", tol=1e-5, nodes=41, steps=8, path_nodes=16, min_levels=4)
+    @grid_method("pde", tol=1e-5, nodes=41, steps=8, path_nodes=16, scheme="bdf2", min_levels=4)
     def _pde(self, resolution: Resolution) -> Answer:
         """Finite differences in the spot, with the strike followed along its characteristic."""
         if not self.maturity:

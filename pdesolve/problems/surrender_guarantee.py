@@ -76,7 +76,7 @@ class SurrenderGuarantee(GuaranteeProblem):
         if isinstance(fund, InsuredFund):
             fund.check_affordable()
 
-    @grid_method("option", tol=2e-5, nodes=51, steps=12, path_nodes=16, min_levels=4)
+    @grid_method("option", tol=2e-5, nodes=51, steps=12, path_nodes=16, scheme="bdf2", min_levels=4)
     def _option(self, resolution: Resolution) -> Answer:
         """A fund run as if there were no guarantee, and a put on it whose strike follows the contributions."""
         fund = _fund(self)

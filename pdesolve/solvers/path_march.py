@@ -20,7 +20,7 @@ from pdesolve.solvers.path_tables import Layout
 if TYPE_CHECKING:
     from pdesolve.solvers.path import PathEquation
 
-_NAMES = ("drift", "volatility", "discount", "source", "path_drift", "obstacle")
+_NAMES = ("drift", "volatility", "path_drift", "discount", "source", "obstacle")
 # Nodes times stages in one table of a coefficient, and in one call of the kernel, which lets Ctrl-C in.
 _TABLE, _CALL = 2**19, 2**25
 # Nodes times path nodes: the state and the tables then take about 1 GB.
@@ -70,16 +70,16 @@ class PathMarch:
         size, width, vector = len(self.nodes), len(layout.path_nodes), kernels.lanes.LANES
         self.state = kernels.lanes.workspace(kernel.PLANES, size * width // vector)
         planes = self.state[:, : size * width].reshape(kernel.PLANES, size, width)
-        self.values, self.factors = planes[kernel.NOW], planes[kernel.RATIO :]
+        self.values, self.factors = planes[kernel.NOW], planes[kernel.RATIO : kernel.LOWER + 1]
         self.scratch = kernels.lanes.workspace(kernel.SCRATCH_ROWS, 3 * (width // vector + 1))
         rows = self.scratch[:, width + vector :][:, :width]
         rows[kernel.POSITION] = np.where(np.arange(width) < layout.lanes, np.arange(width), np.inf)
         rows[kernel.DENSITY], self.failed = layout.density(), rows[kernel.FAILED]
         lengths = -np.diff(time.times)
         self.scheme = np.pad(np.column_stack([time.implicit, time.explicit, time.history, lengths]), ((0, 1), (0, 0)))
-        self.geometry, self.terminal = layout.geometry(), layout.terminal()
-        middles = time.times[1:] + 0.5 * lengths
-        self.table_times = [*[time.coefficient_times] * 4, middles, time.times[1:] + time.nudge]
+        self.geometry, self.terminal, self.longest = layout.geometry(), layout.terminal(), float(lengths.max())
+        own, middles = time.coefficient_times, time.times[1:] + 0.5 * lengths
+        self.table_times = [own, own, middles, own, own, time.times[1:] + time.nudge]
         self.tables: list[Array] = [np.empty((0, 0, 0))] * len(_NAMES)
         self.steady = [False] * len(_NAMES)
         for number in range(len(_NAMES)):
@@ -135,7 +135,7 @@ class PathMarch:
                 self.tables[number] = self._table(number, self.table_times[number][begin:end])
             elif not steady:
                 self.tables[number] = self.tables[number][:1]
-        if self.tables[2].min() * self.time.implicit[begin:end].max() < -0.9:
+        if self.tables[3].min() * self.time.implicit[begin:end].max() < -0.9:
             raise InputError("steps: a step is too long for the negative discount rate. Use more steps.")
         given = layout.edge_values(self.table_times[0][begin:end], self.time.times[begin + 1 : end + 1], self.terminal)
         return (
@@ -146,15 +146,17 @@ class PathMarch:
             tuple(EDGE_CODES[type(edge)] for edge in layout.edges),
             given.reshape(-1, 1),
             layout.lanes,
+            self.longest,
         )
 
     def _advance(self, begin: int, first: int, stop: int, arguments: tuple[Any, ...]) -> None:
-        constrained = first < self.closes
+        kernel, constrained = kernels.path_march, first < self.closes
         always = constrained and self.grid.lcp in ("psor", "policy")
         memory = (self.state.reshape(-1, 1), self.scratch.reshape(-1, 1))
         while first < stop:
             goal = first + 1 if always else stop
-            first = begin + kernels.path_march.march(first - begin, goal - begin, *arguments, constrained, *memory)
+            operator = kernel.VARYING if not all(self.steady[:3]) else kernel.MADE if first else kernel.UNMADE
+            first = begin + kernel.march(first - begin, goal - begin, *arguments, operator, constrained, *memory)
             if always or (constrained and self.failed[: self.layout.lanes].any()):
                 self._settle(np.flatnonzero(self.failed[: self.layout.lanes] + always), first, begin)
 

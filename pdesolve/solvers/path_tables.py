@@ -112,5 +112,6 @@ class Layout:
         return values
 
     def strides(self, table: Array) -> tuple[int, int, int]:
-        times, nodes, lanes = table.shape
-        return (times > 1) * nodes * lanes, (nodes > 1) * lanes, int(lanes > kernels.lanes.LANES)
+        """The vectors from one time, node and vector of a table to the next."""
+        times, nodes, blocks = len(table), table.shape[1], table.shape[2] // kernels.lanes.LANES
+        return (times > 1) * nodes * blocks, (nodes > 1) * blocks, int(blocks > 1)
