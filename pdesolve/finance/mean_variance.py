@@ -7,6 +7,7 @@ The stock amount is p(t)·w, the mean of discounted terminal wealth is A(t)·w a
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ import scipy
 from pdesolve.arrays import Array
 from pdesolve.errors import ConvergenceError
 
-_MOST_ITERATIONS = 5000
+_MOST_ITERATIONS = 500
 _LARGEST_LOG = 300.0
 # A unit saved that is worth this little more or less than a unit consumed is a tie, and is saved.
 TIE = 1e-10
@@ -93,24 +94,27 @@ class Investor:
         return Strategy(factors, bool(switching(self.horizon, found.y[:, -1]) < 0), switches)
 
     def by_integral_equation(self, times: Array) -> Strategy:
-        """Iterate Kronborg's equation 4.95 to its fixed point, with the trapezoid rule on increasing `times`."""
-        halves = 0.5 * np.diff(times)
+        """Iterate Kronborg's equation 4.95 to its fixed point, with the trapezoid rule on increasing `times`.
 
-        def remaining(flow: Array) -> Array:
-            return np.append(np.cumsum((halves * (flow[1:] + flow[:-1]))[::-1])[::-1], 0.0)
-
-        share, size = np.ones_like(times), abs(self.premium) / self.volatility**2
-        for _ in range(_MOST_ITERATIONS):
-            log_mean = remaining(self.net_rate + self.premium * share)
-            log_spread = remaining((self.volatility * share) ** 2)
-            share, before = self._best_share(log_mean, log_spread), share
-            if np.all(np.abs(share - before) <= 1e-12 * (np.abs(share) + size * -np.expm1(-log_spread))):
-                break
-        else:
-            raise ConvergenceError("The integral equation's iteration does not settle. Use method ode.")
-        if not 2 * log_mean.max() + log_spread.max() < 2 * _LARGEST_LOG:
+        It is done window by window from the horizon. Over a long time the iterates swell before they shrink.
+        """
+        logs, last = np.zeros((2, len(times))), len(times) - 1
+        windows = min(last, math.ceil(8 + 2 * self.horizon * (self.premium / self.volatility) ** 2))
+        for stop, first in pairwise(np.linspace(last, 0, windows + 1).round().astype(int).tolist()):
+            logs[:, first : stop + 1] = self._settle(times[first : stop + 1], logs[:, stop, None])
+        if not 2 * logs[0].max() + logs[1].max() < 2 * _LARGEST_LOG:
             raise _overflow()
-        return tabulated(times, self._factors(log_mean, log_spread, share))
+        return tabulated(times, self._factors(logs[0], logs[1], self._best_share(*logs)))
+
+    def _settle(self, times: Array, final: Array) -> Array:
+        share, size = self._best_share(*final) + 0 * times, abs(self.premium) / self.volatility**2
+        for _ in range(_MOST_ITERATIONS):
+            flows = np.array([self.net_rate + self.premium * share, (self.volatility * share) ** 2])
+            logs = final - scipy.integrate.cumulative_trapezoid(flows[:, ::-1], times[::-1], initial=0)[:, ::-1]
+            share, before = self._best_share(*logs), share
+            if np.all(np.abs(share - before) <= 1e-13 * (np.abs(share) - size * np.expm1(-logs[1]))):
+                return logs
+        raise ConvergenceError("The integral equation's iteration does not settle. Use more steps, or method ode.")
 
     def _best_share(self, log_mean: Any, log_spread: Any) -> Any:
         reward = np.exp(np.minimum(-log_mean - log_spread, _LARGEST_LOG)) / self.aversion + np.expm1(-log_spread)

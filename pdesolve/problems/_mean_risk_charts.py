@@ -51,16 +51,16 @@ def switching_charts(own: Solved, others: Mapping[str, Solved]) -> list[Chart]:
     path = middle_path(problem, answer)
     times, least, most = path["time"], problem.min_consumption(path["time"]), problem.max_consumption(path["time"])
     marks: list[Mark] = [Line(found["time"], found["switching"], label) for label, (_, found) in others.items()]
-    marks.append(Rule(y=1.0, label="the maximum is wanted below 1", colour="black"))
+    marks.append(Rule(y=1.0, colour="black"))
     high = np.append(path["consumption"][:-1] > 0.5 * (least + most)[:-1], False)
     for number, spell in enumerate(times[np.flatnonzero(np.diff(high, prepend=False))].reshape(-1, 2)):
-        marks.append(Band(spell, [-np.inf] * 2, [np.inf] * 2, "" if number else "maximum consumed", "grey", 0.15))
+        marks.append(Band(spell, [-np.inf] * 2, [np.inf] * 2, "" if number else "at maximum", "grey", 0.15))
     stairs = np.repeat(times, 2)[1:-1]
     held = [np.repeat(curve[:-1], 2) for curve in (least, most, path["consumption"])]
     plan = [Band(stairs, held[0], held[1], "allowed"), Line(stairs, held[2], "consumed")]
     span = float(np.max(most))
     return [
-        Chart("Switching function", _TIME, "worth of a unit saved", marks),
+        Chart("Switching function: below 1, consume", _TIME, "worth of a unit saved", marks),
         Chart("Consumption", _TIME, f"consumption ({MONEY_A_YEAR})", plan, y_limits=(0, 1.15 * span or 1.0)),
     ]
 

@@ -6,6 +6,7 @@ when there are no limits, and as a share of that path when there are, so that a 
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from pdesolve.grids.axis import Axis
 from pdesolve.grids.edges import Dirichlet
 from pdesolve.grids.spec import Resolution
 from pdesolve.problems._mean_risk import MeanRiskProblem
-from pdesolve.problems._mean_risk_grid import with_enough_steps
+from pdesolve.problems._mean_risk_grid import amount_limits, fitted, wall_focus
 from pdesolve.problems._mean_risk_plans import plan_times, state_of, surfaces, today
 from pdesolve.problems._parameters import MONEY
 from pdesolve.solvers.control import ControlEquation
@@ -41,7 +42,7 @@ def closed_form(problem: MeanRiskProblem, budget: Budget, aversion: float) -> An
 
 
 def on_grid(problem: MeanRiskProblem, resolution: Resolution, aversion: float) -> Answer:
-    resolution = with_enough_steps(problem, resolution)
+    resolution = fitted(problem, resolution)
     if problem.is_confined:
         return _Confined(problem, aversion).answer(resolution)
     # The loss is homogeneous in the shortfall, so one solve serves every target.
@@ -94,6 +95,12 @@ def _without_limits(problem: MeanRiskProblem, budget: Budget, aversion: float, f
     return Answer(results, fields=lambda: surfaces(times, state, at, plan))
 
 
+@lru_cache(maxsize=32)
+def _target(problem: MeanRiskProblem, aversion: float, resolution: Resolution) -> float:
+    """A coarse grid's target, from which the finer grids start."""
+    return _Confined(problem, aversion).find(resolution)[0]
+
+
 class _Confined:
     """With limits, G is the root of J′(G) = 2/γ, where J is the least loss. Three nearby targets give J′ and J″."""
 
@@ -109,12 +116,12 @@ class _Confined:
         self.lowest = float(self.savings(0.0)) * growth if forced else self.riskless
         spread = forced * (abs(problem.premium) * problem.horizon + 4 * problem.volatility * math.sqrt(problem.horizon))
         near = max(1 / (1 + aversion * self.riskless), min(0.1 * spread, 1.0))
-        self.axis = Axis(
-            -math.exp(min(spread, 30.0)) if forced else 0.0, 1.0, focus=[(0.0, 0.3 * near), (1.0, 0.05, 0.7)]
-        )
+        poorest = (self.wealth * growth + 0.1 * self.riskless) / (self.riskless + 2 / aversion) or 1.0
+        focus = [(0.0, 0.3 * near), wall_focus(problem, reserve, 1.0, poorest)]
+        self.axis = Axis(-math.exp(min(spread, 30.0)) if forced else 0.0, 1.0, focus=focus)
 
     def answer(self, resolution: Resolution) -> Answer:
-        target, step, solutions, weights, slopes = self._find(resolution)
+        target, step, solutions, weights, slopes = self.find(resolution)
         targets, answers = target + step * (_AROUND - weights @ _AROUND), [solved.answer() for solved in solutions]
         plan, problem, aversion = self.budget.frugal, self.problem, self.aversion
         loss = weights @ (targets**2 * [found.results["value"] for found in answers])
@@ -138,10 +145,10 @@ class _Confined:
         stats, warnings = answers[1].stats, answers[1].warnings
         return Answer(results, fields=lambda: surfaces(times, state, at, plan), stats=stats, warnings=warnings)
 
-    def _find(self, resolution: Resolution) -> tuple[float, float, list[ControlSolution], Array, Array]:
+    def find(self, resolution: Resolution) -> tuple[float, float, list[ControlSolution], Array, Array]:
         """The target; the step between three around it; their solutions; and weights for a value and a slope there."""
         if resolution.level > 0:
-            centre = self._find(replace(resolution, level=max(resolution.level - 2, 0)))[0]
+            centre = _target(self.problem, self.aversion, replace(resolution, level=max(resolution.level - 2, 0)))
         else:
             centre = self.riskless + 2 / self.aversion
         for _ in range(_MOST_TARGETS):
@@ -179,9 +186,11 @@ class _Confined:
                 known[t] = float(self._saving(t)) / path, float(self.reserve(t)) / path
             return known[t]
 
-        lower, upper = (
-            (lambda t, gap, s=share: s * (1 - gap + flows(t)[1])) if math.isfinite(share) else share
-            for share in problem.shares
+        lower, upper = amount_limits(
+            problem,
+            wealth=lambda t, gap: 1 - gap + flows(t)[1],
+            free=lambda t, gap: np.abs(gap * problem.risk_price / problem.volatility),
+            wall=1.0,
         )
         return ControlEquation(
             horizon=problem.horizon,

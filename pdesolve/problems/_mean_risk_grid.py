@@ -12,7 +12,7 @@ from pdesolve.finance.budget import Reserve
 from pdesolve.finance.mean_variance import Factors, tabulated
 from pdesolve.grids.axis import Axis
 from pdesolve.grids.edges import Linear
-from pdesolve.grids.spec import Resolution
+from pdesolve.grids.spec import Grid, Resolution
 from pdesolve.problems._mean_risk import MeanRiskProblem
 from pdesolve.problems._mean_risk_plans import OVERSPENDS, riskless_plan, wealth_range, with_falling_aversion
 from pdesolve.problems._parameters import MONEY, MONEY_A_YEAR
@@ -24,10 +24,13 @@ from pdesolve.solvers.reading import derivatives
 # A share with only one limit gets the other at this many times what an investor with no limits holds. Beside
 # a wealth of 0 the first rounds of a step may ask for any amount, though the equilibrium does not.
 _STAND_IN_LIMIT = 10.0
+_ROUGH_GRID = Grid(nodes=41, steps=20, damping=0)
+# Nodes times steps. Each may take several rounds, so this is under a minute.
+MAX_GRID_WORK = 2e7
 
 
-def with_enough_steps(problem: MeanRiskProblem, resolution: Resolution, last_share: float = 0.0) -> Resolution:
-    """Base steps that resolve the growth of the moments, and a share at the horizon that falls off quickly."""
+def fitted(problem: MeanRiskProblem, resolution: Resolution, last_share: float = 0.0) -> Resolution:
+    """A base grid for the growth of the moments, a last share that falls off fast, and the layers that limits make."""
     if resolution.pinned:
         return resolution
     forced = abs(problem.forced_share)
@@ -35,7 +38,8 @@ def with_enough_steps(problem: MeanRiskProblem, resolution: Resolution, last_sha
     rate += forced * abs(problem.premium) + (forced * problem.volatility) ** 2
     needed = max(3 * rate * problem.horizon, 4 * abs(last_share) * problem.volatility * math.sqrt(problem.horizon))
     steps = max(resolution.grid.steps or 1, math.ceil(min(needed, 1e7)))
-    return replace(resolution, grid=resolution.grid.model_copy(update={"steps": steps}))
+    nodes = 1 + ((resolution.grid.nodes or 2) - 1) * (3 if problem.is_confined else 1)
+    return replace(resolution, grid=resolution.grid.model_copy(update={"steps": steps, "nodes": nodes}))
 
 
 def best_amount(problem: MeanRiskProblem) -> Callable[..., Any]:
@@ -48,7 +52,9 @@ def in_wealth(
 ) -> Answer:
     """Solve with both decisions as controls. `tolerance` is 1/γ, which only sizes the grid."""
     equation = wealth_equation(problem, tolerance, marginals)
-    solved = equation.solve(with_enough_steps(problem, resolution))
+    if problem.is_confined and not problem.budget().is_fixed:
+        equation = _focused_on_switch(problem, equation)
+    solved = equation.solve(fitted(problem, resolution))
     answer = solved.answer()
     answer.results = {name: answer.results[name] for name in MeanRiskProblem.outputs}
     if not problem.is_confined and riskless_plan(problem, problem.budget()).total_wealth < 0:
@@ -62,6 +68,20 @@ def in_wealth(
     units = {"value": MONEY, "mean": MONEY, "variance": "money²"}
     answer.fields = lambda: {name: replace(f, unit=units.get(name, f.unit)) for name, f in solved.fields().items()}
     return answer
+
+
+def _focused_on_switch(problem: MeanRiskProblem, equation: EquilibriumEquation) -> EquilibriumEquation:
+    """Wealth is driven from both sides to where consumption switches. A rough solve finds that thin layer."""
+    rough = equation.solve(fitted(problem, Resolution(_ROUGH_GRID)))
+    least, most = (curve(rough.times[:-1])[:, None] for curve in (problem.min_consumption, problem.max_consumption))
+    high = rough.policies["consumption"][:-1, 1:] > 0.5 * (least + most)
+    rows, cells = np.nonzero(~high[:, :-1] & high[:, 1:] & (most > least))
+    if not len(rows):
+        return equation
+    low, centre, top = np.quantile(rough.nodes[cells + 2], [0.2, 0.5, 0.8])
+    layers = (problem.volatility * rough.policies["stock_amount"][rows, cells + 2]) ** 2 / (most - least)[rows, 0]
+    width = max(float(np.median(layers)), 0.5 * (top - low), 0.03 * centre)
+    return replace(equation, axis=replace(equation.axis, focus=[*equation.axis.focus, (centre, width)]))
 
 
 def wealth_equation(problem: MeanRiskProblem, tolerance: float, marginals: Callable[..., Any]) -> EquilibriumEquation:
@@ -92,15 +112,12 @@ def wealth_equation(problem: MeanRiskProblem, tolerance: float, marginals: Calla
     start = max(problem.wealth - float(reserve(0.0)), 0.0)
     free_amount = abs(problem.risk_price) * tolerance / problem.volatility
 
-    def limit(share: float, other: float) -> Callable[..., Any]:
-        def amount(t: float, x: Any) -> Any:
-            wealth = x + reserve(t)
-            if math.isfinite(share):
-                return share * wealth * (x > 0)
-            free = free_amount * math.exp((problem.discount - rate) * (problem.horizon - t))
-            return math.copysign(_STAND_IN_LIMIT, share) * (free + (abs(other) + 1e-3) * wealth) * (x > 0)
-
-        return amount
+    lower, upper = amount_limits(
+        problem,
+        wealth=lambda t, x: x + reserve(t),
+        free=lambda t, x: free_amount * math.exp((problem.discount - rate) * (problem.horizon - t)),
+        wall=0.0,
+    )
 
     def most_consumption(t: float, x: Any) -> Any:
         return np.where(x > 0, budget.maximum(t), min(budget.maximum(t), reserve.inflow(t)))
@@ -108,7 +125,7 @@ def wealth_equation(problem: MeanRiskProblem, tolerance: float, marginals: Calla
     return EquilibriumEquation(
         axis=_confined_axis(problem, start, tolerance, reserve),
         controls={
-            "stock_amount": replace(stock, lower=limit(*problem.shares), upper=limit(*problem.shares[::-1])),
+            "stock_amount": replace(stock, lower=lower, upper=upper),
             "consumption": replace(consumption, upper=most_consumption),
         },
         drift=lambda t, x, a, c: rate * x + premium * a + (reserve.inflow(t) - c),
@@ -119,6 +136,26 @@ def wealth_equation(problem: MeanRiskProblem, tolerance: float, marginals: Calla
     )
 
 
+def amount_limits(
+    problem: MeanRiskProblem, wealth: Callable[..., Any], free: Callable[..., Any], wall: float
+) -> list[Callable[..., Any]]:
+    """The limits on the stock amount, which is 0 at the `wall`. `free(t, x)` is its size with no limits."""
+
+    def limit(share: float, other: float) -> Callable[..., Any]:
+        if math.isfinite(share):
+            return lambda t, x: share * wealth(t, x) * (x != wall)
+        reach = math.copysign(_STAND_IN_LIMIT, share)
+        return lambda t, x: reach * (free(t, x) + (abs(other) + 1e-3) * wealth(t, x)) * (x != wall)
+
+    return [limit(*problem.shares), limit(*problem.shares[::-1])]
+
+
+def wall_focus(problem: MeanRiskProblem, reserve: Reserve, wall: float, size: float) -> tuple[float, float, float]:
+    """The policy is singular at no wealth if the share has no limit that way, or if nothing is being saved."""
+    is_smooth = math.isfinite(problem.shares[problem.premium > 0]) and not reserve.is_needed
+    return (wall, 0.02 * size, 0.5) if is_smooth else (wall, 2e-4 * size, 0.35)
+
+
 def _confined_axis(problem: MeanRiskProblem, start: float, tolerance: float, reserve: Reserve) -> Axis:
     """Nodes gather at today's wealth, and at 0, where the limits bind."""
     frugal, root = problem.budget().frugal, math.sqrt(problem.horizon)
@@ -126,7 +163,7 @@ def _confined_axis(problem: MeanRiskProblem, start: float, tolerance: float, res
     size, forced = abs(likely), abs(problem.forced_share)
     spread = forced * (abs(problem.premium) * problem.horizon + 3 * problem.volatility * root)
     width = start + 0.1 * min(abs(riskless), size)
-    focus = [(start, 0.5 * width), (0.0, 0.02 * width, 0.5)]
+    focus = [(start, 0.5 * width), wall_focus(problem, reserve, 0.0, width)]
     label = "wealth above the reserve" if reserve.is_needed else "wealth"
     return Axis(0.0, 1.5 * size * math.exp(min(spread, 30.0)), focus=focus, label=label, unit=MONEY)
 
@@ -148,7 +185,7 @@ def in_total_wealth(problem: MeanRiskProblem, resolution: Resolution, aversion: 
         volatility=lambda t, w, a: problem.volatility * a,
         discount=problem.discount,
         start=1.0,
-    ).solve(with_enough_steps(problem, resolution, last_share(problem, aversion)))
+    ).solve(fitted(problem, resolution, last_share(problem, aversion)))
     at_start = solved.answer()
     mean, variance, share = (
         np.array([derivatives(solved.nodes, row, 1.0) for row in surface]).T

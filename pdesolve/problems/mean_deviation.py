@@ -1,5 +1,6 @@
 """Mean less standard deviation, without commitment."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,22 +11,23 @@ from pdesolve.grids.spec import Resolution
 from pdesolve.problems._base import direct_method, grid_method, plot
 from pdesolve.problems._mean_risk import MeanRiskProblem
 from pdesolve.problems._mean_risk_charts import policy_charts, switching_charts
-from pdesolve.problems._mean_risk_grid import in_wealth
+from pdesolve.problems._mean_risk_grid import MAX_GRID_WORK, in_wealth
 from pdesolve.problems._mean_risk_plans import twice, with_constant_aversion
 from pdesolve.problems._parameters import parameter
-from pdesolve.solvers.equilibrium_march import MAX_EQUILIBRIUM_WORK
 
 
 class MeanDeviation(MeanRiskProblem):
     """Invest and consume for the mean less a multiple of the standard deviation, with no commitment.
 
     Over a short interval the risk of a stock is of the order of √time and its reward of the order of time,
-    so each self holds as little stock as it may.
+    so each self holds no stock, unless a limit on the share makes later selves take risk anyway.
     """
 
     source = "Kronborg (2014), section 4.5"
 
-    deviation_aversion: float = parameter(1.0, "ψ, the mean given up to remove a unit of deviation", above=0)
+    deviation_aversion: float = parameter(
+        1.0, "ψ, the mean given up to remove a unit of deviation", at_least=1e-6, at_most=1e6
+    )
 
     def objective(self, t: Any, state: Any, mean: Any, variance: Any) -> Any:
         return mean - self.deviation_aversion * np.sqrt(variance)
@@ -36,11 +38,20 @@ class MeanDeviation(MeanRiskProblem):
         self.refuse_limits("exact")
         return twice(self, lambda budget, finely: with_constant_aversion(self, budget, 0.0))
 
-    @grid_method("hjb", nodes=33, steps=12, damping=0, max_work=MAX_EQUILIBRIUM_WORK)
+    @grid_method("hjb", min_levels=4, nodes=25, steps=8, damping=0, max_work=MAX_GRID_WORK)
     def hjb(self, resolution: Resolution) -> Answer:
         """The extended HJB system, with the maximand scaled by the standard deviation."""
         aversion = self.deviation_aversion
-        return in_wealth(self, resolution, 0.0, lambda t, x, mean, variance: (np.sqrt(variance), -0.5 * aversion))
+        return in_wealth(
+            self, resolution, self._tolerance(), lambda t, x, mean, variance: (np.sqrt(variance), -0.5 * aversion)
+        )
+
+    def _tolerance(self) -> float:
+        """Roughly the deviation over ψ, which acts as 1/γ does. The risk that a limit forces feeds on itself."""
+        wealth = (abs(self.wealth) + self.budget().frugal.total_wealth) * math.exp(abs(self.rate) * self.horizon)
+        feedback = math.exp(min(0.5 * self.horizon * (self.risk_price / self.deviation_aversion) ** 2, 20.0))
+        deviation = abs(self.forced_share) * self.volatility * math.sqrt(self.horizon) * wealth * feedback
+        return deviation / self.deviation_aversion
 
     @plot("switching")
     def switching_plot(self, answer: Answer) -> list[Chart]:

@@ -19,10 +19,9 @@ from pdesolve.problems import _mean_risk_commitment as commitment
 from pdesolve.problems._base import direct_method, grid_method, plot
 from pdesolve.problems._mean_risk import MeanRiskProblem
 from pdesolve.problems._mean_risk_charts import frontier_chart, policy_charts, share_charts, switching_charts
-from pdesolve.problems._mean_risk_grid import in_total_wealth, in_wealth, last_share, with_enough_steps
+from pdesolve.problems._mean_risk_grid import MAX_GRID_WORK, fitted, in_total_wealth, in_wealth, last_share
 from pdesolve.problems._mean_risk_plans import plan_times, twice, with_constant_aversion, with_falling_aversion
 from pdesolve.problems._parameters import MONEY, parameter
-from pdesolve.solvers.equilibrium_march import MAX_EQUILIBRIUM_WORK
 
 # Aversions to compare with, as multiples of the investor's own.
 _COMPARED = np.array([1, 2, 3, 5, 8]) / 3
@@ -86,7 +85,7 @@ class MeanVariance(MeanRiskProblem):
             twice(self, lambda budget, finely: self._reduced(budget, 1e-13 if finely else 1e-12))
         )
 
-    @grid_method("hjb", nodes=33, steps=12, damping=0, max_work=MAX_EQUILIBRIUM_WORK)
+    @grid_method("hjb", min_levels=4, nodes=25, steps=8, damping=0, max_work=MAX_GRID_WORK)
     def hjb(self, resolution: Resolution) -> Answer:
         """The extended HJB system on a grid. With commitment, an ordinary HJB equation."""
         aversion = self.variance_aversion
@@ -96,12 +95,12 @@ class MeanVariance(MeanRiskProblem):
             return self._with_frontier(in_total_wealth(self, resolution, aversion))
         return self._with_frontier(in_wealth(self, resolution, 1 / aversion, lambda *state: (1.0, -0.5 * aversion)))
 
-    @grid_method("integral", tol=1e-8, steps=64)
+    @grid_method("integral", tol=1e-8, min_levels=4, steps=16)
     def integral(self, resolution: Resolution) -> Answer:
         """The integral equation for the stock's share of total wealth, by fixed-point iteration."""
         if not self.on_total_wealth:
             raise InputError('Method integral is for aversion = "wealth". Use method ode or hjb.')
-        base = with_enough_steps(self, resolution, last_share(self, self.variance_aversion)).grid.steps or 1
+        base = fitted(self, resolution, last_share(self, self.variance_aversion)).grid.steps or 1
         if (steps := resolution.refined(base)) > MAX_STEPS:
             raise ConvergenceError(f"The integral equation needs more than {MAX_STEPS:,} steps. Use method ode.")
         strategy = self._investor().by_integral_equation(self.horizon * (1 - np.linspace(1, 0, steps + 1) ** 2))
@@ -132,7 +131,7 @@ class MeanVariance(MeanRiskProblem):
             return self._reduced(self.budget(), 1e-8)
         grid = self.methods()["hjb"].grid
         assert grid is not None
-        return self.hjb(Resolution(grid, level=1 if self.commitment == "initial" else 2))
+        return self.hjb(Resolution(grid, level=1))
 
     def _relatives(self, multiples: Iterable[float]) -> list[tuple[Self, Answer]]:
         """This investor with other aversions, leaving out those that cannot be solved."""

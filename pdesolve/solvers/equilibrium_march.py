@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from pdesolve.solvers.equilibrium import EquilibriumEquation
 
 # Nodes times steps on one grid, and steps: each about a minute.
-MAX_EQUILIBRIUM_WORK = 1e8
+_MOST_WORK = 1e8
 _MOST_STEPS = 100_000
 _MOST_KEPT = 200
 _MOST_ROUNDS = 8
@@ -48,10 +48,10 @@ class March:
         self.nodes = nodes = equation.axis.nodes(resolution, equation.kinks, (edges[0].far, edges[1].far))
         self.time = time_grid(equation.horizon, resolution, breaks=equation.breaks)
         size = len(nodes)
-        if self.time.steps > _MOST_STEPS or self.time.steps * size > MAX_EQUILIBRIUM_WORK:
+        if self.time.steps > _MOST_STEPS or self.time.steps * size > _MOST_WORK:
             raise InputError(
                 f"A grid of {size:,} nodes and {self.time.steps:,} steps is past an equilibrium problem's limits of "
-                f"{_MOST_STEPS:,} steps and {MAX_EQUILIBRIUM_WORK:.0e} nodes times steps. Use fewer, or a larger tol."
+                f"{_MOST_STEPS:,} steps and {_MOST_WORK:.0e} nodes times steps. Use fewer, or a larger tol."
             )
         self.ends = [End(side, edges[side], nodes, equation.terminal, np.empty(4)) for side in range(2)]
         self.walls = [end for end in self.ends if isinstance(end.edge, StateConstraint)]
@@ -76,7 +76,7 @@ class March:
         if len(equation.kinks):
             current[0] = cell_averages(self._terminal, nodes, equation.kinks)
         policy = before = self._choose(self.decider.chooser(t, self.states), current, None)
-        rows = [(equation.horizon, terminal, policy.controls)]
+        rows = [(equation.horizon, terminal, list(policy.controls))]
 
         gap, kept, (centres, lengths) = math.inf, _kept_stages(time), _cells(time)
         for k, stage_time in enumerate(time.coefficient_times.tolist()):
@@ -86,6 +86,9 @@ class March:
             cell = Cell((t - centres[k]) / gap, lengths[k] / gap)
             before, (new, policy) = policy, self._stage(k, chooser, guess, current, previous, cell)
             previous, current = current, new
+            for switch in () if k else self.decider.switches:
+                # At the horizon itself a switch is often a tie, so it is shown as it is just before.
+                rows[0][2][switch] = policy.controls[switch]
             if kept[k]:
                 now, shown = float(time.times[k + 1]), policy
                 if time.explicit[k] or not now:
