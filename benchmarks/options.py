@@ -113,7 +113,27 @@ def report(runs: dict[str, list[Run]], plot: str | None) -> None:
             for engine, its_runs in runs.items()
         ]
         labels = "time for each option (µs)", "root-mean-square error (strike 100)"
-        draw([Chart("American puts, one thread", *labels, lines, log_x=True, log_y=True)], None, plot)
+        draw(
+            [Chart("American puts, one thread", *labels, lines, y_limits=(5e-8, 0.1), log_x=True, log_y=True)],
+            None,
+            plot,
+        )
+
+
+def other_jobs() -> None:
+    """At the default tolerance."""
+    for method in ("pde", "integral"):
+        book = sample_book(2048) | {"method": method, "threads": 1}
+        quotes = pdesolve.price_options(**book).price
+        held = quotes > np.maximum(book["strike"] - book["spot"], 0.0) + 0.01
+        terms = {name: x[held] if np.ndim(x) else x for name, x in book.items() if name != "volatility"}
+        jobs = {
+            "with Greeks": (partial(pdesolve.price_options, **book, greeks=True), len(quotes)),
+            "implied volatility": (partial(pdesolve.implied_volatility, price=quotes[held], **terms), held.sum()),
+            "a book of one": (partial(pdesolve.price_options, **sample_book(1), method=method), 1),
+        }
+        times = [f"{job} {1e6 * best_seconds(call, 2) / rows:,.0f} µs" for job, (call, rows) in jobs.items()]
+        print(f"{method}, for each option: {', '.join(times)}")
 
 
 def scaling(size: int) -> None:
@@ -143,4 +163,5 @@ if __name__ == "__main__":
         rows = 200_000 if arguments.small else 1_000_000
         subprocess.run([sys.executable, __file__, "--scaling", str(rows)], check=True)
         compare_with_c()
+        other_jobs()
         report(measure(arguments.small), arguments.plot)

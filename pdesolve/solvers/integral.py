@@ -94,7 +94,7 @@ class IntegralScheme:
 
     def estimate(self, history: Sequence[Array], level: int, rows: Any) -> tuple[Array, Array]:
         oldest, older, last = history
-        error = np.maximum(1.3 * np.abs(last - older), 0.2 * np.abs(older - oldest))
+        error = np.maximum(1.25 * np.abs(last - older), 0.18 * np.abs(older - oldest))
         error[LOG_BOUNDARY:] *= 2  # Only the value has `unseen` to catch a chance agreement.
         return last.copy(), error
 
