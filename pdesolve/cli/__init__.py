@@ -19,6 +19,7 @@ _COMMANDS = {
     "list": "describe:list_problems",
     "describe": "describe:describe",
     "solve": "solve:solve",
+    "simulate": "simulate:simulate",
     "plot": "plot:plot",
     "export": "plot:export",
     "batch": "batch:batch",

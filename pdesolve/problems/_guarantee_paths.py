@@ -108,8 +108,11 @@ class GuaranteedSaver:
             density_panels=pairs[:1],
         )
 
+    def _guarantee(self, step: int, state: State) -> Any:
+        return state["guarantee"] if self.accrues else self.floor[step]
+
     def _strike(self, step: int, state: State) -> Any:
-        return self.plan.human_capital[step] + (state["guarantee"] if self.accrues else self.floor[step])
+        return self.plan.human_capital[step] + self._guarantee(step, state)
 
     def advance(self, step: int, state: State, noise: Array) -> State:
         plan, free, share = self.plan, state["free_fund"], state["fund_share"]
@@ -146,7 +149,9 @@ class GuaranteedSaver:
     def observe(self, step: int, state: State) -> Mapping[str, Any]:
         plan, free, strike = self.plan, state["free_fund"], self._strike(step, state)
         fund = state["fund_share"] * free
-        payoff = np.maximum(strike - fund, 0.0)
+        # A fund that was raised to the strike misses it only by rounding.
+        shortfall = np.where(np.abs(strike - fund) > 1e-14 * fund, strike - fund, 0.0)
+        payoff, guarantee = np.maximum(shortfall, 0.0), self._guarantee(step, state)
         if step == len(self.times) - 1:
             put, slope = payoff, np.where(payoff > 0, -1.0, 0.0)
         else:
@@ -156,10 +161,10 @@ class GuaranteedSaver:
         seen = plan.observe(step, fund, total, np.maximum(1 + slope, 0.0))
         seen |= {f"free_{name}": value for name, value in plan.observe(step, free, free).items()}
         seen |= {"fund": fund, "fund_share": state["fund_share"], "strike": strike, "put": put, "payoff": payoff}
-        seen |= {"guarantee": strike - plan.human_capital[step], "income": plan.income[step]}
+        seen |= {"guarantee": guarantee, "income": plan.income[step]}
         if step in self.monitored:
             seen["boundary"] = self.put.boundary(self.times[step], strike)
-            seen["surplus"] = put - (strike - fund)
+            seen |= {"surplus": put - shortfall, "wealth": guarantee + (put - shortfall)}
             if "consumption" in seen and not self.accrues:
                 seen["boundary_consumption"] = plan.saver.consumption_rate(self.times[step]) * seen["boundary"]
         if self.accrues:

@@ -9,12 +9,15 @@ import numpy as np
 from pdesolve.answer import Answer
 from pdesolve.charts import Chart, Line
 from pdesolve.finance.curves import Curve
-from pdesolve.grids.spec import Resolution
+from pdesolve.grids.spec import Grid, Resolution
+from pdesolve.problems import _capital_guarantee_hjb
 from pdesolve.problems._base import grid_method, plot
 from pdesolve.problems._guarantee import OUTPUTS, GuaranteeProblem
 from pdesolve.problems._insured_fund import InsuredFund
 from pdesolve.problems._parameters import MONEY, parameter
 from pdesolve.strategy import Strategy
+
+_FINE_PUT = Resolution(Grid(nodes=51, steps=12), level=3)
 
 
 class CapitalGuarantee(GuaranteeProblem):
@@ -41,16 +44,26 @@ class CapitalGuarantee(GuaranteeProblem):
         """A fund run as if there were no floor, and a put on it, priced by finite differences."""
         return self.fund.solve(resolution)
 
+    @grid_method("hjb", **_capital_guarantee_hjb.SETTINGS)
+    def _hjb(self, resolution: Resolution) -> Answer:
+        """The saver's own HJB equation, with the floor as a state constraint."""
+        return _capital_guarantee_hjb.solve_on_grid(self, resolution)
+
+    def _with_put(self, answer: Answer) -> Answer:
+        """Method hjb finds the same strategy but no put, so for its plots and paths the put is priced here."""
+        return answer if "put" in answer.data else self.fund.solve(_FINE_PUT)
+
     def strategy(self, answer: Answer, *, steps: int = 240, measure: str = "real") -> Strategy:
         """Hold the fund and the put, and raise the fund to the boundary whenever it is below it on a date."""
-        return self.fund.strategy(answer, steps, measure)
+        return self.fund.strategy(self._with_put(answer), steps, measure)
 
     @plot("boundary")
     def _boundary(self, answer: Answer) -> Chart:
-        return self.fund.boundary_chart(answer)
+        return self.fund.boundary_chart(self._with_put(answer))
 
     @plot("value")
     def _value(self, answer: Answer) -> Chart:
+        answer = self._with_put(answer)
         funds, strike = answer["scaled_fund"], answer["strike"][0]
         shown = funds <= 2 * max(strike, answer.results["fund_value"])
         marks = [

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -13,9 +13,10 @@ from pdesolve.charts import Chart, Line
 from pdesolve.errors import InputError
 from pdesolve.finance.curves import Curve
 from pdesolve.grids.spec import Resolution
-from pdesolve.problems._accruing_put import AccruingPut, OfTime
+from pdesolve.problems._accruing_put import AccruingPut
 from pdesolve.problems._base import grid_method, plot
 from pdesolve.problems._option import OptionProblem
+from pdesolve.problems._option_pde import _quick
 from pdesolve.problems._parameters import MONEY, MONEY_A_YEAR, VOLATILITY, parameter
 from pdesolve.problems._strike_charts import boundary_charts
 from pdesolve.solvers.path_solution import PathSolution, path_region_fields
@@ -23,8 +24,11 @@ from pdesolve.solvers.reading import interpolate
 
 # A log axis cannot hold 0. Below this share of the other, the price is a straight line in the spot or strike.
 _SMALLEST_SHARE = 1e-9
-_UNUSED = {"accruing": {"strike_volatility": (0,), "correlation": (0,)}}
-_UNUSED["lognormal"] = {"strike_link": (0, 1), "strike_inflow": (0,)}  # type: ignore[dict-item]
+# For each model, the parameters that it does not use, with the values that say nothing else.
+_UNUSED: dict[str, dict[str, tuple[float, ...]]] = {
+    "accruing": {"strike_volatility": (0,), "correlation": (0,)},
+    "lognormal": {"strike_link": (0, 1), "strike_inflow": (0,)},
+}
 
 
 class StochasticStrikePut(OptionProblem):
@@ -71,7 +75,7 @@ class StochasticStrikePut(OptionProblem):
         """Finite differences in the spot, with the strike followed along its characteristic."""
         if not self.maturity:
             return self._expired()
-        put = _put(self)
+        put = resolution.once("put", partial(_put, self))
         equation = put.equation()
         solved = equation.solve(resolution)
         today, start = solved.today, equation.start[0]
@@ -121,10 +125,9 @@ class StochasticStrikePut(OptionProblem):
         return Chart("Value today, with the payoff dotted", "stock price (money)", "value (money)", marks)
 
 
-@lru_cache(maxsize=8)
 def _put(option: StochasticStrikePut) -> AccruingPut:
     """With the strike as numeraire, a lognormal strike is one that grows surely, on a stock of other volatility."""
-    accrues, stock = option.strike_model == "accruing", _of_time(option.volatility)
+    accrues, stock = option.strike_model == "accruing", _quick(option.volatility)
     own, correlation = option.strike_volatility, option.correlation
 
     def volatility(time: Any) -> Any:
@@ -136,22 +139,16 @@ def _put(option: StochasticStrikePut) -> AccruingPut:
         spot=max(option.spot, least),
         strike=max(option.strike, least),
         maturity=option.maturity,
-        rate=_of_time(option.rate),
-        dividend_yield=_of_time(option.dividend_yield),
+        rate=_quick(option.rate),
+        dividend_yield=_quick(option.dividend_yield),
         volatility=volatility,
-        growth=_of_time(option.strike_growth),
-        link=_of_time(option.strike_link) if accrues else lambda time: 0.0,
-        inflow=_of_time(option.strike_inflow),
+        growth=_quick(option.strike_growth),
+        link=_quick(option.strike_link) if accrues else lambda time: 0.0,
+        inflow=_quick(option.strike_inflow),
         dates=[option.maturity] if option.exercise == "european" else option.exercise_dates(),
         exercise_from=min(option.exercise_from, option.maturity),
         breaks=sorted({time for curve in curves for time in curve.breaks(option.maturity).tolist()}),
     )
-
-
-def _of_time(curve: Curve) -> OfTime:
-    from pdesolve.problems._option_pde import _quick
-
-    return _quick(curve)
 
 
 def _surface(spots: Any, strikes: Any, values: Any) -> dict[str, Field]:

@@ -15,7 +15,7 @@ from pdesolve.solution import Solution
 _TIME = "time (years)"
 _STYLES: tuple[Style, ...] = ("solid", "dashed", "dotted")
 # Paths behind the plots that a Solution draws for itself.
-_PATHS = {"paths": 2, "fan": 20_000, "density": 50_000}
+_PATHS = {"paths": 2, "fan": 10_000, "density": 100_000}
 _BINS = 400
 # A value that this share of the paths take is drawn apart from the density.
 _ATOM = 0.005
@@ -25,15 +25,19 @@ def solution_plots(solution: Solution) -> dict[str, Callable[[], list[Chart]]]:
     """The plots that come from simulating a solution's strategy, if it has one."""
 
     def charts(kind: str) -> list[Chart]:
-        return simulation_charts(simulate(solution, _PATHS[kind], seed=0), kind)
+        return simulation_charts(simulate(solution, _PATHS[kind], seed=0, over_time=kind != "density"), kind)
 
     return {kind: partial(charts, kind) for kind in _PATHS} if hasattr(solution.problem, "strategy") else {}
 
 
+def check_kind(kind: str) -> None:
+    if kind not in _PATHS:
+        raise unknown_name("simulation plot", kind, _PATHS)
+
+
 def simulation_charts(simulation: Simulation, kind: str) -> list[Chart]:
+    check_kind(kind)
     makers = {"fan": _fan, "paths": _sample_path, "density": _density}
-    if kind not in makers:
-        raise unknown_name("simulation plot", kind, makers)
     groups = ([simulation[name] for name in panel if name in simulation.series] for panel in simulation.panels[kind])
     return [makers[kind](group) for group in groups if group]
 

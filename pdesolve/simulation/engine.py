@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ def simulate(
     *,
     quantiles: Sequence[float] = LEVELS,
     keep: int = 10,
+    over_time: bool = True,
     **options: Any,
 ) -> Simulation:
     """Follow a solution's strategy along random paths.
@@ -41,6 +43,8 @@ def simulate(
         The probabilities at which to give quantiles.
     keep
         How many whole paths to keep.
+    over_time
+        False observes only the last date, which is several times quicker.
     options
         The problem's own, usually `steps` and `measure` ("real" or "pricing").
     """
@@ -48,6 +52,8 @@ def simulate(
     keep, levels = whole_number("keep", keep, 1, _MOST_KEPT), _levels(quantiles)
     strategy = _strategy(solution, options)
     times = np.asarray(strategy.times, dtype=float)
+    if not over_time:
+        strategy = replace(strategy, report=[len(times) - 1])
     if paths * len(times) > _MOST_PATH_STEPS:
         raise InputError(
             f"{paths:,} paths of {len(times) - 1:,} steps are past the limit of {_MOST_PATH_STEPS:.0e} paths times "
@@ -99,7 +105,7 @@ def _strategy(solution: Solution, options: dict[str, Any]) -> Strategy:
     known = list(inspect.signature(describe).parameters)[1:]
     for name in options:
         if name not in known:
-            raise unknown_name("simulation option", name, ["quantiles", "keep", *known])
+            raise unknown_name("simulation option", name, ["quantiles", "keep", "over_time", *known])
     return describe(solution._answer, **options)
 
 

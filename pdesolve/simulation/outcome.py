@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from pdesolve.arrays import Array
 from pdesolve.errors import unknown_name
 from pdesolve.strategy import Panels
@@ -78,6 +80,22 @@ class Simulation:
             for name, series in self.series.items()
         }
         return {"problem": self.problem, "paths": self.paths, "seed": self.seed, "quantities": quantities}
+
+    def export(self, path: str | PathLike[str], *, european: bool = False) -> None:
+        """Write the statistics to a .csv, .tsv or .xlsx file, with a row for each quantity and date."""
+        from pdesolve.files.sheets import write_sheet
+
+        single = [key for key in ("time", *_STATISTICS) if not key.startswith("quantile")]
+        levels = next(iter(self.series.values())).levels
+        header = ["quantity", *single, *(f"q{100 * level:g}{end}" for end in ("", "_error") for level in levels)]
+        rows = (
+            [name, *row]
+            for name, series in self.series.items()
+            for row in np.column_stack(
+                [getattr(series, key) for key in (*single, "quantiles", "quantile_errors")]
+            ).tolist()
+        )
+        write_sheet(path, header, rows, european=european)
 
     def plot(self, kind: str = "fan", ax: Any = None, *, path: str | PathLike[str] | None = None) -> "Figure":
         """Draw "fan", "paths" or "density", as `Solution.plot` does."""

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pdesolve.convergence import converge
 from pdesolve.errors import ConvergenceError, InputError
 from pdesolve.solving import solve
+from pdesolve.validation import simulated
 from pdesolve.validation.entry import Entry, entries
 from pdesolve.validation.outcome import Outcome
 
@@ -57,4 +58,10 @@ def _agreement(entry: Entry) -> Iterator[Outcome]:
         yield entry.compare(name, first.results[name], second.results[name], tolerance, **found)
 
 
-_CHECKS: dict[str, Callable[[Entry], Iterable[Outcome]]] = {"case": _case, "order": _order, "agreement": _agreement}
+_CHECKS: dict[str, Callable[[Entry], Iterable[Outcome]]] = {
+    "case": _case,
+    "order": _order,
+    "agreement": _agreement,
+    "quantiles": simulated.quantiles,
+    "budget": simulated.budget,
+}

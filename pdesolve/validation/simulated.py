@@ -1,0 +1,46 @@
+"""Checks of a simulated strategy. Both take `paths` and `seed`, and may take the strategy's `options`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from pdesolve.simulation import Simulation
+from pdesolve.solution import Solution
+from pdesolve.solving import solve
+from pdesolve.validation.entry import Entry
+from pdesolve.validation.outcome import Outcome
+
+# Sampling alone passes this many standard errors about once in 2,000 seeds.
+_STANDARD_ERRORS = 3.5
+
+
+def _simulated(entry: Entry, **options: Any) -> tuple[Solution, Simulation]:
+    settings = entry.settings
+    solution = solve(entry.build(), method=settings.get("method"))
+    options |= settings.get("options", {})
+    return solution, solution.simulate(settings["paths"], settings["seed"], over_time=False, **options)
+
+
+def quantiles(entry: Entry) -> Iterator[Outcome]:
+    """The terminal quantiles at `levels`, in multiples of `unit`, are `within` or `within_share` of `expect`."""
+    settings = entry.settings
+    solution, simulation = _simulated(entry, quantiles=settings["levels"])
+    unit, method = settings.get("unit", 1.0), solution.method
+    for name, references in settings["expect"].items():
+        series = simulation[name]
+        rows = zip(series.levels, series.quantiles[-1], series.quantile_errors[-1], references, strict=True)
+        for level, value, error, reference in rows:
+            tolerance = settings["within"] if "within" in settings else settings["within_share"] * reference
+            quantity = f"{name} at {100 * level:g}%"
+            yield entry.compare(quantity, value / unit, reference, tolerance, estimate=error / unit, method=method)
+
+
+def budget(entry: Entry) -> Iterator[Outcome]:
+    """Under the pricing measure, what is spent and what is left are worth total wealth today.
+
+    The paths use only today's fund and the boundary, so this tests the grid's price of the put by other means.
+    """
+    solution, simulation = _simulated(entry, measure="pricing")
+    total, spent = solution.params["wealth"] + solution.results["human_capital"], simulation["budget"]
+    error = float(spent.mean_error[-1])
+    found = {"estimate": error, "method": solution.method, "source": "wealth plus human capital"}
+    yield entry.compare("value of spending", spent.mean[-1], total, _STANDARD_ERRORS * error, **found)
