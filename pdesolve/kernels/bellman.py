@@ -2,7 +2,7 @@
 
 `terms` has the rows drift, volatility, discount and source. `local` describes the value at each node, in
 the rows value, slope, curvature, roughness (the curvature that upwinding acts on), and half the distances
-to the node below and the node above.
+to the node below and the node above. At an end those are 0, unless it has a ghost node beyond it.
 """
 
 import math
@@ -70,17 +70,24 @@ def differentiate(nodes: Array, values: Array, smooth: Array, edges: Array, loca
     for side in range(2):
         i, inner = (0, 1) if side == 0 else (last, last - 1)
         difference = values[inner] - values[i]
-        local[0, i], local[3, i] = values[i], 0.0
+        local[0, i] = values[i]
         local[1, i] = edges[side, 0] * difference + edges[side, 1]
         local[2, i] = edges[side, 2] * difference + edges[side, 3]
+        local[3, i] = local[2, i] - smooth[i]
 
 
 @compiled
 def limit(local: Array, smooth: Array) -> None:
     """The part of the curvature that neighbours agree on: nearly all where it is smooth, and none at a kink."""
     curvature, last = local[2], len(smooth) - 1
-    for i in range(1, last):
-        before, here, after = curvature[max(i - 1, 1)], curvature[i], curvature[min(i + 1, last - 1)]
+    # An end with a ghost node is treated like the rest, so that a pure power stays one.
+    first, final = (0 if local[4, 0] else 1), (last if local[5, last] else last - 1)
+    for i in range(first, final + 1):
+        before, here, after = curvature[max(i - 1, first)], curvature[i], curvature[min(i + 1, final)]
+        if i == 0 and after:
+            before = here * (here / after)
+        elif i == last and before:
+            after = here * (here / before)
         lowest, highest = min(before, min(here, after)), max(before, max(here, after))
         mean = 0.25 * (before + after) + 0.5 * here
         # Nor may it turn a one-sided slope over, which would make an unbounded control run away.
@@ -101,7 +108,7 @@ def linearise(terms: Array, local: Array, edges: Array, rate: float, known: Arra
     dominant = True
     for i in range(last + 1):
         drift, volatility, discount = terms[0, i], terms[1, i], terms[2, i]
-        diffusion = 0.5 * volatility * volatility
+        diffusion = max(0.5 * volatility * volatility, max(drift * local[5, i], -drift * local[4, i]))
         if i == 0:
             lower, upper = 0.0, drift * edges[0, 0] + diffusion * edges[0, 2]
         elif i == last:

@@ -9,6 +9,7 @@ import numpy as np
 
 from pdesolve.answer import Answer, Field
 from pdesolve.arrays import Array
+from pdesolve.charts import Chart, Line
 from pdesolve.errors import InputError
 from pdesolve.grids.axis import Axis
 from pdesolve.grids.edges import Linear
@@ -23,7 +24,14 @@ from pdesolve.solvers.control_solution import ControlSolution
 from pdesolve.solvers.obstacle import Jump
 
 # The settings of the grid method.
-SETTINGS: dict[str, Any] = {"tol": 1e-4, "nodes": 81, "steps": 16, "scheme": "tr-bdf2", "max_work": MAX_CONTROL_WORK}
+SETTINGS: dict[str, Any] = {
+    "tol": 1e-4,
+    "nodes": 81,
+    "min_levels": 4,
+    "steps": 16,
+    "scheme": "tr-bdf2",
+    "max_work": MAX_CONTROL_WORK,
+}
 # The value has a term in (wealth − floor)^(3/2), so cells shrink in proportion down to this share of total wealth.
 _GRADING = 1e-6
 _RESOLVED = 2.0
@@ -161,3 +169,20 @@ def _fields(solution: ControlSolution, floor: EffectiveFloor, total: float) -> d
         if name in solution.equation.controls:
             fields[f"policy_{name}"] = Field(total * solution.policy(name)[:-1], along, label, unit)
     return fields
+
+
+def policy_charts(answer: Answer) -> list[Chart]:
+    """Consumption and the stock holding against wealth, at three times."""
+    times, cushions = answer["time"], answer["cushion"]
+    rows = sorted({int(np.argmin(np.abs(times - share * times[-1]))) for share in (0.0, 0.4, 0.8)})
+    shown = cushions <= answer.results["fund_value"] + answer.results["put_value"]
+    charts = []
+    for policy in (answer.data[name] for name in ("policy_consumption", "policy_stock_amount") if name in answer.data):
+        lines = [
+            Line(
+                answer["least_wealth"][row] + cushions[shown], policy.values[row, shown], f"t = {times[row]:.2g} years"
+            )
+            for row in rows
+        ]
+        charts.append(Chart(policy.label.capitalize(), f"financial wealth ({MONEY})", policy.caption, lines))
+    return charts

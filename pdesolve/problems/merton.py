@@ -17,6 +17,8 @@ from pdesolve.problems._base import direct_method, grid_method, plot
 from pdesolve.problems._parameters import MONEY, MONEY_A_YEAR, YEARS, parameter
 from pdesolve.problems._saver import SaverProblem
 from pdesolve.problems._saver_equation import FREE_SETTINGS, REACH, SaverEquation
+from pdesolve.problems._saver_paths import free_strategy
+from pdesolve.strategy import Strategy
 
 _POLICIES = {
     "consumption": ("consumption", MONEY_A_YEAR),
@@ -108,6 +110,10 @@ class Merton(SaverProblem):
             return _fields(saver, times, states, np.outer(growth(times), states), policies)
 
         return Answer(results, errors, fields)
+
+    def strategy(self, answer: Answer, *, steps: int = 200, measure: str = "real") -> Strategy:
+        """Spend and invest fixed shares of wealth plus human capital."""
+        return free_strategy(self.saver(), self.wealth, steps, measure)
 
     @plot("policy")
     def policy_chart(self, answer: Answer) -> list[Chart]:

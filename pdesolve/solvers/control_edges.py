@@ -44,7 +44,7 @@ class End:
         near = nodes[:4] if side == 0 else nodes[:-5:-1]
         self.x, self.inward = float(near[0]), float(near[1] - near[0])
         row[:] = 1 / self.inward, 0.0, 0.0, 0.0
-        self.held = 0.0
+        self.held = self.ghost_gap = 0.0
         if isinstance(edge, Asymptote):
             shape = terminal if edge.shape is None else edge.shape
             self._follow(near, evaluate(f"the {self.name} edge's shape", shape, x=near) + np.zeros(4))
@@ -62,6 +62,7 @@ class End:
         if abs(outer_slope - 1) > 1e-9:
             self.row[0] = (outer_slope + gap) / (1 + gap) / self.inward
             self.row[2] = 2 * (1 - outer_slope) / (1 + gap) / self.inward**2
+            self.ghost_gap = abs(gap * self.inward)
 
     def given(self, t: float) -> float:
         """The value or the slope that a Dirichlet or Neumann edge has at time t."""

@@ -13,18 +13,20 @@ from pdesolve.grids.averaging import cell_averages
 from pdesolve.grids.spec import Resolution
 from pdesolve.grids.time import time_grid
 from pdesolve.solvers.control_solution import ControlSolution, Snapshot
-from pdesolve.solvers.policy_iteration import PolicyIteration
+from pdesolve.solvers.policy_iteration import FAILURES, PolicyIteration, Step, endless_growth
 from pdesolve.solvers.reading import interpolate
 
 if TYPE_CHECKING:
     from pdesolve.solvers.control import ControlEquation
 
-# Nodes times steps on one grid, and steps: each about a minute.
-MAX_CONTROL_WORK = 2e8
+# Limits on one grid, each a minute or two: nodes times steps, the same with a search, and steps.
+MAX_CONTROL_WORK = 1e8
+_MOST_SEARCHED_WORK = 5e6
 _MOST_STEPS = 200_000
 _KEPT_TIMES = np.linspace(0, 1, 121)
-# With no horizon, ever longer steps lead from the first guess to the steady state.
-_APPROACH_RATES = 16.0 * 0.5 ** np.arange(18)
+# With no horizon, a value that still moves after several steps of a million years is infinite.
+_SLOWEST_RATE = 1e-6
+_MOST_SETTLINGS = 12
 _SHARPENINGS = 3
 _UNDAMPED = (
     "Crank-Nicolson without damping is not monotone, and after a kink it can converge to a wrong value. "
@@ -80,10 +82,14 @@ def march(equation: "ControlEquation", resolution: Resolution) -> ControlSolutio
 def _step_back(iteration: PolicyIteration, resolution: Resolution) -> tuple[int, list[Snapshot]]:
     equation, nodes = iteration.equation, iteration.nodes
     time = time_grid(equation.horizon, resolution, [jump.time for jump in equation.jumps], equation.breaks)
-    if time.steps > _MOST_STEPS or time.steps * len(nodes) > MAX_CONTROL_WORK:
-        raise InputError(
+    searched = any(control.best is None and control.choices is None for control in equation.controls.values())
+    most_work = _MOST_SEARCHED_WORK if searched else MAX_CONTROL_WORK
+    if time.steps > _MOST_STEPS or time.steps * len(nodes) > most_work:
+        raise (InputError if resolution.pinned else ConvergenceError)(
             f"A grid of {len(nodes):,} nodes and {time.steps:,} steps is past a control problem's limits of "
-            f"{_MOST_STEPS:,} steps and {MAX_CONTROL_WORK:.0e} nodes times steps. Use fewer, or a larger tol."
+            f"{_MOST_STEPS:,} steps and {most_work:.0e} nodes times steps. Use fewer, or a larger tol."
+            + " A `best` for each control raises the limit."
+            * searched
         )
     jumps: dict[int, list] = {}
     for jump in equation.jumps:
@@ -120,47 +126,37 @@ def _advance(iteration: PolicyIteration, stage: _Stage, current: Array, previous
         iteration.sharpen()
         if stage.time == stage.end:
             known = current + stage.history * (current - previous)
-            iteration.step(stage.time, 1 / stage.weight, known, fixed, obstacle)
+            iteration.solve(Step(stage.time, 1 / stage.weight, known, fixed, obstacle))
             return iteration.values.copy()
         # The trapezoid rule is taken as the midpoint rule, so that every stage is one implicit step.
         halfway = [0.5 * (value + current[end.node]) for value, end in zip(fixed, iteration.fixed_ends, strict=True)]
-        iteration.step(
-            stage.time, 1 / stage.weight, current, halfway, None if obstacle is None else 0.5 * (obstacle + current)
-        )
+        least = None if obstacle is None else 0.5 * (obstacle + current)
+        iteration.solve(Step(stage.time, 1 / stage.weight, current, halfway, least))
         return 2 * iteration.values - current
-    except (ConvergenceError, InputError):
+    except FAILURES:
         iteration.values[:], iteration.smooth[:], iteration.policy = guess, 0.0, policy
     # `current` may be the overshoot of a trapezoid stage; the last value solved for never is.
-    iteration.step(stage.end, 1 / (stage.last_solved - stage.end), guess, fixed, obstacle)
+    iteration.solve(Step(stage.end, 1 / (stage.last_solved - stage.end), guess, fixed, obstacle))
     iteration.retaken += 1
     return iteration.values.copy()
 
 
 def _settle(iteration: PolicyIteration) -> Snapshot:
+    """Ever longer steps lead from the first guess to the steady state. Then the upwinding is undone."""
     fixed, obstacle = [end.given(0.0) for end in iteration.fixed_ends], iteration.obstacle(0.0)
-    for rate in _APPROACH_RATES.tolist():
-        iteration.step(0.0, rate, iteration.values.copy(), fixed, obstacle)
-        _refuse_endless_growth(iteration, rate)
-    for _ in range(1 + _SHARPENINGS):
-        iteration.sharpen()
-        iteration.step(0.0, 0.0, iteration.values.copy(), fixed, obstacle)
-    _refuse_endless_growth(iteration, 0.0)
-    iteration.improve(iteration.equation.chooser(0.0, iteration.states))
-    return _snapshot(iteration, 0.0)
-
-
-def _refuse_endless_growth(iteration: PolicyIteration, rate: float) -> None:
-    """A stream of positive size has a negative present value only if the true sum diverges."""
-    system, worth = iteration.system.copy(), np.empty(len(iteration.nodes))
-    system[3] = np.abs(iteration.values)
-    system[:, iteration.stopped] = np.array([[0.0], [1.0], [0.0], [0.0]])
-    kernels.tridiagonal.solve(system[0], system[1], system[2], system[3], worth, iteration.work[0])
-    diverges = ~(np.isfinite(worth) & (worth >= 0))
-    if diverges.sum() > 0.5 * (~iteration.stopped).sum():
-        raise InputError(
-            f"The value is infinite, as at x = {np.median(iteration.nodes[diverges]):.6g}: the rewards grow at least "
-            "as fast as they are discounted. Raise the discount rate, or set a horizon."
-        )
+    step = Step(0.0, 0.0, np.zeros(len(iteration.nodes)), fixed, obstacle)
+    iteration.approach(step, 16.0, 1e-4)
+    for count in range(_MOST_SETTLINGS):
+        if count <= _SHARPENINGS:
+            iteration.sharpen()
+        last = iteration.values.copy()
+        iteration.iterate(step._replace(rate=_SLOWEST_RATE, known=last))
+        iteration.refuse_endless_growth()
+        moves, sizes = np.abs(iteration.values - last), np.abs(last)
+        if count > _SHARPENINGS and (moves <= 1e-8 * (sizes + np.median(sizes))).all():
+            iteration.improve(iteration.equation.chooser(0.0, iteration.states))
+            return _snapshot(iteration, 0.0)
+    raise endless_growth(float(iteration.nodes[moves.argmax()]))
 
 
 def _snapshot(iteration: PolicyIteration, t: float) -> Snapshot:

@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -21,9 +21,28 @@ if TYPE_CHECKING:
 # can keep up for ever.
 SETTLED = 1e-11
 _NOISE = 1e-9
-_UNDAMPED_ROUNDS = 40
-_MOST_ROUNDS = 200
+_UNDAMPED_ROUNDS = 30
+_MOST_ROUNDS = 80
+_MOST_SETBACKS = 60
+FAILURES = (ConvergenceError, InputError)
 _LCP_CODES = {"auto": 3, "psor": 1, "direct": 2, "policy": 3}
+
+
+class Step(NamedTuple):
+    """The equation rate·(V − known) = H(time, V), with the values `fixed` at the Dirichlet ends."""
+
+    time: float
+    rate: float
+    known: Array
+    fixed: list[float]
+    obstacle: Array | None
+
+
+def endless_growth(state: float) -> InputError:
+    return InputError(
+        f"The value is infinite, as at x = {state:.6g}: the rewards grow at least as fast as they are discounted. "
+        "Raise the discount rate, or limit the controls or the horizon."
+    )
 
 
 class PolicyIteration:
@@ -46,6 +65,9 @@ class PolicyIteration:
         self.values, self.smooth, self.change = np.zeros((3, size))
         self.local, self.system, self.work = np.zeros((6, size)), np.empty((4, size)), np.empty((6, size))
         self.local[4, 1:-1], self.local[5, 1:-1] = 0.5 * np.diff(nodes)[:-1], 0.5 * np.diff(nodes)[1:]
+        for side, end in enumerate(self.ends):
+            if end.ghost_gap:
+                self.local[4 + side, end.node], self.local[5 - side, end.node] = end.ghost_gap / 2, abs(end.inward) / 2
         self.stopped = np.zeros(size, bool)
         self.policy: Policy | None = None
         self.rounds = self.retaken = 0
@@ -72,8 +94,48 @@ class PolicyIteration:
             end.confine(self.policy, self.local, partial(self.equation.chooser, chooser.t), chooser.t)
         return self.policy
 
-    def step(self, t: float, rate: float, known: Array, fixed: list[float], obstacle: Array | None) -> Policy:
-        """Solve rate·(V − known) = H(t, V), with the values `fixed` at the Dirichlet ends."""
+    def solve(self, step: Step) -> None:
+        """Take the step, from afar if need be."""
+        guess, policy = self.values.copy(), self.policy
+        try:
+            self.iterate(step)
+        except FAILURES:
+            self.values[:], self.policy = guess, policy
+            self.approach(step, 4 * step.rate, 0.1 * step.rate)
+            self.iterate(step)
+
+    def approach(self, step: Step, drag: float, least_drag: float) -> None:
+        """Move toward the step's solution, tied to the last value by a `drag` that is eased as far as it can be.
+
+        Policy iteration overshoots where a first policy would make the value grow faster than the step's rate.
+        """
+        failures: list[Exception] = []
+        while drag > least_drag:
+            last, policy, rate = self.values.copy(), self.policy, step.rate + drag
+            try:
+                self.iterate(step._replace(rate=rate, known=step.known + drag / rate * (last - step.known)))
+                self.refuse_endless_growth()
+                drag *= 0.5
+            except FAILURES as failure:
+                self.values[:], self.policy = last, policy
+                failures.append(failure)
+                drag *= 4
+                if len(failures) == _MOST_SETBACKS or drag > 1e7 * max(step.rate, 1.0):
+                    raise
+
+    def refuse_endless_growth(self) -> None:
+        """Under the last policy a positive stream has a negative present value only if the true sum diverges."""
+        system, worth = self.system.copy(), np.empty(len(self.nodes))
+        system[3] = np.abs(self.values)
+        system[:, self.stopped] = np.array([[0.0], [1.0], [0.0], [0.0]])
+        kernels.tridiagonal.solve(system[0], system[1], system[2], system[3], worth, self.work[0])
+        diverges = ~(np.isfinite(worth) & (worth >= 0))
+        if diverges.sum() > 0.5 * (~self.stopped).sum():
+            raise endless_growth(float(np.median(self.nodes[diverges])))
+
+    def iterate(self, step: Step) -> None:
+        """Alternate between the best policy for the value and the value of that policy, until they agree."""
+        t = step.time
         for end in self.ends:
             end.move_to(t)
         chooser = self.equation.chooser(t, self.states)
@@ -82,18 +144,18 @@ class PolicyIteration:
         for count in range(_MOST_ROUNDS):
             policy = self.improve(chooser, challenge)
             challenge = policy.contested or (challenge and count > 0) or count >= 5
-            dominant = self._find_change(policy, rate, known, fixed, obstacle, t)
+            dominant = self._find_change(policy, step)
             if count == 0:
                 typical = float(np.partition(np.abs(self.values) + np.abs(self.change), middle)[middle]) + 1e-300
             factor = self.sign * (1.0 if count < _UNDAMPED_ROUNDS else 0.5)
             moved, node = kernels.bellman.update(self.values, self.change, factor, typical)
             self.rounds += 1
-            if moved == math.inf:
+            if moved == math.inf or (policy.unbounded and count >= 2):
                 break
             # What is left is the last change times the rate at which changes are shrinking.
             if moved <= SETTLED or moved * moved <= SETTLED * min(before, 1e-2) or before <= moved <= _NOISE:
-                self._inspect(policy, t, dominant or rate == 0)
-                return policy
+                self._inspect(policy, t, dominant)
+                return
             before = moved
         self._inspect(policy, t, True)
         cause = "the value is not finite" if moved == math.inf else f"the value still moves by {moved:.1g} of itself"
@@ -103,23 +165,27 @@ class PolicyIteration:
             "steps may help."
         )
 
-    def _find_change(
-        self, policy: Policy, rate: float, known: Array, fixed: list[float], obstacle: Array | None, t: float
-    ) -> bool:
+    def _find_change(self, policy: Policy, step: Step) -> bool:
         system, sign = self.system, self.sign
-        dominant = kernels.bellman.linearise(policy.terms, self.local, self.edge_rows, rate, known, sign, system)
-        for end, value in zip(self.fixed_ends, fixed, strict=True):
+        dominant = kernels.bellman.linearise(
+            policy.terms, self.local, self.edge_rows, step.rate, step.known, sign, system
+        )
+        for end, value in zip(self.fixed_ends, step.fixed, strict=True):
             system[:, end.node] = 0.0, 1.0, 0.0, sign * (value - self.values[end.node])
-        if obstacle is None:
+        if step.obstacle is None:
             kernels.tridiagonal.solve(system[0], system[1], system[2], system[3], self.change, self.work[0])
             return dominant
-        least = sign * (obstacle - self.values)
+        least = sign * (step.obstacle - self.values)
+        for end in self.ends:
+            # Complementarity needs a positive diagonal. Failing that, a state that leaves by a far edge is stopped.
+            if end.edge.far and system[1, end.node] <= 0:
+                system[:, end.node] = 0.0, 1.0, 0.0, least[end.node]
         np.maximum(least, 0.0, out=self.change)
         method, relaxation = _LCP_CODES[self.grid.lcp], self.grid.relaxation or 0.0
         if kernels.complementarity.solve(method, relaxation, system, least, self.change, self.stopped, self.work) < 0:
             raise ConvergenceError(
-                f"The {self.grid.lcp} complementarity solver stalled at t = {t:.6g}. Check that the model's value is "
-                "finite, or choose another lcp or other edges."
+                f"The {self.grid.lcp} complementarity solver stalled at t = {step.time:.6g}. Check that the model's "
+                "value is finite, or choose another lcp or other edges."
             )
         return dominant
 
