@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pdesolve.answer import Answer, Field
+from pdesolve.arrays import Array
 from pdesolve.finance.budget import Reserve
 from pdesolve.finance.mean_variance import Factors, tabulated
 from pdesolve.grids.axis import Axis
@@ -195,12 +196,23 @@ def in_total_wealth(problem: MeanRiskProblem, resolution: Resolution, aversion: 
     saving_gain = mean[1] - 1 - 0.5 * aversion * (variance[1] - variance[0])
     strategy = tabulated(solved.times, Factors(mean[0], variance[0], share[0], saving_gain))
     planned = with_falling_aversion(problem, problem.budget(), strategy, solved.times)
-    errors = {name: error * planned.results["total_wealth"] for name, error in at_start.errors.items()}
+    kinks = _kink_error(problem, solved.times, share[0], solved.stats["steps"]) * (
+        mean[0, 0] + abs(variance[0, 0]) ** 0.5
+    )
+    errors = {name: (error + kinks) * planned.results["total_wealth"] for name, error in at_start.errors.items()}
 
     def fields() -> dict[str, Field]:
         return {**planned.data, **{n: f for n, f in solved.fields().items() if "check" in f.dims[0]}}
 
     return replace(planned, errors=errors, fields=fields, stats=at_start.stats, warnings=at_start.warnings)
+
+
+def _kink_error(problem: MeanRiskProblem, times: Array, share: Array, steps: int) -> float:
+    """The relative error where the share meets a limit inside a step. It is too erratic for refinement to see."""
+    is_held = np.isclose(share[:, None], problem.shares, rtol=1e-9, atol=1e-12).any(axis=1)
+    moves = np.abs(np.diff(share)) * np.diff(times) * ((len(times) - 1) / steps) ** 2
+    missed = sum(moves[max(cell - 1, 0) : cell + 2].max() for cell in np.flatnonzero(np.diff(is_held))) / 8
+    return missed * (abs(problem.premium) + problem.volatility**2 * float(np.abs(share[is_held]).max(initial=0.0)))
 
 
 def last_share(problem: MeanRiskProblem, aversion: float) -> float:

@@ -106,7 +106,7 @@ class MeanVariance(MeanRiskProblem):
         strategy = self._investor().by_integral_equation(self.horizon * (1 - np.linspace(1, 0, steps + 1) ** 2))
         answer = with_falling_aversion(self, self.budget(), strategy, plan_times(self.horizon))
         answer.errors = {name: 1e-11 * abs(value) for name, value in answer.results.items()}
-        return self._with_frontier(replace(answer, stats={"steps": steps}))
+        return self._with_frontier(replace(answer, stats={"nodes": 1, "steps": steps}))
 
     def _investor(self) -> Investor:
         return Investor(
