@@ -83,17 +83,21 @@ def march(
             slope_weights = stencil.assemble(
                 nodes, _row(drift, stage), _row(volatility, stage), _row(discount, stage), edges[0], edges[1], operator
             )
-        for i in range(size):
-            explicit_at[i] = 0.0 if active[i] else explicit
-        for k in range(len(now)):
-            _known_side(operator, now[k], before[k], explicit_at, history, new[k])
-        flow, values = _row(source, stage), new[0]
+        flow, values, old = _row(source, stage), new[0], now[0]
         floor = _row(obstacle, stage) if len(obstacle) else flow
+        for i in range(size):
+            explicit_at[i] = explicit
+        _known_side(operator, old, before[0], explicit_at, history, values)
         if explicit > 0.0 and len(obstacle):
-            # On the obstacle the value moves with it, not by the equation. Using the equation's rate
-            # there, as plain Crank-Nicolson does, makes every node that comes free ring.
+            # On the obstacle the value moves with it, unless the equation's rate is higher. Always using
+            # the equation's rate, as plain Crank-Nicolson does, makes every node that comes free ring.
             for i in range(size):
-                values[i] += 0.5 * (floor[i] - values[i]) if active[i] else 0.0
+                following = 0.5 * (old[i] + floor[i])
+                follows = active[i] & (following > values[i] + explicit * flow[i])
+                values[i] = following if follows else values[i]
+                explicit_at[i] = 0.0 if follows else explicit
+        for k in range(1, len(now)):
+            _known_side(operator, now[k], before[k], explicit_at, history, new[k])
         for band in range(3):
             entries, rates, identity = system[band], operator[band], 1.0 if band == 1 else 0.0
             for i in range(size):

@@ -34,6 +34,7 @@ from pdesolve.strategy import Strategy
 _GAUSS = np.polynomial.legendre.leggauss(3)
 _DEVIATIONS, _LONGEST_REACH = 5.0, 18.0
 _NARROWEST_FOCUS, _WIDEST_FOCUS = 1e-4, 1.5
+_CELLS_BESIDE_BOUNDARY = 3
 
 
 @dataclass(frozen=True)
@@ -122,8 +123,17 @@ class InsuredFund:
             obstacle=payoff,
             exercise_times=None if self.dates is None else self.dates.tolist(),
             kinks=kinks,
-            breaks=[*self._breaks, *([binding_time] if is_quiet else [])] if self.dates is None else [],
+            breaks=[*self._breaks, *self._first_steps(), *([binding_time] if is_quiet else [])]
+            if self.dates is None
+            else [],
         )
+
+    def _first_steps(self) -> Array:
+        """Near the floor the fund sits on today's boundary, which can move fast, so the first steps are short."""
+        if self.wealth - self.floor(0.0) > 0.05 * self.total_wealth:
+            return np.empty(0)
+        times = self.saver.horizon * 0.6 ** np.arange(3, 18)
+        return times[times > min(0.5 * self.volatility**2, 0.02 * self.saver.horizon)]
 
     def _axis(self, kinks: list[float]) -> tuple[Axis, float]:
         """A log axis around the fund that she would hold without noise, and the time at which it would bind."""
@@ -145,7 +155,7 @@ class InsuredFund:
         return axis, float(times[np.argmin(affordable)])
 
     def solve(self, resolution: Resolution) -> Answer:
-        put = self.equation().solve(resolution)
+        put = resolution.once("put", self.equation).solve(resolution)
         put.check_holds(self.total_wealth)
         fund, exposure = self._fund_today(put)
         answer = fund_answer(self.saver, self.total_wealth, fund, exposure, partial(self._fields, put), put.stats)
@@ -175,10 +185,12 @@ class InsuredFund:
             return fund + put.continuation(fund).value
 
         lowest, budget = float(put.nodes[0]), self.total_wealth
+        slack = self.wealth - float(self.floor(0.0))
         if boundary is not None:
-            # The cost is flat at the boundary, so only its rise from there is accurate enough to invert.
-            slack = self.wealth - float(self.floor(0.0))
-            lowest, budget = min(boundary, budget), cost(boundary) + slack
+            lowest = min(boundary, budget)
+            if slack == 0 or cost(min(boundary + _CELLS_BESIDE_BOUNDARY * put.cell(boundary), budget)) > budget:
+                # The cost is flat at the boundary, so only its rise from there is accurate enough to invert.
+                budget = cost(boundary) + slack
         if cost(lowest) >= budget or (boundary is not None and slack == 0):
             return lowest, 0.0
         fund = self.total_wealth

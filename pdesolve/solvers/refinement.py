@@ -63,8 +63,8 @@ class Refinement:
                 raise ConvergenceError(
                     f"{name} = {answer.results[name]:.10g} has an error estimate of {answer.errors[name]:.2g} on "
                     f"{answer.stats.get('nodes')} nodes and {answer.stats.get('steps')} steps, and tol = {tol:g} "
-                    f"is out of reach, for rounding or the limits on grid size. Ask for tol = {2 * excess * tol:.1g} or more, or try "
-                    "another method."
+                    "is out of reach, for rounding or the limits on grid size. "
+                    f"Ask for tol = {2 * excess * tol:.1g} or more, or try another method."
                 )
 
     def on_pinned_grid(self) -> Answer:

@@ -5,7 +5,7 @@ import QuantLib as ql
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pdesolve import problem, solve
+from pdesolve import converge, problem, solve
 
 quick = settings(derandomize=True, deadline=None, max_examples=25)
 terms = st.fixed_dictionaries(
@@ -95,6 +95,11 @@ def test_a_growing_strike_is_a_lower_rate(growth):
 def test_a_strike_that_drops_out_of_reach_ends_the_option():
     stepped = priced({"maturity": 2, "strike": {"times": [0, 1], "values": [100, 1]}})
     assert overlap(stepped, priced({}))
+
+
+def test_a_strike_that_turns_round_keeps_the_second_order():
+    strike = {"times": [0, 0.4, 1], "values": [100, 120, 90], "shape": "linear"}
+    assert converge(problem("american-option", strike=strike), skip=2, levels=4).order > 1.8
 
 
 def test_curves_enter_a_european_price_through_their_means():

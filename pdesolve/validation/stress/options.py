@@ -4,7 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
+import scipy
 
+from pdesolve.answer import Answer
 from pdesolve.errors import ConvergenceError, InputError
 from pdesolve.solution import Solution
 from pdesolve.solving import problem, solve
@@ -37,4 +39,34 @@ def _by_integral(option: Any) -> Solution:
     return solve(option, method="integral", tol=1e-9)
 
 
-STUDIES = [Study("american-option", "pde", (1e-4, 1e-6), draw_option, _by_integral)]
+def _draw_one_event(generator: np.random.Generator) -> dict[str, Any]:
+    """A Bermudan option with one early date, on which a dividend may be paid."""
+    params = draw_option(generator)
+    date = params["maturity"] * generator.uniform(0.01, 0.99)
+    amount = generator.choice([0, params["spot"] * log_uniform(generator, 0.003, 0.3)])
+    return params | {"exercise": "bermudan", "exercise_times": [date], "dividends": [[date, amount]]}
+
+
+def _by_quadrature(option: Any) -> Answer:
+    """The best of exercising on the date and of Black and Scholes's price after it, averaged over the stock."""
+    ((date, amount),) = option.dividends
+    strike, rate, dividend_yield, volatility = (curve.constant for curve in option.curves)
+    sign, left, normal = option.sign, option.maturity - date, scipy.special.ndtr
+    spread, early_spread = volatility * math.sqrt(left), volatility * math.sqrt(date)
+    # Simpson's rule on an even mesh cannot step over a kink unseen, as an adaptive rule can.
+    noise = np.linspace(-9, 9 + early_spread, 400_001)
+    before = option.spot * np.exp((rate - dividend_yield) * date - early_spread**2 / 2 + early_spread * noise)
+    after = np.maximum(before - amount, 1e-200)
+    stock, cash = after * math.exp(-dividend_yield * left), strike * math.exp(-rate * left)
+    high = np.log(stock / cash) / spread + spread / 2
+    held = sign * (stock * normal(sign * high) - cash * normal(sign * (high - spread)))
+    best = np.maximum(held, np.maximum(sign * (before - strike), sign * (after - strike)))
+    weighted = best * np.exp(-rate * date - noise**2 / 2) / math.sqrt(2 * math.pi)
+    fine, coarse = (scipy.integrate.simpson(weighted[::gap], x=noise[::gap]) for gap in (1, 4))
+    return Answer({"price": fine}, {"price": abs(fine - coarse) + 1e-12 * max(option.spot, strike)})
+
+
+STUDIES = [
+    Study("american-option", "pde", (1e-4, 1e-6), draw_option, _by_integral),
+    Study("american-option", "pde", (1e-4, 1e-6), _draw_one_event, _by_quadrature, "(one date or dividend)"),
+]
