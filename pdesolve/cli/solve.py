@@ -13,6 +13,7 @@ from pdesolve.cli.arguments import (
     request,
 )
 from pdesolve.cli.output import print_json, print_table, to_known_digits
+from pdesolve.files.atomic import check_writable
 from pdesolve.plots.formats import image_format
 from pdesolve.solution import Solution
 
@@ -44,6 +45,8 @@ def solve(
     asked = request(problem, params, method, tol, grid)
     if plot:
         image_format(plot)
+    if save:
+        check_writable(save)
     solution = solving.solve(asked.problem(), method=asked.method, tol=asked.tol, grid=asked.grid)
     if save:
         solution.save(save)

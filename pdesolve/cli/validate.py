@@ -7,6 +7,7 @@ from pdesolve.cli import DONE, FAILED
 from pdesolve.cli.arguments import JsonOption
 from pdesolve.cli.output import print_json, print_table, with_progress
 from pdesolve.errors import InputError, unknown_name
+from pdesolve.files.atomic import check_writable
 
 if TYPE_CHECKING:
     from pdesolve.validation.outcome import Outcome
@@ -38,6 +39,8 @@ def validate(
     from pdesolve.validation.checks import run
     from pdesolve.validation.entry import entries
 
+    if report:
+        check_writable(report)
     chosen = entries(problems)
     outcomes = [outcome for entry in with_progress(chosen, "Validating", len(chosen)) for outcome in run(entry)]
     failed = sum(not outcome.passed for outcome in outcomes)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from pdesolve.charts import Band, Chart, Line, Rule, Surface
 from pdesolve.errors import InputError
@@ -78,6 +78,10 @@ def _draw_chart(chart: Chart, ax: Axes) -> None:
     ax.grid(alpha=0.25, linewidth=0.5)
     for axis, is_log in ((ax.xaxis, chart.log_x), (ax.yaxis, chart.log_y)):
         low, high = axis.get_view_interval()
+        if is_log and 1e-3 < low < high < min(30 * low, 1e7):  # Too few powers of ten to label only those.
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.8g}"))
+            axis.set_minor_formatter(NullFormatter() if high > 3 * low else axis.get_major_formatter())
         if not is_log and 1e4 <= max(abs(low), abs(high)) < 1e10 and high - low > 10:
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}".replace("-", "−")))
             if axis is ax.xaxis:
@@ -97,8 +101,10 @@ def _draw_line(ax: Axes, line: Line, colour: str) -> None:
     x, y = np.asarray(line.x, dtype=float), np.asarray(line.y, dtype=float)
     if line.style == "bars":
         ax.bar(x, y, color=colour, alpha=0.6, label=_literal(line.label))
-    else:
-        ax.plot(x, y, color=colour, linewidth=1.6, label=_literal(line.label), **_STYLES[line.style])
+        return
+    # A lone point often sits on the frame, as today's state does.
+    lone = {"markersize": 6, "clip_on": False, "zorder": 4} if x.size == 1 else {}
+    ax.plot(x, y, color=colour, linewidth=1.6, label=_literal(line.label), **_STYLES[line.style] | lone)
 
 
 def _draw_surface(ax: Axes, surface: Surface) -> None:

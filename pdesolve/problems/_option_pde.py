@@ -196,9 +196,8 @@ def _expired(option: "AmericanOption", spot: float) -> Answer:
     results = {"price": max(gain, 0.0), **dict.fromkeys(_GREEKS, 0.0), "european_price": max(gain, 0.0)}
     results |= {"delta": option.sign * float(np.heaviside(gain, 0.5)), "boundary": strike}
     spots = (strike or spot or 1.0) * np.linspace(0, 2, 101)
-    region = [0.0, strike] if option.sign < 0 else [strike, math.inf]
     fields = _surface(np.zeros(1), spots, np.maximum(option.sign * (spots - strike), 0.0)[None])
-    fields |= region_fields(np.zeros(1), np.array([[*region, np.nan, np.nan]]), "stock price", MONEY, dated=True)
+    fields |= region_fields(np.zeros(1), _in_the_money(option), "stock price", MONEY, dated=True)
     return Answer(results, {}, fields, {"nodes": 0, "steps": 0})
 
 
@@ -229,7 +228,14 @@ def _fields(frame: Frame, solved: LinearSolution) -> dict[str, Field]:
         rows = zip(values, frame.growth(solved.times), frame.deflator(solved.times), strict=True)
         values = np.array([derivatives(nodes, row, nodes / growth, 2)[0] / deflator for row, growth, deflator in rows])
     regions = np.maximum(solved.regions * np.reshape(frame.growth(solved.region_times), (-1, 1)), 0.0)
+    times, option = solved.region_times, frame.option
+    if option.exercise == "bermudan" and solved.equation.obstacle is not None:
+        times, regions = np.append(times, option.maturity), np.vstack([regions, _in_the_money(option)])
     dated = solved.equation.exercise_times is not None
-    return _surface(solved.times, nodes, values) | region_fields(
-        solved.region_times, regions, "stock price", MONEY, dated
-    )
+    return _surface(solved.times, nodes, values) | region_fields(times, regions, "stock price", MONEY, dated)
+
+
+def _in_the_money(option: "AmericanOption") -> Array:
+    """The exercise region at maturity."""
+    strike = float(option.strike(option.maturity))
+    return np.array([[*((0.0, strike) if option.sign < 0 else (strike, math.inf)), np.nan, np.nan]])
