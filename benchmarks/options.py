@@ -77,8 +77,13 @@ def measure(small: bool) -> dict[str, list[Run]]:
             for name, scheme in QDFP.items()
         ],
         "pde, one problem": [one_by_one(tol, slow_count) for tol in (1e-4, 1e-5, 1e-6)],
-        "pde, a book": [as_book("pde", tol, size // cut) for tol, cut in ((1e-4, 1), (1e-5, 1), (1e-6, 4), (1e-7, 16))],
-        "integral, a book": [as_book("integral", tol, size) for tol in (1e-4, 1e-6, 1e-7, 1e-8)],
+        "pde, a book": [
+            as_book("pde", tol, max(size // cut, COMPARED))
+            for tol, cut in ((1e-4, 1), (1e-5, 1), (1e-6, 8), (1e-7, 64))
+        ],
+        "integral, a book": [
+            as_book("integral", tol, size // cut) for tol, cut in ((1e-4, 1), (1e-6, 1), (1e-7, 4), (1e-8, 4))
+        ],
     }
 
 
@@ -123,9 +128,9 @@ def report(runs: dict[str, list[Run]], plot: str | None) -> None:
 def other_jobs() -> None:
     """At the default tolerance."""
     for method in ("pde", "integral"):
-        book = sample_book(2048) | {"method": method, "threads": 1}
-        quotes = pdesolve.price_options(**book).price
-        held = quotes > np.maximum(book["strike"] - book["spot"], 0.0) + 0.01
+        book = sample_book(1024) | {"method": method, "threads": 1}
+        priced = pdesolve.price_options(**book, greeks=True)
+        quotes, held = priced.price, priced.vega > 0.5
         terms = {name: x[held] if np.ndim(x) else x for name, x in book.items() if name != "volatility"}
         jobs = {
             "with Greeks": (partial(pdesolve.price_options, **book, greeks=True), len(quotes)),
