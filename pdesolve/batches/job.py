@@ -156,7 +156,8 @@ def make_job(
         problem, shared, method = stored.problem, stored.params, method or stored.method
         tol, grid = stored.tol if tol is None else tol, stored.grid if grid is None else grid
     if isinstance(problem, Problem):
-        problem, shared = type(problem), {name: getattr(problem, name) for name in sorted(problem.model_fields_set)}
+        shared = {name: value for name, value in problem if name in problem.model_fields_set}
+        problem = type(problem)
     model = registry.problem_class(fspath(problem)) if isinstance(problem, str | PathLike) else problem
     if not (isinstance(model, type) and issubclass(model, Problem)):
         raise InputError(f"problem must be a name, a file, a Problem class or one of its instances; got {problem!r}.")

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice, product
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,9 +14,11 @@ from pdesolve.batches.job import Job, ProblemLike, Row, make_job
 from pdesolve.batches.result import BatchResult
 from pdesolve.batches.running import Run
 from pdesolve.batches.sources import Source, as_cell
-from pdesolve.batches.sweep_charts import sweep_charts
+from pdesolve.batches.sweep_charts import sweep_charts, tick_names
 from pdesolve.batches.values import ParameterType
 from pdesolve.errors import InputError, unknown_name
+from pdesolve.files.atomic import atomic_path
+from pdesolve.plots.formats import image_format
 from pdesolve.problems._base import Problem
 from pdesolve.solving import GridLike
 
@@ -54,7 +57,15 @@ class SweepResult(BatchResult):
         if name not in self._results:
             raise unknown_name("result", name, self._results)
         column = self.columns[len(self.axes) + 2 * self._results.index(name)]
-        return draw(sweep_charts(self._model, self.axes, name, self._on_axes(column)), ax, path)
+        charts = sweep_charts(self._model, self.axes, name, self._on_axes(column))
+        figure = draw(charts, ax)
+        if names := tick_names(self.axes):
+            for panel in figure.axes[: len(charts)] if ax is None else np.ravel(ax):
+                panel.set_xticks(range(len(names)), names, parse_math=False)
+        if path is not None:
+            with atomic_path(path) as temporary:
+                figure.savefig(temporary, format=image_format(Path(path)), dpi=150)
+        return figure
 
     def _on_axes(self, column: str) -> Any:
         return self[column].reshape([len(values) for values in self.axes.values()])

@@ -37,18 +37,16 @@ def sweep_charts(model: type[Problem], axes: Mapping[str, Sequence[Any]], result
     values = np.moveaxis(values, [names.index(name) for name in order], range(len(order)))
     values = values.reshape([len(axes[name]) for name in order])
     is_numeric = _is_numeric(axes[across])
-    x = np.array(axes[across] if is_numeric else range(1, len(axes[across]) + 1), dtype=float)
+    x = np.array(axes[across] if is_numeric else range(len(axes[across])), dtype=float)
     x, values = np.sort(x), values[np.argsort(x)]
     x_label = _caption(model, across)
-    if not is_numeric:
-        x_label += ": " + ", ".join(f"{place} = {value}" for place, value in enumerate(axes[across], 1))
-    style: Any = "bars" if not is_numeric and len(order) == 1 else "marked" if len(x) <= _MOST_MARKERS else "solid"
+    style: Any = "marked" if len(x) <= _MOST_MARKERS else "solid"
     label, charts = _words(result), []
     for index in np.ndindex(values.shape[2:]):
         panel, y_label = values[(..., *index)], label
         marks: list[Mark]
         if len(order) == 1:
-            marks = [Line(x, panel, style=style)]
+            marks = [Line(x, panel, style=style if is_numeric else "bars")]
         elif len(second := axes[order[1]]) > _MOST_LINES and _is_numeric(second):
             marks, y_label = (
                 [Surface(x, np.sort(second), panel[:, np.argsort(second)], label)],
@@ -59,6 +57,12 @@ def sweep_charts(model: type[Problem], axes: Mapping[str, Sequence[Any]], result
         fixed = ", ".join(_setting(name, axes[name][place]) for name, place in zip(order[2:], index, strict=True))
         charts.append(Chart(fixed or f"{label.capitalize()} of {model.name}", x_label, y_label, marks))
     return charts
+
+
+def tick_names(axes: Mapping[str, Sequence[Any]]) -> list[str]:
+    """What stands at 0, 1, 2 and so on along the x axis, if its values are not numbers."""
+    values = axes[plot_order(axes)[0]]
+    return [] if _is_numeric(values) else [str(value)[:30] for value in values]
 
 
 def _is_numeric(values: Sequence[Any]) -> bool:

@@ -27,7 +27,8 @@ class ParameterType:
         if name not in model.model_fields:
             raise unknown_name("parameter", name, model.model_fields)
         self.name, self.field = name, model.model_fields[name]
-        kinds = _alternatives(self.field.annotation)
+        self._annotation: Any = self.field.annotation
+        kinds = _alternatives(self._annotation)
         self.choices = [choice for kind in kinds if get_origin(kind) is Literal for choice in get_args(kind)]
         self._words = {plain_name(choice): choice for choice in self.choices if isinstance(choice, str)}
         self._kinds = {kind for kind in kinds if get_origin(kind) is not Literal} - {NoneType}
@@ -56,6 +57,8 @@ class ParameterType:
         """The value with any file read, once and here, so that workers need not see the file."""
         if isinstance(value, np.ndarray | np.generic):
             return value.tolist()
+        if isinstance(value, Curve) and value.constant is not None:
+            return value.constant
         if not (isinstance(value, Mapping) and "file" in value):
             return value
         key = repr(value)
@@ -63,7 +66,7 @@ class ParameterType:
             if len(self._files) == _MOST_FILES_HELD:
                 self._files.clear()
             try:
-                self._files[key] = TypeAdapter(self.field.annotation).validate_python(value)
+                self._files[key] = TypeAdapter(self._annotation).validate_python(value)
             except ValidationError as error:
                 causes = [found["ctx"]["error"] for found in error.errors() if found["type"] == "value_error"]
                 raise InputError(f"{self.name}: {causes[0] if causes else 'it cannot come from a file.'}") from None

@@ -122,4 +122,4 @@ def _items(text: str) -> list[Any]:
             items.append("")
         else:
             items[-1] += character
-    return [parse_number(item) if is_number(item) else item.strip() for item in items]
+    return [int(item) if item.isdecimal() else parse_number(item) if is_number(item) else item for item in items]

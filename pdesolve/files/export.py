@@ -10,12 +10,18 @@ from pdesolve.answer import Field
 from pdesolve.errors import InputError, unknown_name
 from pdesolve.files.sheets import check_sheet_path, write_sheet
 
-_BOUNDARY = {"exercise_lower": "lower", "exercise_upper": "upper"}
+_BOUNDARY = {
+    "exercise_lower": "lower",
+    "exercise_upper": "upper",
+    "second_exercise_lower": "second_lower",
+    "second_exercise_upper": "second_upper",
+}
 
 
 def curve_names(fields: Mapping[str, Field]) -> list[str]:
     """What can be exported. The first is the default."""
-    others = [name for name, field in fields.items() if field.dims != (name,) and name not in _BOUNDARY]
+    hidden = {*_BOUNDARY, "exercise_piece"}
+    others = [name for name, field in fields.items() if field.dims != (name,) and name not in hidden]
     has_boundary = "exercise_lower" in fields
     return list(dict.fromkeys(["boundary"] * has_boundary + others))
 
@@ -31,8 +37,8 @@ def export(
     for name in chosen:
         if name not in known:
             raise unknown_name("curve", name, known)
-        is_region = name == "boundary" and "exercise_lower" in fields
-        columns |= {short: fields[long] for long, short in _BOUNDARY.items()} if is_region else {name: fields[name]}
+        region = {short: fields[long] for long, short in _BOUNDARY.items() if long in fields}
+        columns |= region if region and name == "boundary" else {name: fields[name]}
     widest = max(columns.values(), key=lambda field: len(field.dims))
     for name, field in columns.items():
         if not set(field.dims) <= set(widest.dims):

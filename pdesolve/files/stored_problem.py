@@ -3,6 +3,7 @@
 import json
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import fields
 from typing import Any, ClassVar
 
@@ -58,13 +59,17 @@ def is_built_in(model: type[Problem]) -> bool:
 
 
 def rebuild(model: type[Problem], attributes: Mapping[str, Any]) -> Problem:
-    """The problem with the saved parameters. Those left to a default stay so, unless the default has changed."""
+    """The problem with the saved parameters. Those left to a default stay so, unless a default has changed."""
     params, given = json.loads(attributes["params"]), json.loads(attributes["given"])
-    defaults = {name: plain(field.get_default(call_default_factory=True)) for name, field in model.model_fields.items()}
     for name, value in params.items():
         if isinstance(value, dict) and "file" in value:
             raise InputError(f"{name} refers to another file.")
-    return model(**{name: value for name, value in params.items() if name in given or value != defaults.get(name)})
+    with suppress(InputError):
+        problem = model(**{name: params[name] for name in given})
+        rebuilt = plain(problem.params)
+        if all(name in rebuilt and rebuilt[name] == value for name, value in params.items()):
+            return problem
+    return model(**params)
 
 
 def stand_in(attributes: Mapping[str, Any]) -> Problem:

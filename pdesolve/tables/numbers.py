@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from functools import lru_cache
 from typing import TypeAlias
 
 from pdesolve.errors import InputError
@@ -10,7 +11,7 @@ from pdesolve.errors import InputError
 Cell: TypeAlias = str | float
 
 # The common forms that can be read one way only.
-_PLAIN = re.compile(r"-?(?:\d+|0[.,]\d+|\d+[.,](?:\d\d?|\d{4,}))", re.ASCII)
+_PLAIN = re.compile(r"-?(?:\d+|0[.,]\d+|\d+[.,](?:\d\d?|\d{4,}))%?", re.ASCII)
 _WRITTEN = re.compile(
     r"(?P<sign>[-+]?) ?[$€£¥]? ?(?P<late_sign>-?)(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)"
     r"(?:e(?P<exponent>[-+]?\d{1,4}))? ?(?P<suffix>%|‰|bps?|[$€£¥]?)(?P<last_sign>-?)",
@@ -38,7 +39,7 @@ def parse_number(cell: Cell, decimal: str | None = ".", power: int = 0) -> float
             return float(cell)
         cell, decimal = repr(cell), "."
     if not power and len(cell) < 300 and _PLAIN.fullmatch(cell):
-        return float(cell.replace(",", "."))
+        return float(cell.replace(",", ".").replace("%", "e-2"))
     parts, readings = _readings(cell)
     if parts is None or not readings:
         raise InputError(f"{_shown(cell)} is not a number." if cell.strip() else "the cell is empty.")
@@ -82,6 +83,7 @@ def is_number(cell: Cell) -> bool:
     return not isinstance(cell, str) or bool(_readings(cell)[1])
 
 
+@lru_cache(maxsize=256)
 def _readings(text: str) -> tuple[re.Match[str] | None, dict[str, str]]:
     """The parts of a number, and its plain digits under each decimal mark that fits."""
     if not text.isascii():

@@ -51,7 +51,8 @@ class TextFile:
         with self.path.open(encoding=self.encoding, errors=_WESTERN if self.is_guessed else None, newline="") as stream:
             lines = self._lines(stream)
             if separator == " ":
-                yield from ((number, [*line.split()]) for number, line in enumerate(lines, 1))
+                for number, line in enumerate(lines, 1):
+                    yield number, [*line.split()]
                 return
             reader, number = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict), 1
             try:

@@ -42,6 +42,11 @@ def test_a_failed_point_leaves_a_gap_in_the_line():
     np.testing.assert_array_equal(result.plot().axes[0].lines[0].get_xydata(), [[-0.1, -10], [0, np.nan], [0.1, 10]])
 
 
+def test_words_are_named_on_the_axis():
+    (panel,) = pdesolve.sweep(MODEL, {"mishap": ["none at all", "doubt"]}, **QUIET).plot().axes
+    assert [tick.get_text() for tick in panel.get_xticklabels()] == ["none at all", "doubt"]
+
+
 def test_many_values_give_contours_and_a_third_parameter_gives_panels():
     vary = {"rate": [0.01, 0.02], "income": range(1, 11), "horizon": [1, 2]}
     panels = [panel for panel in pdesolve.sweep(MODEL, vary, **QUIET).plot().axes if panel.get_xlabel()]
