@@ -9,13 +9,13 @@ import numpy as np
 
 from pdesolve.answer import Answer, Field
 from pdesolve.arrays import Array
-from pdesolve.charts import Chart, Line
 from pdesolve.errors import InputError
 from pdesolve.grids.axis import Axis
 from pdesolve.grids.edges import Linear
 from pdesolve.grids.spec import Resolution
 from pdesolve.problems._effective_floor import EffectiveFloor
-from pdesolve.problems._parameters import MONEY, MONEY_A_YEAR, YEARS
+from pdesolve.problems._parameters import MONEY, YEARS
+from pdesolve.problems._policy_charts import POLICIES
 from pdesolve.problems._saver_equation import SaverEquation
 from pdesolve.solvers.control import ControlEquation
 from pdesolve.solvers.control_edges import StateConstraint
@@ -47,9 +47,10 @@ def solve_on_grid(problem: Any, resolution: Resolution) -> Answer:
             f'monitoring is {problem.monitoring}, but method hjb needs "continuous" or "terminal". Set one of those, '
             "or use method option."
         )
-    saver = problem.saver()
+    saver = problem.fund.saver
     total, model = problem.total_wealth(saver), SaverEquation(saver)
-    floor = EffectiveFloor(saver, problem.floor, problem.monitoring == "continuous")
+    continuous = problem.monitoring == "continuous"
+    floor = resolution.once("effective floor", lambda: EffectiveFloor(saver, problem.floor, continuous))
     cushion = (problem.wealth - floor(0.0)) / total
     if cushion < 0 or (cushion == 0 and floor.slack(floor.nudge) == 0):
         raise InputError(
@@ -165,24 +166,7 @@ def _fields(solution: ControlSolution, floor: EffectiveFloor, total: float) -> d
         ),
         "value": Field(total * solution.surface[:-1], along, "certainty equivalent", MONEY),
     }
-    for name, label, unit in (("consumption", "consumption", MONEY_A_YEAR), ("stock_amount", "amount in stock", MONEY)):
+    for name in POLICIES:
         if name in solution.equation.controls:
-            fields[f"policy_{name}"] = Field(total * solution.policy(name)[:-1], along, label, unit)
+            fields[f"policy_{name}"] = Field(total * solution.policy(name)[:-1], along, *POLICIES[name])
     return fields
-
-
-def policy_charts(answer: Answer) -> list[Chart]:
-    """Consumption and the stock holding against wealth, at three times."""
-    times, cushions = answer["time"], answer["cushion"]
-    rows = sorted({int(np.argmin(np.abs(times - share * times[-1]))) for share in (0.0, 0.4, 0.8)})
-    shown = cushions <= answer.results["fund_value"] + answer.results["put_value"]
-    charts = []
-    for policy in (answer.data[name] for name in ("policy_consumption", "policy_stock_amount") if name in answer.data):
-        lines = [
-            Line(
-                answer["least_wealth"][row] + cushions[shown], policy.values[row, shown], f"t = {times[row]:.2g} years"
-            )
-            for row in rows
-        ]
-        charts.append(Chart(policy.label.capitalize(), f"financial wealth ({MONEY})", policy.caption, lines))
-    return charts

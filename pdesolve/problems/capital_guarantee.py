@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from pdesolve.answer import Answer
+from pdesolve.arrays import Array
 from pdesolve.charts import Chart, Line
 from pdesolve.finance.curves import Curve
 from pdesolve.grids.spec import Grid, Resolution
@@ -15,6 +16,7 @@ from pdesolve.problems._base import grid_method, plot
 from pdesolve.problems._guarantee import OUTPUTS, GuaranteeProblem
 from pdesolve.problems._insured_fund import InsuredFund
 from pdesolve.problems._parameters import MONEY, parameter
+from pdesolve.problems._policy_charts import POLICIES, policy_charts
 from pdesolve.strategy import Strategy
 
 _FINE_PUT = Resolution(Grid(nodes=51, steps=12), level=3)
@@ -60,6 +62,29 @@ class CapitalGuarantee(GuaranteeProblem):
     @plot("boundary")
     def _boundary(self, answer: Answer) -> Chart:
         return self.fund.boundary_chart(self._with_put(answer))
+
+    @plot("policy")
+    def _policy(self, answer: Answer) -> list[Chart]:
+        saver, total = self.fund.saver, answer.results["fund_value"] + answer.results["put_value"]
+
+        def from_hjb(row: int) -> tuple[Array, dict[str, Array]]:
+            shown = answer["cushion"] <= total
+            names = [name for name in POLICIES if f"policy_{name}" in answer.data]
+            wealth = answer["least_wealth"][row] + answer["cushion"][shown]
+            return wealth, {name: answer[f"policy_{name}"][row, shown] for name in names}
+
+        def from_put(row: int) -> tuple[Array, dict[str, Array]]:
+            time, funds = answer["time"][row], answer["scaled_fund"] * answer["fund_growth"][row]
+            insured = funds + answer["put"][row]
+            exposure = np.gradient(insured, funds)
+            shown = (exposure > 1e-3) & (insured <= insured[0] + total)
+            chosen = {
+                "consumption": saver.consumption_rate(time) * funds,
+                "stock_amount": saver.share * exposure * funds,
+            }
+            return insured[shown] - saver.human_capital(time), {name: line[shown] for name, line in chosen.items()}
+
+        return policy_charts(answer["time"], from_hjb if "cushion" in answer.data else from_put)
 
     @plot("value")
     def _value(self, answer: Answer) -> Chart:

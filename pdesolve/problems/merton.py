@@ -7,24 +7,19 @@ import numpy as np
 
 from pdesolve.answer import Answer, Field
 from pdesolve.arrays import Array
-from pdesolve.charts import Chart, Line
+from pdesolve.charts import Chart
 from pdesolve.errors import InputError
 from pdesolve.finance.mortality import Mortality
 from pdesolve.finance.present_value import ACCURACY
 from pdesolve.finance.saver import Saver
 from pdesolve.grids.spec import Resolution
 from pdesolve.problems._base import direct_method, grid_method, plot
-from pdesolve.problems._parameters import MONEY, MONEY_A_YEAR, YEARS, parameter
+from pdesolve.problems._parameters import MONEY, YEARS, parameter
+from pdesolve.problems._policy_charts import POLICIES, policy_charts
 from pdesolve.problems._saver import SaverProblem
 from pdesolve.problems._saver_equation import FREE_SETTINGS, REACH, SaverEquation
 from pdesolve.problems._saver_paths import free_strategy
 from pdesolve.strategy import Strategy
-
-_POLICIES = {
-    "consumption": ("consumption", MONEY_A_YEAR),
-    "stock_amount": ("amount in stock", MONEY),
-    "sum_insured": ("sum insured", MONEY),
-}
 
 
 class Merton(SaverProblem):
@@ -72,7 +67,7 @@ class Merton(SaverProblem):
         model = SaverEquation(saver)
         solution = model.free_equation().solve(model.with_enough_steps(resolution))
         found = solution.answer()
-        names = {name: name for name in _POLICIES} | {"certainty_equivalent": "value"}
+        names = {name: name for name in POLICIES} | {"certainty_equivalent": "value"}
         results = {name: total * found.results.get(own, 0.0) for name, own in names.items()}
         errors = {
             name: total * found.errors.get(own, 0.0) + ACCURACY * abs(results[name]) for name, own in names.items()
@@ -81,7 +76,7 @@ class Merton(SaverProblem):
         errors["human_capital"] = ACCURACY * results["human_capital"]
 
         def fields() -> dict[str, Field]:
-            policies = {name: total * solution.policy(name)[:-1] for name in _POLICIES if name in found.results}
+            policies = {name: total * solution.policy(name)[:-1] for name in POLICIES if name in found.results}
             return _fields(saver, solution.times[:-1], total * solution.nodes, total * solution.surface[:-1], policies)
 
         return Answer(results, errors, fields, found.stats, warnings=found.warnings)
@@ -119,21 +114,14 @@ class Merton(SaverProblem):
     def policy_chart(self, answer: Answer) -> list[Chart]:
         """Each decision against financial wealth, at three times."""
         times, states, human_capital = answer["time"], answer["total_wealth"], answer["human_capital_curve"]
-        rows = sorted({int(np.argmin(np.abs(times - share * self.horizon))) for share in (0.0, 0.4, 0.8)})
-        totals = np.linspace(states[0], min(states[-1], 2 * (self.wealth + human_capital[0])), 50)
-        charts = []
-        for name, (label, _) in _POLICIES.items():
-            if (policy := answer.data.get(f"policy_{name}")) is not None:
-                lines = [
-                    Line(
-                        totals - human_capital[row],
-                        np.interp(totals, states, policy.values[row]),
-                        f"t = {times[row]:.2g} years",
-                    )
-                    for row in rows
-                ]
-                charts.append(Chart(label.capitalize(), f"financial wealth ({MONEY})", policy.caption, lines))
-        return charts
+        totals = np.linspace(states[0], 2 * (self.wealth + human_capital[0]), 50)
+        names = [name for name in POLICIES if f"policy_{name}" in answer.data]
+
+        def plan(row: int) -> tuple[Array, dict[str, Array]]:
+            chosen = {name: np.interp(totals, states, answer[f"policy_{name}"][row]) for name in names}
+            return totals - human_capital[row], chosen
+
+        return policy_charts(times, plan)
 
 
 def _fields(saver: Saver, times: Array, states: Array, value: Array, policies: Mapping[str, Array]) -> dict[str, Field]:
@@ -143,5 +131,5 @@ def _fields(saver: Saver, times: Array, states: Array, value: Array, policies: M
         "total_wealth": Field(states, ("total_wealth",), "wealth plus human capital", MONEY),
         "human_capital_curve": Field(saver.human_capital(times), ("time",), "human capital", MONEY),
         "value": Field(value, along, "certainty equivalent", MONEY),
-        **{f"policy_{name}": Field(policies[name], along, *_POLICIES[name]) for name in _POLICIES if name in policies},
+        **{f"policy_{name}": Field(policies[name], along, *POLICIES[name]) for name in POLICIES if name in policies},
     }

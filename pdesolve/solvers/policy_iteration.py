@@ -13,6 +13,7 @@ from pdesolve.grids.edges import Dirichlet, Linear
 from pdesolve.grids.spec import Resolution
 from pdesolve.solvers.control_edges import Asymptote, End, StateConstraint
 from pdesolve.solvers.controls import Chooser, Policy
+from pdesolve.solvers.obstacle_march import LCP_CODES
 
 if TYPE_CHECKING:
     from pdesolve.solvers.control import ControlEquation
@@ -25,7 +26,7 @@ _UNDAMPED_ROUNDS = 30
 _MOST_ROUNDS = 80
 _MOST_SETBACKS = 60
 FAILURES = (ConvergenceError, InputError)
-_LCP_CODES = {"auto": 3, "psor": 1, "direct": 2, "policy": 3}
+_LCP_CODES = LCP_CODES | {"auto": LCP_CODES["policy"]}
 
 
 class Step(NamedTuple):
