@@ -1,15 +1,14 @@
 """The arguments that several commands share, and turning them into a problem."""
 
 import re
-import tomllib
 from collections.abc import Mapping
+from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 from cyclopts import Parameter
 
-from pdesolve.errors import InputError
-from pdesolve.files.problem_file import ProblemFile, read_grid, read_problem_file
+from pdesolve.files.problem_file import ProblemFile, parse_value, read_grid, read_problem_file
 from pdesolve.problems import registry
 from pdesolve.problems._base import Problem
 
@@ -29,8 +28,7 @@ ParameterFlags = Annotated[
     ),
 ]
 
-_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(%?)")
-_DATA_FILES = (".csv", ".tsv", ".txt", ".xlsx")
+_NUMBER = re.compile(r"[-+]?(\d{1,300}\.?\d*|\.\d+)([eE][-+]?\d{1,4})? *%?")
 
 
 class Request(NamedTuple):
@@ -66,17 +64,8 @@ def request(
 def flag_value(name: str, text: str) -> Any:
     """A number, a percentage, a data file, a TOML list or table, `none`, or else the word itself."""
     text = text.strip()
-    if number := _NUMBER.fullmatch(text):
-        digits, percent = number.groups()
-        return float(digits) / 100 if percent else int(digits) if digits.lstrip("+-").isdigit() else float(digits)
-    if text.lower().endswith(_DATA_FILES):
-        return {"file": text}
-    if not text.startswith(("[", "{")):
-        return {"none": None, "true": True, "false": False}.get(text.lower(), text)
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        raise InputError(
-            f"{name}: cannot read {text!r}. Write a list as '[[0.5, 2]]' and a table as '{{times = [0, 1], "
-            "values = [2, 3]}'."
-        ) from None
+    if not _NUMBER.fullmatch(text):
+        return parse_value(name, text)
+    return (
+        int(text) if text.lstrip("+-").isdigit() else float(Decimal(text.rstrip("% ")).scaleb(-2 * text.endswith("%")))
+    )

@@ -152,9 +152,11 @@ def approach(frame: Frame, spot: float) -> Approach:
         best = int(np.argmax(gains))
         low, high = times[max(best - 1, 0)], times[min(best + 1, 256)]
     time = float(times[best])
-    if time == maturity or not steady or not speed or noise < 1e-10 * speed**2 * maturity:
+    if time == maturity or not steady or not speed:
         return Approach([time])
-    width = max(noise / speed, math.sqrt(noise * time))
+    width = max(noise / speed, math.sqrt(noise * time), _NARROWEST_AT_SPOT)
     offsets = width / speed * _SPELL
     offsets = offsets[np.gradient(offsets) < 0.2 * maturity]
-    return Approach([time, *(time + offsets), *(time - offsets[offsets < time])], width)
+    # With no noise to smooth it, the value is a polygon with a side for each step: a cell must span several.
+    resolved = width if width > _NARROWEST_AT_SPOT else 10 * width
+    return Approach([time, *(time + offsets), *(time - offsets[offsets < time])], resolved)

@@ -159,6 +159,14 @@ def test_low_volatility_tends_to_the_best_discounted_payoff(volatility, kind, sp
     assert found == pytest.approx(max(gains.max(), 0), abs=1e-4 + 2e3 * volatility**2)
 
 
+@pytest.mark.parametrize("volatility", [1e-3, 1e-5, 0])
+def test_gamma_without_noise_comes_from_the_best_time_moving(volatility):
+    found = solved(volatility=volatility, dividend_yield=0.2, maturity=30)
+    # The value is 75 (S/25)^(-1/3), from exercising when the stock has fallen to 25.
+    expected = 75 * 4 ** (-1 / 3) * (4 / 9) / 100**2
+    assert found.results["gamma"] == pytest.approx(expected, rel=0.02)
+
+
 @pytest.mark.parametrize(
     ("terms", "expected"),
     [
