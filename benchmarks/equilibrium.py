@@ -44,9 +44,7 @@ def pair(consumes: bool) -> tuple[EquilibriumEquation, ControlEquation]:
 
 
 def main() -> None:
-    print(
-        f"{'controls':>8} {'nodes':>6} {'steps':>6} {'extended':>11} {'ordinary':>11} {'ratio':>6} {'a node and step':>16}"
-    )
+    print("controls  nodes  steps    extended    ordinary  ratio  a node and step")
     for consumes in (False, True):
         equations = pair(consumes)
         for equation in equations:

@@ -18,8 +18,8 @@ from pdesolve.errors import ConvergenceError
 
 _MOST_ITERATIONS = 500
 _LARGEST_LOG = 300.0
-# A unit saved that is worth this little more or less than a unit consumed is a tie, and is saved.
-TIE = 1e-10
+# Saving wins a tie with consuming. In a table, a gain that never exceeds _NOISE a year is a tie.
+_TIE, _NOISE = 1e-300, 1e-10
 
 
 class Factors(NamedTuple):
@@ -53,7 +53,7 @@ class Investor:
     aversion: float
     shares: tuple[float, float] = (-math.inf, math.inf)
 
-    def by_ode(self, rtol: float) -> Strategy:
+    def by_ode(self, rtol: float, least_steps: int) -> Strategy:
         """Integrate back from the horizon, with the switches of consumption as events."""
 
         def slopes(left: float, logs: Array) -> tuple[float, float]:
@@ -67,9 +67,9 @@ class Investor:
         def switching(left: float, logs: Array) -> float:
             """The gain from saving is 0 at the horizon, so it is taken per year left."""
             if left > 0:
-                return self._saving_gain(*logs.clip(max=0.3 * _LARGEST_LOG)) / left + TIE
+                return self._saving_gain(*logs.clip(max=0.3 * _LARGEST_LOG)) / left + _TIE
             growth, spreading = slopes(0.0, logs)
-            return growth - 0.5 * self.aversion * spreading + TIE
+            return growth - 0.5 * self.aversion * spreading + _TIE
 
         with np.errstate(over="ignore", invalid="ignore"):
             found = scipy.integrate.solve_ivp(
@@ -79,7 +79,7 @@ class Investor:
                 method="DOP853",
                 rtol=rtol,
                 atol=[rtol, 1e-6 * rtol],
-                max_step=self.horizon / 24,
+                max_step=self.horizon / least_steps,
                 events=switching,
                 dense_output=True,
             )
@@ -131,9 +131,11 @@ class Investor:
 def tabulated(times: Array, table: Factors) -> Strategy:
     """The strategy whose factors are known at increasing times that end at the horizon."""
     left = times[-1] - times[:-1]
-    switching = table.saving_gain[:-1] / left + TIE
+    switching = table.saving_gain[:-1] / left
+    if np.abs(switching).max() < _NOISE:
+        switching = np.zeros_like(switching)
     switches = []
-    if len(left) > 1:
+    if len(left) > 1 and switching.any():
         roots = scipy.interpolate.CubicSpline(times[:-1], switching).roots(extrapolate=False)
         # A spline can ring; a switch counts only between times of different sign.
         for cell in np.flatnonzero((switching[:-1] < 0) != (switching[1:] < 0)):

@@ -39,7 +39,7 @@ def share_charts(investors: Mapping[str, Solved]) -> list[Chart]:
         others.append(Line(*(curve or (path["time"], path["stock_amount"])), label))
     second = ("Stock amount on the median path", _TIME, f"stock amount ({MONEY})")
     if problem.on_total_wealth:
-        second = ("Stock share of total wealth", _TIME, "stock amount / (wealth + future net income)")
+        second = ("Stock share of total wealth", _TIME, "stock amount / total wealth")
     return [Chart("Stock share on the median path", _TIME, "stock amount / wealth", shares), Chart(*second, others)]
 
 

@@ -127,6 +127,8 @@ class _Confined:
         loss = weights @ (targets**2 * [found.results["value"] for found in answers])
         stock = weights @ (self._path(0.0, targets) * [found.results["stock"] for found in answers])
         mean, variance = float(plan.enjoyment(0.0)) + target - 1 / aversion, loss - 1 / aversion**2
+        if not any(solved.policy("stock").any() for solved in solutions):
+            variance = 0.0  # Else it is the difference of two equal numbers, and its root converges slowly.
         results = today(state_of(mean - 0.5 * aversion * variance, mean, variance, stock), plan) | {"target": target}
         nodes, times = solutions[1].nodes, solutions[1].times
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from pdesolve.answer import Answer, Field
 from pdesolve.arrays import Array
+from pdesolve.errors import ConvergenceError
 from pdesolve.finance.budget import Reserve
 from pdesolve.finance.mean_variance import Factors, tabulated
 from pdesolve.grids.axis import Axis
@@ -20,6 +21,8 @@ from pdesolve.problems._parameters import MONEY, MONEY_A_YEAR
 from pdesolve.solvers.control_edges import StateConstraint
 from pdesolve.solvers.controls import Control
 from pdesolve.solvers.equilibrium import EquilibriumEquation
+from pdesolve.solvers.equilibrium_march import NoBestControl
+from pdesolve.solvers.equilibrium_solution import EquilibriumSolution
 from pdesolve.solvers.reading import derivatives
 
 # A share with only one limit gets the other at this many times what an investor with no limits holds. Beside
@@ -43,6 +46,17 @@ def fitted(problem: MeanRiskProblem, resolution: Resolution, last_share: float =
     return replace(resolution, grid=resolution.grid.model_copy(update={"steps": steps, "nodes": nodes}))
 
 
+def _solve(equation: EquilibriumEquation, resolution: Resolution) -> EquilibriumSolution:
+    """These models always have a best control, so a grid that finds none has lost its accuracy."""
+    try:
+        return equation.solve(resolution)
+    except NoBestControl as error:
+        raise ConvergenceError(
+            "The grid's errors grew until they swamped the policy, as they can for a very bold investor or a very "
+            "large reward for risk. Use method ode, or more nodes and steps."
+        ) from error
+
+
 def best_amount(problem: MeanRiskProblem) -> Callable[..., Any]:
     ratio = problem.premium / problem.volatility**2
     return lambda t, x, value, slope, curvature: -ratio * slope / curvature
@@ -55,7 +69,7 @@ def in_wealth(
     equation = wealth_equation(problem, tolerance, marginals)
     if problem.is_confined and not problem.budget().is_fixed:
         equation = _focused_on_switch(problem, equation)
-    solved = equation.solve(fitted(problem, resolution))
+    solved = _solve(equation, fitted(problem, resolution))
     answer = solved.answer()
     answer.results = {name: answer.results[name] for name in MeanRiskProblem.outputs}
     if not problem.is_confined and riskless_plan(problem, problem.budget()).total_wealth < 0:
@@ -73,7 +87,7 @@ def in_wealth(
 
 def _focused_on_switch(problem: MeanRiskProblem, equation: EquilibriumEquation) -> EquilibriumEquation:
     """Wealth is driven from both sides to where consumption switches. A rough solve finds that thin layer."""
-    rough = equation.solve(fitted(problem, Resolution(_ROUGH_GRID)))
+    rough = _solve(equation, fitted(problem, Resolution(_ROUGH_GRID)))
     least, most = (curve(rough.times[:-1])[:, None] for curve in (problem.min_consumption, problem.max_consumption))
     high = rough.policies["consumption"][:-1, 1:] > 0.5 * (least + most)
     rows, cells = np.nonzero(~high[:, :-1] & high[:, 1:] & (most > least))
@@ -175,7 +189,7 @@ def in_total_wealth(problem: MeanRiskProblem, resolution: Resolution, aversion: 
     Consuming a unit more takes a unit off w, so the plan follows from the objective's whole slope in w.
     """
     lower, upper = ((lambda t, w, s=share: s * w) if math.isfinite(share) else share for share in problem.shares)
-    solved = EquilibriumEquation(
+    equation = EquilibriumEquation(
         horizon=problem.horizon,
         axis=Axis(0.1, 10.0, log=True, label="total wealth, as a multiple of today's"),
         objective=problem.objective,
@@ -186,7 +200,8 @@ def in_total_wealth(problem: MeanRiskProblem, resolution: Resolution, aversion: 
         volatility=lambda t, w, a: problem.volatility * a,
         discount=problem.discount,
         start=1.0,
-    ).solve(fitted(problem, resolution, last_share(problem, aversion)))
+    )
+    solved = _solve(equation, fitted(problem, resolution, last_share(problem, aversion)))
     at_start = solved.answer()
     mean, variance, share = (
         np.array([derivatives(solved.nodes, row, 1.0) for row in surface]).T

@@ -81,9 +81,7 @@ class MeanVariance(MeanRiskProblem):
     def ode(self, tol: float) -> Answer:
         """The ODE system, with the switches of consumption as events. Under constant aversion, its closed form."""
         self.refuse_limits("ode")
-        return self._with_frontier(
-            twice(self, lambda budget, finely: self._reduced(budget, 1e-13 if finely else 1e-12))
-        )
+        return self._with_frontier(twice(self, self._reduced))
 
     @grid_method("hjb", min_levels=4, nodes=25, steps=8, damping=0, max_work=MAX_GRID_WORK)
     def hjb(self, resolution: Resolution) -> Answer:
@@ -118,17 +116,18 @@ class MeanVariance(MeanRiskProblem):
             shares=self.shares,
         )
 
-    def _reduced(self, budget: Budget, rtol: float) -> Answer:
+    def _reduced(self, budget: Budget, finely: bool) -> Answer:
         if self.commitment == "initial":
             return commitment.closed_form(self, budget, self.variance_aversion)
         if self.on_total_wealth:
-            return with_falling_aversion(self, budget, self._investor().by_ode(rtol), plan_times(self.horizon))
+            strategy = self._investor().by_ode(*((1e-13, 41) if finely else (1e-12, 24)))
+            return with_falling_aversion(self, budget, strategy, plan_times(self.horizon))
         return with_constant_aversion(self, budget, 1 / self.variance_aversion)
 
     def _sketch(self) -> Answer:
         """An answer that is accurate enough to draw."""
         if not self.is_confined:
-            return self._reduced(self.budget(), 1e-8)
+            return self._reduced(self.budget(), finely=False)
         grid = self.methods()["hjb"].grid
         assert grid is not None
         return self.hjb(Resolution(grid, level=1))
@@ -155,7 +154,8 @@ class MeanVariance(MeanRiskProblem):
 
         def fields() -> dict[str, Field]:
             aversions, deviations, means = self._frontier(commitment="none", min_share=None, max_share=None)
-            riskless = with_constant_aversion(self, self.budget(), 0.0).results["mean"]
+            constant = self.model_copy(update={"aversion": "constant"})
+            riskless = with_constant_aversion(constant, self.budget(), 0.0).results["mean"]
             committed = riskless + math.sqrt(math.expm1(min(self._squared_reward, _LARGEST_LOG))) * deviations
             along = ("frontier_aversion",)
             return {

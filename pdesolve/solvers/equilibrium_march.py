@@ -37,6 +37,10 @@ _LONGEST_EXTRAPOLATION = 4.0
 _EDGE_CODES = {Dirichlet: 1, Neumann: 2}
 
 
+class NoBestControl(InputError):
+    """The maximand rises without end in a control."""
+
+
 class March:
     """The state of one solve."""
 
@@ -134,7 +138,7 @@ class March:
             )
         if policy.unbounded:
             name, node = policy.unbounded
-            raise InputError(
+            raise NoBestControl(
                 f"There is no best {name} at t = {chooser.t:.6g}, x = {self.states[node]:.6g}: more is always better "
                 "there. Give the control limits, or make the objective fall faster with the variance."
             )

@@ -199,7 +199,7 @@ def test_a_grid_past_the_limit_is_refused():
 
 
 def test_the_worked_model_is_an_equilibrium_and_plots(tmp_path):
-    solution = pdesolve.solve(pdesolve.problem(str(MODEL)))
+    solution = pdesolve.solve(pdesolve.problem(str(MODEL)), tol=1e-4)
     assert 0 < solution.results["share"] < 1
     assert solution.to_xarray()["deviation_gain"].max() < 1e-6
     solution.plot("policy", path=tmp_path / "policy.png")

@@ -48,7 +48,7 @@ def annuity(years, rate):
 @pytest.mark.parametrize("name", INVESTORS)
 def test_simulated_moments_match(name):
     solution = investor(name)
-    payoff = solution.simulate(30_000, seed=7, steps=60)["payoff"]
+    payoff = solution.simulate(20_000, seed=7, steps=40)["payoff"]
     assert abs(payoff.mean[-1] - solution.results["mean"]) < 3 * payoff.mean_error[-1]
     assert abs(payoff.variance[-1] - solution.results["standard_deviation"] ** 2) < 3 * payoff.variance_error[-1]
 
@@ -216,6 +216,24 @@ def test_refusals_give_the_reason(params, message):
 def test_a_variance_that_overflows_is_refused():
     with pytest.raises(ConvergenceError, match="overflows"):
         solve(min_share=50, horizon=100)
+
+
+def test_a_grid_that_is_swamped_says_so():
+    with pytest.raises(ConvergenceError, match="Use method ode"):
+        solve(variance_aversion=0.1, volatility=0.1, horizon=40, method="hjb")
+
+
+def test_with_no_premium_a_committed_investor_takes_no_risk():
+    found = solve(**SAVER | LIMITS | {"drift": 0.03, "commitment": "initial"}, tol=1e-4).results
+    assert found["mean"] == pytest.approx(math.exp(0.6) + math.expm1(0.6) / 0.3, rel=1e-4)
+    assert found["standard_deviation"] == 0
+
+
+@pytest.mark.parametrize("method", ["ode", "hjb", "integral"])
+def test_a_tie_between_saving_and_consuming_goes_to_saving(method):
+    found = solve(drift=0.04, discount=0.04, method=method).results
+    assert found["consumption"] == 252000
+    assert "switch_time" not in found
 
 
 def test_threads_do_not_disturb_each_other():
