@@ -33,7 +33,7 @@ POSITION, DENSITY, FAILED, _KNOWN, _LATEST, _RATE = range(SCRATCH_ROWS)
 VARYING, UNMADE, MADE = range(3)
 # A rise to the obstacle below this share of it is rounding.
 _ROUNDING = 1e-11
-_STRONGEST_EDGE = 0.45
+_STRONGEST_EDGE = 0.5
 
 
 @lane_function
@@ -226,7 +226,8 @@ def march(
                         total += (implicit + explicit) * given
                     else:
                         # Strong outward drift would wipe out the diagonal, so the excess is taken from the last step.
-                        excess = maximum(-(lower + upper) - _STRONGEST_EDGE, 0.0)
+                        behind = minimum(ratios[down + b] * side, 0.999)
+                        excess = maximum(-(lower + upper) - _STRONGEST_EDGE * (1.0 + behind) / (1.0 - behind), 0.0)
                         total += excess * (2.0 * now[here + b] - now[down + b] - now[up + b])
                         lower, upper = lower + side * excess, upper + (1 - side) * excess
                 inverse = 1.0 / (own + lower + upper - lower * ratios[down + b])

@@ -1,7 +1,7 @@
 """The `option` method of surrender-guarantee: a fund, and a put whose strike accrues with the contributions."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -11,7 +11,7 @@ from pdesolve.answer import Answer, Field
 from pdesolve.arrays import Array
 from pdesolve.errors import ConvergenceError
 from pdesolve.finance.saver import Saver
-from pdesolve.grids.spec import Resolution
+from pdesolve.grids.spec import Grid, Resolution
 from pdesolve.problems._accruing_put import AccruingPut, StrikeScale
 from pdesolve.problems._guarantee import fund_answer
 from pdesolve.problems._guarantee_paths import Put, hermite, locate
@@ -19,7 +19,11 @@ from pdesolve.problems._parameters import MONEY, YEARS
 from pdesolve.solvers.path_solution import PathSolution, path_region_fields
 
 _GUARANTEE_NODES = 41
-_FINEST_DETAIL = 0.002
+_FINEST_DETAIL, _NARROWEST_FOCUS = 0.004, 1e-4
+_LEAST_CONTINUOUS = 0.01
+_PILOT = Resolution(Grid(nodes=101, steps=12, path_nodes=31, scheme="bdf2"))
+# Further steps, in periods from today: the first periods decide where in the tail the boundary lies.
+_EARLY_STEPS = np.concatenate([np.arange(1, 8) / 8, 1 + np.arange(1, 6) / 6, 2 + np.arange(1, 4) / 4])
 _NO_MARGIN = (
     "guaranteed_rate equals rate, which leaves no margin to pay for the put: this strategy then holds no fund and "
     "consumes nothing."
@@ -37,13 +41,38 @@ class AccruedGuarantee:
 
     @cached_property
     def put(self) -> AccruingPut:
+        """The put, with nodes concentrated where two rough solves find today's boundary.
+
+        While the guarantee is small, exercise gains almost nothing, and the boundary lies far out in a tail.
+        """
+        put = self._plain_put
+        width = max(put.volatility(0.0) * math.sqrt(self._first_period), _NARROWEST_FOCUS)
+        put = replace(put, ratio_details=[(put.size / put.spot, 2 * width, 0.5)])
+        for _ in range(2 * self.has_margin):
+            if edges := put.boundaries_today(put.solve(_PILOT).today):
+                inside = max(put.size / edges[0] * math.exp(-width), 1.0)
+                put = replace(put, ratio_details=[(inside, 2 * width, 1.0)])
+        return put
+
+    @cached_property
+    def _first_period(self) -> float:
+        """The time to the first date or, with none, about as long as contributions take to double the guarantee."""
+        horizon = self.saver.horizon
+        if self.dates is not None:
+            return float(self.dates[0])
+        return horizon * min(max(self.wealth / self._total, 1 / 256), 1 / 8)
+
+    @cached_property
+    def _total(self) -> float:
+        return self.wealth + float(self.saver.human_capital(0.0))
+
+    @property
+    def _plain_put(self) -> AccruingPut:
         """The strike is the guarantee plus human capital, and so today it is total wealth."""
-        saver, total = self.saver, self.wealth + float(self.saver.human_capital(0.0))
-        breaks, detail = saver.breaks, None
-        if self.dates is None:
-            # Exercise gains interest on the guarantee, so the boundary moves fast while the guarantee is small.
-            detail = max(0.5 * self.wealth / total, _FINEST_DETAIL)
-            breaks = np.union1d(breaks, saver.horizon * 0.5 ** np.arange(3, 2 - math.log2(detail)))
+        saver, total = self.saver, self._total
+        early = self._first_period * (_EARLY_STEPS if self.dates is not None else 2.0 ** np.arange(-3, 6, 0.5))
+        breaks = np.union1d(saver.breaks, early[early < 0.5 * saver.horizon] if self.dates is None else early)
+        detail = max(0.5 * self.wealth / total, _FINEST_DETAIL)
         return AccruingPut(
             spot=total,
             strike=total,
@@ -55,7 +84,7 @@ class AccruedGuarantee:
             link=lambda t: -saver.payout_rate(t),
             inflow=lambda t: (saver.rate - self.guaranteed_rate) * saver.human_capital(t),
             dates=None if self.dates is None else [0.0, *self.dates.tolist()],
-            breaks=breaks.tolist(),
+            breaks=breaks[breaks < saver.horizon].tolist(),
             any_spot=True,
             strike_detail=detail,
         )
@@ -66,8 +95,13 @@ class AccruedGuarantee:
 
     def solve(self, resolution: Resolution) -> Answer:
         """Fund and put cost total wealth, which is the strike, just where the put is worth its payoff."""
+        if self.dates is None and self.has_margin and self.wealth < _LEAST_CONTINUOUS * self._total:
+            raise ConvergenceError(
+                f"Under continuous monitoring, wealth below {_LEAST_CONTINUOUS:.0%} of total wealth leaves today's "
+                "boundary too flat to locate. Monitor on dates, such as monitoring = 12."
+            )
         put = self.put
-        solved = put.equation().solve(resolution)
+        solved = put.solve(resolution)
         fund, exposure = 0.0, 0.0
         if self.has_margin:
             edges = put.boundaries_today(solved.today)

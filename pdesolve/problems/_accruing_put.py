@@ -6,7 +6,7 @@ kink then stays in one place on every strike node, and the unknown varies across
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
@@ -17,6 +17,7 @@ from pdesolve.arrays import Array
 from pdesolve.errors import InputError
 from pdesolve.grids.axis import Axis
 from pdesolve.grids.edges import Linear, Neumann
+from pdesolve.grids.spec import Resolution
 from pdesolve.solvers.obstacle_solution import LinearSolution
 from pdesolve.solvers.path import PathEquation
 from pdesolve.solvers.path_solution import PathSolution
@@ -68,7 +69,8 @@ class AccruingPut:
     """The terms. `dates` are those of exercise, or None for any time. A function of time may return one number.
 
     With `any_spot` the axes suit every spot below the given one, since it is the boundary that is sought.
-    `strike_detail` is a width in logs around today's strike over which the boundary changes quickly.
+    `strike_detail` is a width in logs around today's strike over which the boundary changes quickly, and
+    `ratio_details` are further places to concentrate the nodes of the first state.
     """
 
     spot: float
@@ -85,6 +87,7 @@ class AccruingPut:
     breaks: Sequence[float] = ()
     any_spot: bool = False
     strike_detail: float | None = None
+    ratio_details: Sequence[tuple[float, float, float]] = ()
 
     def equation(self) -> PathEquation:
         scale = self.scale
@@ -125,6 +128,20 @@ class AccruingPut:
             refine_path=scale.softness > 0,
         )
 
+    def solve(self, resolution: Resolution, **changes: Any) -> PathSolution:
+        """Solve the equation, with any `changes` to it, in steps short enough for the ratio's outward drift."""
+        if not resolution.pinned and self._fewest_steps > (resolution.grid.steps or 0):
+            resolution = replace(resolution, grid=resolution.grid.model_copy(update={"steps": self._fewest_steps}))
+        return replace(self.equation(), **changes).solve(resolution)
+
+    @cached_property
+    def _fewest_steps(self) -> int:
+        """Where the strike is small, the inflow makes it grow fast. An implicit step must not outrun that."""
+        signs = np.linspace(-1, 1, 41)[:, None] if self.scale.softness else np.ones((1, 1))
+        inflow = self._sampled(self.inflow) / (self.scale.softness or math.inf)
+        own = signs * (self._sampled(self.growth) * signs + inflow * np.sqrt(1 - signs**2))
+        return math.ceil(4 * self.maturity * own.max())
+
     @property
     def size(self) -> float:
         return float(self.scale.size(self.strike))
@@ -149,11 +166,11 @@ class AccruingPut:
         """With no softness the price is proportional to the spot and strike together, and the lanes coincide."""
         links = self._sampled(self.link)
         added, linked = (self._memory * self._mean(np.abs(flow)) for flow in (self._sampled(self.inflow), links))
-        may_cross_zero = links.min() < 0 < links.max() or self.strike <= 0
+        may_cross_zero = links.min() < 0 < links.max() or self.strike < 0.01 * linked * self.spot
         if not added and not may_cross_zero:
             return StrikeScale(0.0)
         is_small = self.strike < 0.2 * linked * self.spot
-        return StrikeScale(0.3 * (added + (may_cross_zero or is_small) * linked * self.spot) or self.spot)
+        return StrikeScale(0.5 * (added + (may_cross_zero or is_small) * linked * self.spot) or self.spot)
 
     @cached_property
     def _knots(self) -> Array:
@@ -211,6 +228,11 @@ class AccruingPut:
         )
         low, high = np.log(scale.coordinate(np.array([lowest, highest])) / start)
         low, high = max(low, central.min() - _LONGEST_REACH), min(high, central.max() + _LONGEST_REACH)
+        # A coarse grid smears an end's error over some nodes, so leave room where the strike is heading.
+        low, high = (
+            min(low, central.min() - min(-2 * central.min(), 3)),
+            max(high, central.max() + min(2 * central.max(), 3)),
+        )
         margin = 0.2 * min(high - low, 2.0) + 0.02
         width = min(max(0.25 * np.ptp(central), 0.5 * self._volatility * math.sqrt(self.maturity), 0.05), 1.0)
         focus = [
@@ -231,8 +253,6 @@ class AccruingPut:
         spread = volatility * math.sqrt(self._memory if reverts else self.maturity)
         width = min(max(0.5 * spread, _NARROWEST_FOCUS), _WIDEST_FOCUS)
         focus = [(1.0, width, 1.0), (start, width, 0.5)]
-        if self.any_spot:
-            first = min((date for date in self.dates or () if date), default=self.maturity / 16)
-            focus.append((start, min(width, max(2 * volatility * math.sqrt(first), _NARROWEST_FOCUS)), 0.5))
+        focus += self.ratio_details
         above = reach + (1.0 + 0.5 * reach) * self.any_spot
         return Axis(math.exp(points.min() - reach), math.exp(points.max() + above), log=True, focus=focus)

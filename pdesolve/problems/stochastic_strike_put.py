@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Literal
 
@@ -70,22 +69,21 @@ class StochasticStrikePut(OptionProblem):
     def _scale(self) -> float:
         return max(self.spot, self.strike) or float(np.abs(self.strike_inflow.samples(self.maturity)).max()) or 1.0
 
-    @grid_method("pde", tol=1e-5, nodes=41, steps=8, path_nodes=16, scheme="bdf2", min_levels=4)
+    @grid_method("pde", tol=1e-5, nodes=41, steps=8, path_nodes=31, scheme="bdf2", min_levels=4, max_work=1.5e9)
     def _pde(self, resolution: Resolution) -> Answer:
         """Finite differences in the spot, with the strike followed along its characteristic."""
         if not self.maturity:
             return self._expired()
         put = resolution.once("put", partial(_put, self))
-        equation = put.equation()
-        solved = equation.solve(resolution)
-        today, start = solved.today, equation.start[0]
+        solved = put.solve(resolution)
+        today, start = solved.today, put.size / put.spot
         today.check_holds(start)
         price, delta, gamma = put.in_money(today.read(start), put.spot)
         if today.stops_at(start):
             price, delta, gamma = put.strike - put.spot, -1.0, 0.0
         european = price
         if self.exercise != "european":
-            at_maturity = replace(equation, exercise_times=[self.maturity], exercise_from=0.0).solve(resolution)
+            at_maturity = put.solve(resolution, exercise_times=[self.maturity], exercise_from=0.0)
             european = put.spot * at_maturity.today.read(start).value
         results = {"price": price, "delta": delta, "gamma": gamma, "european_price": european}
         edges = put.boundaries_today(today)

@@ -71,12 +71,17 @@ class SurrenderGuarantee(GuaranteeProblem):
             )
         if self.guarantee == "return" and self.wealth < 0:
             raise InputError(f"wealth is the guarantee today, so it must be at least 0; got {self.wealth:g}.")
+        if self.guarantee == "return" and self.terminal_weight == 0:
+            raise InputError(
+                "terminal_weight is 0, so the fund would be spent to nothing while the guarantee is still owed. "
+                'Give it a positive value, or set guarantee = "zero".'
+            )
         fund = _fund(self)
         self.total_wealth(fund.saver)
         if isinstance(fund, InsuredFund):
             fund.check_affordable()
 
-    @grid_method("option", tol=2e-5, nodes=51, steps=12, path_nodes=16, scheme="bdf2", min_levels=4)
+    @grid_method("option", tol=2e-5, nodes=51, steps=12, path_nodes=16, scheme="bdf2", min_levels=4, max_work=3e9)
     def _option(self, resolution: Resolution) -> Answer:
         """A fund run as if there were no guarantee, and a put on it whose strike follows the contributions."""
         fund = _fund(self)

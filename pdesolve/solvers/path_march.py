@@ -37,7 +37,9 @@ class PathMarch:
         edges = self.grid.edges(equation.edges)
         self.nodes = equation.axis.nodes(resolution, equation.kinks, (edges[0].far, edges[1].far))
         count = self.grid.path_nodes or _DEFAULT_PATH_NODES
-        along = resolution if equation.refine_path else Resolution(self.grid)
+        along = resolution
+        if not equation.refine_path:
+            along, count = Resolution(self.grid), count if resolution.pinned else _DEFAULT_PATH_NODES
         self.path_nodes = equation.path_axis.nodes(along, [equation.start[1]], count=count)
         if len(self.path_nodes) < _FEWEST_PATH_NODES:
             raise TooCoarse
@@ -164,7 +166,9 @@ class PathMarch:
         table = self.tables[-1]
         reward = _whole(self.layout.spread(table[min(index - 1 - begin, len(table) - 1)]))
         lcp, relaxation = self.grid.lcp, self.grid.relaxation or 0.0
-        if not kernels.path_contact.settle(LCP_CODES[lcp], relaxation, self.factors, self.values, reward, lanes):
+        arguments = (relaxation, self.factors, self.values, reward, lanes)
+        methods = ("direct", "policy", "psor") if lcp == "auto" else (lcp,)
+        if not any(kernels.path_contact.settle(LCP_CODES[method], *arguments) for method in methods):
             raise ConvergenceError(
                 f"The {lcp} complementarity solver failed at t = {self.time.times[index]:.6g}. Set lcp = "
                 '"policy" in the grid, or use more steps.'

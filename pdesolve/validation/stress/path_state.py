@@ -1,0 +1,103 @@
+"""The two-state solver: puts whose strike moves, and the surrender guarantee."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pdesolve.solution import Solution
+from pdesolve.solving import problem, solve
+from pdesolve.validation.stress.study import Study, log_uniform
+
+_MARKET = ("spot", "maturity", "rate", "dividend_yield", "volatility")
+_OTHER_GRID = {"scheme": "tr-bdf2", "stretching": 0.8}
+
+
+def _draw_market(generator: np.random.Generator, longest: float, calmest: float) -> dict[str, Any]:
+    maturity, volatility = log_uniform(generator, 1 / 52, longest), log_uniform(generator, calmest, 1.0)
+    return {
+        "spot": 100 * math.exp(generator.normal() * min(volatility * math.sqrt(maturity), 0.5)),
+        "maturity": maturity,
+        "volatility": volatility,
+        "rate": generator.uniform(-0.02, 0.12),
+        "dividend_yield": generator.uniform(-0.02, 0.1),
+    }
+
+
+def _draw_lognormal(generator: np.random.Generator) -> dict[str, Any]:
+    return _draw_market(generator, 50, 0.02) | {
+        "strike_model": "lognormal",
+        "strike_growth": generator.uniform(-0.08, 0.08),
+        "strike_volatility": generator.uniform(0, 0.5),
+        "correlation": generator.uniform(-1, 1),
+    }
+
+
+def _by_integral(put: Any) -> Solution:
+    params = {name: put.params[name] for name in _MARKET}
+    own, stock = put.strike_volatility, params["volatility"]
+    params["volatility"] = math.sqrt(stock**2 + own**2 - 2 * put.correlation * stock * own)
+    params["rate"] -= put.strike_growth.constant
+    return solve(problem("american-option", **params), method="integral", tol=1e-9)
+
+
+def _draw_inflow(generator: np.random.Generator) -> dict[str, Any]:
+    params = _draw_market(generator, 30, 0.05)
+    inflow = generator.uniform(-30, 60) / max(params["maturity"], 2)
+    return params | {"strike_link": 0, "strike_growth": generator.uniform(-0.1, 0.03), "strike_inflow": inflow}
+
+
+def _with_strike_curve(put: Any) -> Solution:
+    """With no link the strike's path is known, and the one-state solver takes it as a curve."""
+    growth, inflow = put.strike_growth.constant, put.strike_inflow.constant
+
+    def strike(time: Any) -> Any:
+        return put.strike * np.exp(growth * time) + inflow * np.expm1(growth * time) / growth
+
+    return solve(problem("american-option", strike=strike, **{name: put.params[name] for name in _MARKET}), tol=1e-7)
+
+
+def _draw_linked(generator: np.random.Generator) -> dict[str, Any]:
+    """Mostly moving averages, and otherwise strikes that the stock pays into or draws on."""
+    params = _draw_market(generator, 20, 0.05)
+    speed = log_uniform(generator, 0.2, 10) / params["maturity"]
+    growth, link = -speed, speed
+    if generator.random() < 0.4:
+        growth, link = generator.uniform(-0.05, 0.05), generator.uniform(-0.7, 0.7) / max(params["maturity"], 1)
+    inflow = generator.choice([0, 1, 1]) * generator.uniform(-10, 30) * max(abs(link), 0.1)
+    params |= {"strike_growth": growth, "strike_link": link, "strike_inflow": float(inflow)}
+    dated = {"exercise": "bermudan", "exercise_per_year": int(generator.integers(1, 9)) / params["maturity"]}
+    return params | (dated if generator.random() < 0.4 else {})
+
+
+def _draw_saver(generator: np.random.Generator) -> dict[str, Any]:
+    horizon, rate, volatility = log_uniform(generator, 1, 60), generator.uniform(0, 0.06), generator.uniform(0.1, 0.3)
+    # At most about twenty dates, which keeps a draw cheap.
+    often = [count for count in (1, 4, 12) if count * horizon <= 20]
+    kinds: list[Any] = ["terminal", "continuous", *often[-1:] * 2]
+    return {
+        "horizon": horizon,
+        "age": generator.uniform(20, max(20, 70 - horizon)),
+        "wealth": 30_000 * log_uniform(generator, 0.5, 30),
+        "rate": rate,
+        "guaranteed_rate": rate - log_uniform(generator, 0.001, 0.05),
+        "drift": rate + volatility * generator.uniform(0.1, 0.4),
+        "volatility": volatility,
+        "risk_aversion": log_uniform(generator, 0.3, 20),
+        "discount": generator.uniform(0, 0.06),
+        "monitoring": kinds[generator.integers(len(kinds))],
+    }
+
+
+def _on_other_grids(drawn: Any) -> Solution:
+    """There is no second method, so this is another scheme on other nodes, refined further."""
+    return solve(drawn, tol=3e-6, grid=_OTHER_GRID)
+
+
+_PUT, _TOLERANCES = "stochastic-strike-put", (1e-3, 1e-5)
+STUDIES = [
+    Study(_PUT, "pde", _TOLERANCES, _draw_lognormal, _by_integral, "(lognormal)"),
+    Study(_PUT, "pde", _TOLERANCES, _draw_inflow, _with_strike_curve, "(inflow)"),
+    Study(_PUT, "pde", _TOLERANCES, _draw_linked, _on_other_grids, "(linked, against finer grids)"),
+    Study("surrender-guarantee", "option", (1e-3, 2e-5), _draw_saver, _on_other_grids, "(against finer grids)"),
+]
