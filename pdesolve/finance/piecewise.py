@@ -149,17 +149,14 @@ class Claim:
         )
 
     def parts(self) -> list["Claim"]:
-        """Claims that add up to this one: a floor and a call on it if it is convex, else itself alone."""
-        convex = all(
-            left.upper == right.lower
-            and left.power.slope < right.power.slope
-            and math.isclose(left.power.log(left.upper), right.power.log(left.upper), rel_tol=1e-12, abs_tol=1e-12)
-            for left, right in pairwise(self.pieces)
-        )
-        if len(self.pieces) < 2 or not convex or any(piece.less for piece in self.pieces):
-            return [self]
-        floor = self.pieces[0].power
-        return [Claim((Piece(self.pieces[0].lower, self.pieces[-1].upper, floor),)), self.excess(floor)]
+        """Claims that add up to this one: a floor and a call on it if its ends bend upward, else itself alone."""
+        pieces = self.pieces
+        unbroken = all(left.upper == right.lower for left, right in pairwise(pieces))
+        if pieces and unbroken and pieces[0].power.slope < pieces[-1].power.slope and not any(p.less for p in pieces):
+            for floor in (pieces[0].power, pieces[-1].power):
+                if all(piece.power.log(end) >= floor.log(end) - 1e-12 for piece in pieces for end in piece[:2]):
+                    return [Claim((Piece(pieces[0].lower, pieces[-1].upper, floor),)), self.excess(floor)]
+        return [self]
 
     def moment(self, centre: ArrayLike, deviation: ArrayLike) -> tuple[Moment, Any]:
         """The mean payoff for a normal state, from truncated lognormal moments, and its relative rounding error."""

@@ -93,7 +93,9 @@ class TerminalWealthProblem(Problem):
             for name, value in results.items()
         }
 
-    @grid_method("pde", tol=1e-6, nodes=61, steps=16, scheme="tr-bdf2", max_work=MAX_WORK / _SOLVES_ON_A_GRID)
+    @grid_method(
+        "pde", tol=1e-6, min_levels=4, nodes=61, steps=16, scheme="tr-bdf2", max_work=MAX_WORK / _SOLVES_ON_A_GRID
+    )
     def solve_on_grid(self, resolution: Resolution) -> Answer:
         """Finite differences in log ξ with nodes on the kinks and jumps. The budgets are priced on the grid."""
         valuer = GridValuer(self.economy(), resolution)

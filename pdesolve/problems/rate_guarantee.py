@@ -17,7 +17,7 @@ from pdesolve.problems._parameters import RATE, VOLATILITY, YEARS, parameter
 from pdesolve.problems._terminal import Plan, TerminalWealthProblem, Yardstick, risk_aversion_of, stock_shares
 
 _VASICEK = ("mean_reversion", "long_rate", "rate_volatility", "correlation", "rate_risk_price")
-_PLOTTED_MEMBERS = (0.25, 0.5, 1.0, 2.0, 4.0)
+_PLOTTED_MEMBERS = (0.5, 1.0, 2.0, 4.0)
 _PLOTTED_POOLS = (0.5, 1.0, 2.0)
 _EQUIVALENT = "wealth equivalent (free optimum = 1)"
 
@@ -168,7 +168,7 @@ class RateGuarantee(TerminalWealthProblem):
             equivalents = [_wealth_equivalent(valuer, fund, member) for fund in funds]
             marks.append(Line(100 * rates, equivalents, f"risk aversion {member:g}"))
         marks.append(Rule(x=100 * self.guaranteed_rate, label="this guarantee"))
-        return Chart(title, "guaranteed rate (% a year)", _EQUIVALENT, marks)
+        return Chart(title, "guaranteed rate (% a year)", _EQUIVALENT, marks, y_limits=(0, 1.02))
 
 
 def _insured_fund(valuer: Valuer, risk_aversion: float, guaranteed_rate: float) -> tuple[float, Claim]:
