@@ -57,7 +57,7 @@ def switching_charts(own: Solved, others: Mapping[str, Solved]) -> list[Chart]:
         marks.append(Band(spell, [-np.inf] * 2, [np.inf] * 2, "" if number else "at maximum", "grey", 0.15))
     stairs = np.repeat(times, 2)[1:-1]
     held = [np.repeat(curve[:-1], 2) for curve in (least, most, path["consumption"])]
-    plan = [Band(stairs, held[0], held[1], "allowed"), Line(stairs, held[2], "consumed")]
+    plan: list[Mark] = [Band(stairs, held[0], held[1], "allowed"), Line(stairs, held[2], "consumed")]
     span = float(np.max(most))
     return [
         Chart("Switching function: below 1, consume", _TIME, "worth of a unit saved", marks),

@@ -166,5 +166,5 @@ def follow(problem: "MeanRiskProblem", answer: Answer, steps: int, measure: str)
 def _dates(problem: "MeanRiskProblem", policies: Policies, steps: int) -> Array:
     """When the aversion falls with wealth the share can rise steeply near the horizon, so dates gather there."""
     even = dates(problem.horizon, steps)
-    near = problem.horizon * (1 - np.linspace(0, 0.5, len(even) // 2) ** 2) if problem.on_total_wealth else []
+    near = problem.horizon * (1 - np.linspace(0, 0.5, len(even) // 2) ** 2) if problem.on_total_wealth else np.empty(0)
     return dates(problem.horizon, steps, [*policies.breaks, *near])

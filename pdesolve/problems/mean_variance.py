@@ -198,7 +198,8 @@ class MeanVariance(MeanRiskProblem):
         if committed is not None:
             lines.append(Line(reach, committed(reach), "commitment", colour=1))
         if (self.min_share, self.max_share) != (None, None):
-            lines.append(Line(*self._frontier(commitment="none")[1:], "no commitment, with limits", "dashed", 0))
-            if not self._commitment_needs():
-                lines.append(Line(*self._frontier(commitment="initial")[1:], "commitment, with limits", "dashed", 1))
+            for colour, (kind, label) in enumerate((("none", "no commitment"), ("initial", "commitment"))):
+                if kind == "none" or not self._commitment_needs():
+                    _, spreads, means = self._frontier(commitment=kind)
+                    lines.append(Line(spreads, means, f"{label}, with limits", "dashed", colour))
         return frontier_chart(answer, [line for line in lines if np.size(line.x)])

@@ -57,7 +57,8 @@ class EquilibriumSolution:
             "variance": variance[0],
             "standard_deviation": np.sqrt(variance[0]),
         }
-        controls, warnings = [np.full(2, policy[0, node]) for policy in self.policies.values()], []
+        controls = [np.full(2, policy[0, node]) for policy in self.policies.values()]
+        warnings: list[str] = []
         if start not in (nodes[0], nodes[-1]):
             with np.errstate(all="ignore"):
                 controls, warnings = self._controls_at(x, mean, variance, controls)

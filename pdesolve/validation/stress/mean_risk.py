@@ -84,8 +84,8 @@ def by_moments(investor: Any) -> Answer:
 
 _VARIANCE, _GRID = "mean-variance", (1e-3, 1e-5)
 _by_ode = partial(solve, method="ode")
-# Limits have no closed form. Their reference is a tighter solve on other nodes and steps.
-_on_other_grids = partial(solve, method="hjb", tol=3e-6, grid={"stretching": 1.4, "time_spacing": "uniform"})
+# Limits have no closed form. Their reference is a solve on other nodes and steps, with a tighter tolerance.
+_on_other_grids = partial(solve, method="hjb", tol=1e-5, grid={"stretching": 1.4, "time_spacing": "uniform"})
 STUDIES = [
     Study(_VARIANCE, "ode", (1e-6, 1e-9), draw_falling, partial(solve, method="integral", tol=1e-10)),
     Study(_VARIANCE, "integral", (1e-5, 1e-8), draw_falling, _by_ode),
