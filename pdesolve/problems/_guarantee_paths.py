@@ -28,7 +28,9 @@ _QUANTITIES = {
     "payoff": Quantity("payoff", MONEY),
     "boundary_consumption": Quantity("consumption on the boundary", MONEY_A_YEAR),
     "contribution": Quantity("income less consumption", MONEY_A_YEAR),
-    "free_contribution": Quantity("with no guarantee", MONEY_A_YEAR),
+    "free_contribution": Quantity("income less consumption with no guarantee", MONEY_A_YEAR),
+    "cover": Quantity("sum insured over wealth"),
+    "free_cover": Quantity("sum insured over wealth with no guarantee"),
     "free_guarantee": Quantity("the free saver's notional guarantee", MONEY),
     **{
         f"free_{name}": Quantity(f"{QUANTITIES[name].label} with no guarantee", QUANTITIES[name].unit)
@@ -44,7 +46,9 @@ _PATH_PANELS = (
     ("stock_amount", "free_stock_amount"),
 )
 # Just before or after a date, as a share of the horizon.
-_INSTANT = 5e-12
+_INSTANT = 2e-11
+# The boundary may jump on a date, so a step's bridge ends this share of the step before it.
+_SHORT_OF_JUMP = 0.02
 _TINY = 1e-300
 
 
@@ -84,7 +88,7 @@ class GuaranteedSaver:
         self.rows = {step: row for row, step in enumerate(steps_at(put.times))}
         self.monitored = set(steps_at(times if monitored is None else monitored))
         if isinstance(guarantee, Curve):
-            self.floor = guarantee(times)
+            self.floor = guarantee
         else:
             income = PresentValue(lambda t: guarantee + saver.hazard(t), saver.income, horizon, saver.breaks)(times)
             self.accrual = np.exp(np.diff(guarantee * times + saver.hazard.integral(times)))
@@ -92,7 +96,8 @@ class GuaranteedSaver:
 
     def strategy(self, wealth: float, fund_share: float) -> Strategy:
         start = {"free_fund": wealth + self.plan.human_capital[0], "fund_share": fund_share, "spent": 0.0}
-        insured = "sum_insured" if self.plan.saver.bequest_weight else "stock_amount"
+        insured = "cover" if self.accrues and wealth > 0 else "sum_insured"
+        insured = insured if self.plan.saver.bequest_weight else "stock_amount"
         saved = "contribution" if self.accrues else "consumption"
         pairs = [(name, f"free_{name}") for name in ("wealth", "stock_share", saved, insured)]
         return Strategy(
@@ -108,11 +113,8 @@ class GuaranteedSaver:
             density_panels=pairs[:1],
         )
 
-    def _guarantee(self, step: int, state: State) -> Any:
-        return state["guarantee"] if self.accrues else self.floor[step]
-
-    def _strike(self, step: int, state: State) -> Any:
-        return self.plan.human_capital[step] + self._guarantee(step, state)
+    def _guarantee(self, time: float, state: State) -> Any:
+        return state["guarantee"] if self.accrues else self.floor(time)
 
     def advance(self, step: int, state: State, noise: Array) -> State:
         plan, free, share = self.plan, state["free_fund"], state["fund_share"]
@@ -135,23 +137,25 @@ class GuaranteedSaver:
         start, end = self.times[step : step + 2]
 
         def needed(time: float, at: int, state: State) -> Array:
-            return self.put.boundary(time, self._strike(at, state)) / np.maximum(state["free_fund"], _TINY)
+            strike = self.plan.human_capital[at] + self._guarantee(time, state)
+            return self.put.boundary(time, strike) / np.maximum(state["free_fund"], _TINY)
 
         if not self.continuous:
             return needed(end, step + 1, after)
-        ends = needed(start + self.instant, step, before), needed(end - self.instant, step + 1, after)
+        ends = needed(start + self.instant, step, before), needed(end - _SHORT_OF_JUMP * (end - start), step + 1, after)
         first, last = (np.log(np.maximum(share, _TINY)) for share in ends)
         # The highest point of a Brownian bridge, drawn from the second noise, so that no crossing is missed.
         log_uniform = scipy.special.log_ndtr(noise[1] / np.sqrt(end - start))
         excursion = np.sqrt((last - first) ** 2 - 2 * self.plan.volatility**2 * (end - start) * log_uniform)
-        return np.maximum(np.exp(0.5 * (first + last + excursion)), needed(end + self.instant, step + 1, after))
+        on_date = np.maximum(*(needed(end + side * self.instant, step + 1, after) for side in (-1, 1)))
+        return np.maximum(np.exp(0.5 * (first + last + excursion)), on_date)
 
     def observe(self, step: int, state: State) -> Mapping[str, Any]:
-        plan, free, strike = self.plan, state["free_fund"], self._strike(step, state)
-        fund = state["fund_share"] * free
+        plan, free, guarantee = self.plan, state["free_fund"], self._guarantee(self.times[step], state)
+        fund, strike = state["fund_share"] * free, plan.human_capital[step] + guarantee
         # A fund that was raised to the strike misses it only by rounding.
         shortfall = np.where(np.abs(strike - fund) > 1e-14 * fund, strike - fund, 0.0)
-        payoff, guarantee = np.maximum(shortfall, 0.0), self._guarantee(step, state)
+        payoff = np.maximum(shortfall, 0.0)
         if step == len(self.times) - 1:
             put, slope = payoff, np.where(payoff > 0, -1.0, 0.0)
         else:
@@ -171,6 +175,8 @@ class GuaranteedSaver:
             seen["free_guarantee"] = state["free_guarantee"]
             for prefix in ("", "free_") if "consumption" in seen else ():
                 seen[f"{prefix}contribution"] = plan.income[step] - seen[f"{prefix}consumption"]
+                if "sum_insured" in seen and np.all(seen[f"{prefix}wealth"]):
+                    seen[f"{prefix}cover"] = seen[f"{prefix}sum_insured"] / seen[f"{prefix}wealth"]
         if self.prices:
             seen["budget"] = state["spent"] + plan.deflator[step] * total
         return seen
