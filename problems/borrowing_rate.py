@@ -24,12 +24,17 @@ class BorrowingRate(pdesolve.Problem):
             rate = np.where(share > 1, self.borrowing_rate, self.lending_rate)
             return x * (share * self.drift + (1 - share) * rate) + self.contribution
 
+        def best(t, x, v, v_x, v_xx):
+            tolerance = -v_x / (x * v_xx * self.volatility**2)
+            borrowing, lending = self.drift - self.borrowing_rate, self.drift - self.lending_rate
+            return np.clip(1, borrowing * tolerance, lending * tolerance)
+
         power = 1 - self.risk_aversion
         return ControlEquation(
             horizon=self.horizon,
-            axis=Axis(self.wealth / 30, self.wealth * 30, log=True, label="wealth"),
+            axis=Axis(self.wealth / 30, self.wealth * 30, log=True, focus=[(2 * self.wealth, 1)], label="wealth"),
             terminal=lambda x: x**power / power if power else np.log(x),
-            controls={"share": Control(0, 3, label="share of wealth in stock")},
+            controls={"share": Control(0, 3, best, label="share of wealth in stock")},
             drift=drift,
             volatility=lambda t, x, share: self.volatility * share * x,
             start=self.wealth,

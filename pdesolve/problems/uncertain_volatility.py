@@ -8,7 +8,7 @@ import numpy as np
 
 from pdesolve.answer import Answer, Field
 from pdesolve.arrays import Array
-from pdesolve.charts import Band, Chart, Line, Surface
+from pdesolve.charts import Band, Chart, Line
 from pdesolve.errors import InputError
 from pdesolve.grids.axis import Axis
 from pdesolve.grids.edges import Linear
@@ -140,23 +140,26 @@ class UncertainVolatility(Problem):
 
     @plot("policy")
     def policy_chart(self, answer: Answer) -> list[Chart]:
-        shown = self._shown(answer)
-        return [
-            Chart(
-                f"Volatility behind the {bound} price",
-                f"time ({YEARS})",
-                f"stock price ({MONEY})",
-                [
-                    Surface(
-                        answer["time"],
-                        answer["stock"][shown],
-                        answer[f"policy_{bound}"][:, shown],
-                        f"volatility ({VOLATILITY})",
-                    )
-                ],
-            )
-            for bound in _BOUNDS
-        ]
+        """The band around the middle strike in which gamma is negative."""
+        shown, charts = self._shown(answer), []
+        # Just before maturity gamma is 0 between the strikes, and either volatility will do.
+        early = answer["time"] < 0.995 * self.maturity
+        times, spots = answer["time"][early], answer["stock"][shown]
+        extremes = (self.max_volatility, self.min_volatility)
+        for bound, (inside, outside) in zip(_BOUNDS, (extremes, extremes[::-1]), strict=True):
+            ends = []
+            for prices, chosen in zip(answer[f"{bound}_price"][early], answer[f"policy_{bound}"][early], strict=True):
+                peak = np.argmin(np.gradient(np.gradient(prices[shown], spots), spots))
+                changes = np.concatenate([[0], np.flatnonzero(chosen[shown] != inside), [len(spots) - 1]])
+                ends.append(spots[[changes[changes <= peak].max(), changes[changes >= peak].min()]])
+            low, high = np.transpose(ends)
+            marks = [
+                Band(times, low, high, f"volatility {100 * inside:g}%; elsewhere {100 * outside:g}%"),
+                *(Line(times, edge, colour=0) for edge in (low, high)),
+            ]
+            title, limits = f"Volatility behind the {bound} price", (float(spots[0]), float(spots[-1]))
+            charts.append(Chart(title, f"time ({YEARS})", f"stock price ({MONEY})", marks, y_limits=limits))
+        return charts
 
     @property
     def _growth(self) -> float:
