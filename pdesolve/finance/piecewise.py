@@ -149,10 +149,12 @@ class Claim:
         )
 
     def parts(self) -> list["Claim"]:
-        """Claims that add up to this one: a floor and a call on it if its ends bend upward, else itself alone."""
+        """Claims that add up to this one: it is cut at gaps, and into a floor and a call if it bends upward."""
         pieces = self.pieces
-        unbroken = all(left.upper == right.lower for left, right in pairwise(pieces))
-        if pieces and unbroken and pieces[0].power.slope < pieces[-1].power.slope and not any(p.less for p in pieces):
+        for cut, (left, right) in enumerate(pairwise(pieces), 1):
+            if left.upper < right.lower:
+                return Claim(pieces[:cut]).parts() + Claim(pieces[cut:]).parts()
+        if pieces and pieces[0].power.slope < pieces[-1].power.slope and not any(p.less for p in pieces):
             for floor in (pieces[0].power, pieces[-1].power):
                 if all(piece.power.log(end) >= floor.log(end) - 1e-12 for piece in pieces for end in piece[:2]):
                     return [Claim((Piece(pieces[0].lower, pieces[-1].upper, floor),)), self.excess(floor)]

@@ -62,6 +62,12 @@ class Yardstick(NamedTuple):
     power: Power
 
 
+def pde_method(**coarsest: Any) -> Any:
+    """A fourth grid shows how fast the extrapolated values converge, which keeps the estimate tight."""
+    most_work = MAX_WORK / _SOLVES_ON_A_GRID
+    return grid_method("pde", tol=1e-6, min_levels=4, max_work=most_work, scheme="tr-bdf2", **coarsest)
+
+
 class TerminalWealthProblem(Problem):
     """A subclass states its market and its plan. It inherits both methods and the surfaces."""
 
@@ -93,9 +99,7 @@ class TerminalWealthProblem(Problem):
             for name, value in results.items()
         }
 
-    @grid_method(
-        "pde", tol=1e-6, min_levels=4, nodes=61, steps=16, scheme="tr-bdf2", max_work=MAX_WORK / _SOLVES_ON_A_GRID
-    )
+    @pde_method(nodes=41, steps=10)
     def solve_on_grid(self, resolution: Resolution) -> Answer:
         """Finite differences in log ξ with nodes on the kinks and jumps. The budgets are priced on the grid."""
         valuer = GridValuer(self.economy(), resolution)

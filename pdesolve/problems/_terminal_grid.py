@@ -43,7 +43,7 @@ class GridValuer(Valuer):
 
     def moment(self, claim: Claim, centre: float) -> Moment:
         found = [self._moment(part.shifted(centre)) for part in claim.parts()]
-        return reduce(Moment.plus, found)
+        return reduce(Moment.plus, [moment for moment in found if moment.log > -math.inf] or found[:1])
 
     def mean_log(self, claim: Claim) -> float:
         return self._today(lambda states: claim.at_horizon(states).log, -_REACH, _REACH, claim).value

@@ -14,9 +14,10 @@ from pdesolve.finance.fee_bands import HIGH, LOW, FeeBands, Regime
 from pdesolve.finance.markets import BlackScholes
 from pdesolve.finance.piecewise import Claim, Moment, Piece, Power
 from pdesolve.finance.valuation import Valuer
+from pdesolve.grids.spec import Resolution
 from pdesolve.problems._base import plot
 from pdesolve.problems._parameters import MONEY, MONEY_A_YEAR, RATE, VOLATILITY, YEARS, parameter
-from pdesolve.problems._terminal import Plan, TerminalWealthProblem, Yardstick, risk_aversion_of
+from pdesolve.problems._terminal import Plan, TerminalWealthProblem, Yardstick, pde_method, risk_aversion_of
 from pdesolve.problems._terminal_charts import against_price, final_prices
 
 _BANDS = ("low fee", "middle fee", "high fee")
@@ -101,6 +102,11 @@ class BenchmarkFee(TerminalWealthProblem):
         with np.errstate(divide="ignore"):
             log = np.log(self.benefits_value(time, state))
         return wealth.plus(Moment(log, self.benefit_volatility * math.sqrt(self.horizon)))
+
+    @pde_method(nodes=61, steps=16)  # Up to four thresholds, two of them jumps, need more nodes than a kink.
+    def solve_on_grid(self, resolution: Resolution) -> Answer:
+        """Finite differences in log ξ with nodes on the kinks and jumps. The budget is priced on the grid."""
+        return super().solve_on_grid(resolution)
 
     def plan(self, valuer: Valuer) -> Plan:
         market, benchmark = valuer.market, self.benchmark

@@ -47,6 +47,7 @@ AWKWARD = [
     ("manager-competition", {"shortfall": [1e-9, 1e-9], "benchmark": "index"}),
     ("manager-competition", {"risk_aversion": [3, 3], "envy": [0.4, 0.4]}),
     ("manager-competition", {"wealth": [1e-3, 1e9]}),
+    ("manager-competition", {"benchmark": "index", "risk_aversion": [0.5, 6], "envy": [0.3, 0.9], "index_share": 0.3}),
     ("manager-competition", {"risk_aversion": [0.35, 12], "shortfall": [0.5, 0.2], "drift": 0.14, "horizon": 30}),
 ]
 
