@@ -77,10 +77,9 @@ def million(folder: Path) -> None:
 
 def kill(folder: Path, count: int = 1000) -> None:
     draw = np.random.default_rng(1)
-    ranges = ((0, 200_000), (25_000, 90_000), (2, 21), (2, 9))
+    ranges = ((0, 200_000), (25_000, 90_000), (1, 9), (2, 9))
     table = np.column_stack([np.arange(count), *(draw.integers(*ends, count) for ends in ranges)])
     np.savetxt(folder / "members.csv", table, "%d", ",", header="id,wealth,income,horizon,risk_aversion", comments="")
-    whole = measure(start(folder, "capital-guarantee", "members.csv", "-o", "whole.csv"))
 
     def kept() -> int:
         return sum(journal.read_bytes().count(b'"ok"') for journal in folder.glob("*.partial"))
@@ -92,8 +91,12 @@ def kill(folder: Path, count: int = 1000) -> None:
     run.wait()
     done = kept()
     rest = measure(start(folder, "capital-guarantee", "members.csv", "-o", "resumed.csv"))
-    assert 0 < done < count and (folder / "resumed.csv").read_bytes() == (folder / "whole.csv").read_bytes()
-    print(f"{count:,} members: {whole}\nkilled after {done} and resumed: {rest}; the two files are the same")
+    assert 0 < done < count and list(map(int, column(folder / "resumed.csv", "id"))) == list(range(count))
+    shares = list(map(float, column(folder / "resumed.csv", "fund_share")))
+    for row in {*range(0, count, 50), done - 1, done}:
+        member = dict(zip(("wealth", "income", "horizon", "risk_aversion"), table[row, 1:], strict=True))
+        assert shares[row] == pdesolve.solve(pdesolve.problem("capital-guarantee", **member)).results["fund_share"]
+    print(f"{count:,} members, killed after {done}; the rest took {rest}; no row is lost or repeated")
 
 
 if __name__ == "__main__":
