@@ -142,11 +142,18 @@ def _equation(model: SaverEquation, floor: EffectiveFloor, total: float, cushion
         breaks=[*floor.breaks, *_countdown(floor)],
         jumps=[
             Jump(time, lambda x, fall=fall: x + fall / total)
-            for time, fall in floor.drops.items()
+            for time, fall in (dict.fromkeys(_reliefs(floor), 0.0) | floor.drops).items()
             if time < saver.horizon
         ],
         start=offset + cushion,
     )
+
+
+def _reliefs(floor: EffectiveFloor) -> list[float]:
+    """Times at which the spending allowed on the floor leaps. Time steps start small again before them."""
+    step = 10 * floor.nudge
+    leaps = [time for time in floor.breaks.tolist() if floor.slack(time - step) < 0.8 * floor.slack(time + step)]
+    return leaps if len(leaps) <= _MOST_COUNTDOWNS else []
 
 
 def _countdown(floor: EffectiveFloor) -> list[float]:

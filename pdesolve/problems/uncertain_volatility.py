@@ -8,7 +8,7 @@ import numpy as np
 
 from pdesolve.answer import Answer, Field
 from pdesolve.arrays import Array
-from pdesolve.charts import Band, Chart, Line
+from pdesolve.charts import Band, Chart, Line, Mark
 from pdesolve.errors import InputError
 from pdesolve.grids.axis import Axis
 from pdesolve.grids.edges import Linear
@@ -130,7 +130,7 @@ class UncertainVolatility(Problem):
     def value_chart(self, answer: Answer) -> Chart:
         shown = self._shown(answer)
         spots, lower, upper = answer["stock"][shown], answer["lower_price"][0, shown], answer["upper_price"][0, shown]
-        marks = [
+        marks: list[Mark] = [
             Band(spots, lower, upper),
             Line(spots, upper, "highest price", colour=0),
             Line(spots, lower, "lowest price", colour=1),
@@ -153,7 +153,7 @@ class UncertainVolatility(Problem):
                 changes = np.concatenate([[0], np.flatnonzero(chosen[shown] != inside), [len(spots) - 1]])
                 ends.append(spots[[changes[changes <= peak].max(), changes[changes >= peak].min()]])
             low, high = np.transpose(ends)
-            marks = [
+            marks: list[Mark] = [
                 Band(times, low, high, f"volatility {100 * inside:g}%; elsewhere {100 * outside:g}%"),
                 *(Line(times, edge, colour=0) for edge in (low, high)),
             ]

@@ -176,18 +176,21 @@ class PolicyIteration:
         if step.obstacle is None:
             kernels.tridiagonal.solve(system[0], system[1], system[2], system[3], self.change, self.work[0])
             return dominant
-        least = sign * (step.obstacle - self.values)
+        # Complementarity is judged to the rounding of the value, so it is posed for the value and not its change.
+        least, before = sign * step.obstacle, sign * self.values
+        system[3] += system[0] * np.roll(before, 1) + system[1] * before + system[2] * np.roll(before, -1)
         for end in self.ends:
-            # Complementarity needs a positive diagonal. Failing that, a state that leaves by a far edge is stopped.
+            # It also needs a positive diagonal. Failing that, a state that leaves by a far edge is stopped.
             if end.edge.far and system[1, end.node] <= 0:
                 system[:, end.node] = 0.0, 1.0, 0.0, least[end.node]
-        np.maximum(least, 0.0, out=self.change)
+        np.maximum(least, before, out=self.change)
         method, relaxation = _LCP_CODES[self.grid.lcp], self.grid.relaxation or 0.0
         if kernels.complementarity.solve(method, relaxation, system, least, self.change, self.stopped, self.work) < 0:
             raise ConvergenceError(
                 f"The {self.grid.lcp} complementarity solver stalled at t = {step.time:.6g}. Check that the model's "
                 "value is finite, or choose another lcp or other edges."
             )
+        self.change -= before
         return dominant
 
     def _inspect(self, policy: Policy, t: float, dominant: bool) -> None:
