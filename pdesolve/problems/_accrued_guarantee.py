@@ -21,6 +21,8 @@ from pdesolve.solvers.path_solution import PathSolution, path_region_fields
 _GUARANTEE_NODES = 41
 _FINEST_DETAIL, _NARROWEST_FOCUS = 0.004, 1e-4
 _LEAST_CONTINUOUS = 0.01
+# Chosen to cover the scatter seen in the stress study.
+_SCATTER = 0.15
 _PILOT = Resolution(Grid(nodes=101, steps=12, path_nodes=31, scheme="bdf2"))
 # Further steps, in periods from today: the first periods decide where in the tail the boundary lies.
 _EARLY_STEPS = np.concatenate([np.arange(1, 8) / 8, 1 + np.arange(1, 6) / 6, 2 + np.arange(1, 4) / 4])
@@ -45,14 +47,18 @@ class AccruedGuarantee:
 
         While the guarantee is small, exercise gains almost nothing, and the boundary lies far out in a tail.
         """
-        put = self._plain_put
-        width = max(put.volatility(0.0) * math.sqrt(self._first_period), _NARROWEST_FOCUS)
+        put, width = self._plain_put, self._layer
         put = replace(put, ratio_details=[(put.size / put.spot, 2 * width, 0.5)])
         for _ in range(2 * self.has_margin):
             if edges := put.boundaries_today(put.solve(_PILOT).today):
                 inside = max(put.size / edges[0] * math.exp(-width), 1.0)
                 put = replace(put, ratio_details=[(inside, 2 * width, 1.0)])
         return put
+
+    @property
+    def _layer(self) -> float:
+        """The fund's standard deviation, in logs, over the first period."""
+        return max(abs(self.saver.share) * self.saver.volatility * math.sqrt(self._first_period), _NARROWEST_FOCUS)
 
     @cached_property
     def _first_period(self) -> float:
@@ -114,6 +120,13 @@ class AccruedGuarantee:
             if self.dates is not None:
                 exposure = 1 + put.in_money(solved.today.continuation(put.size / fund), fund).slope
         answer = fund_answer(self.saver, put.spot, fund, exposure, partial(self._fields, solved), solved.today.stats)
+        if self.dates is None and fund:
+            # Where in its cell the boundary falls leaves a scatter of second order, which extrapolation cannot see.
+            cell = solved.today.cell(put.size / fund) * fund / put.size
+            scatter = _SCATTER * cell * min(cell / self._layer, 1.0)
+            for name in ("fund_share", "fund_value", "consumption"):
+                answer.errors[name] += scatter * answer.results[name]
+            answer.errors["put_value"] += scatter * fund
         answer.notes += [] if self.has_margin else [_NO_MARGIN]
         return answer
 
@@ -174,7 +187,7 @@ class AccruedPut(Put):
         cell, depth = locate(nodes, size / fund)
         slopes = np.gradient(values, nodes, axis=0)
 
-        def at(table: Array, node: Array) -> Array:
+        def at(table: Array, node: Any) -> Array:
             return table[node, lane] + across * (table[node, lane + 1] - table[node, lane])
 
         ends = at(values, cell), at(slopes, cell), at(values, cell + 1), at(slopes, cell + 1)

@@ -239,8 +239,7 @@ class AccruingPut:
             (start, min(width, self.strike_detail or width)),
             (start * math.exp(0.5 * (central.min() + central.max())), 2 * width),
         ]
-        ends = start * np.exp([low - margin, high + margin])
-        return Axis(*ends, log=True, focus=focus)
+        return Axis(start * math.exp(low - margin), start * math.exp(high + margin), log=True, focus=focus)
 
     @cached_property
     def _ratio_axis(self) -> Axis:

@@ -62,7 +62,7 @@ class GuaranteeProblem(SaverProblem):
     @field_validator("monitoring", mode="before")
     @classmethod
     def _known_monitoring(cls, given: Any) -> Any:
-        is_whole = isinstance(given, int | float | np.number) and given % 1 == 0
+        is_whole = isinstance(given, int | float | np.number) and float(given).is_integer()
         if not is_whole and not (isinstance(given, str) and given in ("continuous", "terminal")):
             raise InputError(
                 f'monitoring must be a whole number of dates a year, "continuous" or "terminal"; got {given!r}.'

@@ -77,7 +77,7 @@ class GuaranteedSaver:
     ) -> None:
         self.put, self.prices, self.continuous = put, is_pricing(measure), monitored is None
         horizon, accrues = saver.horizon, not isinstance(guarantee, Curve)
-        events = [put.times, [] if monitored is None else monitored]
+        events: list[Any] = [put.times, [] if monitored is None else monitored]
         events.append(guarantee.jumps(horizon) if isinstance(guarantee, Curve) else [])
         self.times = times = dates(horizon, steps, np.concatenate(events))
         self.plan, self.instant, self.accrues = Plan(saver, times, measure), _INSTANT * horizon, accrues
@@ -188,7 +188,7 @@ def locate(nodes: Array, points: Any) -> tuple[Any, Any]:
     return cell, (points - nodes[cell]) / (nodes[cell + 1] - nodes[cell])
 
 
-def hermite(nodes: Array, ends: tuple[Array, ...], cell: Array, across: Array) -> tuple[Array, Array]:
+def hermite(nodes: Array, ends: tuple[Array, ...], cell: Any, across: Array) -> tuple[Array, Array]:
     """The cubic with the value and slope in `ends` at both nodes of each cell, straight past them; and its slope."""
     left, left_slope, right, right_slope = ends
     width, inside = nodes[cell + 1] - nodes[cell], np.clip(across, 0.0, 1.0)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pdesolve.answer import Answer
-from pdesolve.charts import Chart, Line, Surface
+from pdesolve.charts import Chart, Line, Style, Surface
 
 _TIME = "time (years)"
 _SLICES = 4
@@ -27,8 +27,8 @@ def boundary_charts(answer: Answer, today: float, title: str) -> list[Chart]:
     charts = [Chart("At fixed times", state.caption, edge.caption, by_time)]
     if len(times) == 1:
         return [Chart(title, state.caption, edge.caption, by_time)]
-    style = "marked" if len(times) <= 24 else "solid"
-    by_level = [Line(times, heights[:, at], f"{state.label} {_short(levels[at])}", style) for at in columns]  # type: ignore[arg-type]
+    style: Style = "marked" if len(times) <= 24 else "solid"
+    by_level = [Line(times, heights[:, at], f"{state.label} {_short(levels[at])}", style) for at in columns]
     return [
         Chart(title, _TIME, state.caption, [Surface(times, levels, heights, edge.caption)]),
         Chart(f"At fixed values of the {state.label}", _TIME, edge.caption, by_level),

@@ -81,7 +81,7 @@ class SurrenderGuarantee(GuaranteeProblem):
         if isinstance(fund, InsuredFund):
             fund.check_affordable()
 
-    @grid_method("option", tol=2e-5, nodes=51, steps=12, path_nodes=16, scheme="bdf2", min_levels=4, max_work=3e9)
+    @grid_method("option", tol=5e-5, nodes=51, steps=12, path_nodes=16, scheme="bdf2", min_levels=4, max_work=3e9)
     def _option(self, resolution: Resolution) -> Answer:
         """A fund run as if there were no guarantee, and a put on it whose strike follows the contributions."""
         fund = _fund(self)
@@ -93,6 +93,7 @@ class SurrenderGuarantee(GuaranteeProblem):
         }
         answer.results = {name: answer.results[name] for name in OUTPUTS} | further
         answer.errors |= {name: 10 * ACCURACY * value for name, value in further.items()}
+        answer.errors["sum_insured"] += float(saver.insurance_rate(0.0)) * answer.errors["fund_value"]
         return answer
 
     def strategy(self, answer: Answer, *, steps: int = 240, measure: str = "real") -> Strategy:

@@ -64,11 +64,13 @@ def _fan(group: Sequence[Series]) -> Chart:
     for place, series in enumerate(group):
         time, levels, columns = series.time, series.levels, series.quantiles.T
         middle = int(np.argmin(np.abs(levels - 0.5)))
+        # The title names the quantity, so the legend need only say what sets each line apart.
+        apart = series.label.removeprefix(group[0].label).strip()
         if np.array_equal(series.minimum, series.maximum):
-            marks.append(Line(time, series.mean, series.label, "dashed" if place else "solid", place))
+            marks.append(Line(time, series.mean, apart, "dashed" if place else "solid", place))
             continue
         name = "median" if levels[middle] == 0.5 else _percent(levels[middle])
-        marks.append(Line(time, columns[middle], f"{series.label}, {name}", "dashed" if place else "solid", place))
+        marks.append(Line(time, columns[middle], f"{name} {apart}".strip(), "dashed" if place else "solid", place))
         if place:
             marks += [Line(time, columns[edge], "", "dotted", place) for edge in (0, -1)]
             continue

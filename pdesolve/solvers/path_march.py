@@ -4,6 +4,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pdesolve import kernels
 from pdesolve.arrays import Array
@@ -39,7 +40,7 @@ class PathMarch:
         count = self.grid.path_nodes or _DEFAULT_PATH_NODES
         along = resolution
         if not equation.refine_path:
-            along, count = Resolution(self.grid), count if resolution.pinned else _DEFAULT_PATH_NODES
+            along, count = Resolution(self.grid), min(count, _DEFAULT_PATH_NODES)
         self.path_nodes = equation.path_axis.nodes(along, [equation.start[1]], count=count)
         if len(self.path_nodes) < _FEWEST_PATH_NODES:
             raise TooCoarse
@@ -94,12 +95,12 @@ class PathMarch:
         function = getattr(self.equation, _NAMES[number])
         return self.layout.table(_NAMES[number], 0.0 if function is None else function, times)
 
-    def _kept_stages(self) -> Array:
+    def _kept_stages(self) -> NDArray[np.intp]:
         """Exercise dates, thinned if they are many, with even times between them if they are few."""
         horizon, dates = self.equation.horizon, np.array(sorted(self.dates), dtype=int)
         dates = dates[:: 1 + len(dates) // (2 * _KEPT_TIMES)]
         even = np.linspace(0, 1, _KEPT_TIMES + 1 if len(dates) <= 2 * _KEPT_TIMES // 3 else 2)
-        near_horizon = 1 - 0.5 ** np.arange(1, 7) / _KEPT_TIMES if self.continuous else []
+        near_horizon = 1 - 0.5 ** np.arange(1, 7) / _KEPT_TIMES if self.continuous else np.empty(0)
         return np.union1d(dates, self.time.index(horizon * np.append(even, near_horizon)))
 
     def run(self) -> PathSolution:
@@ -162,7 +163,7 @@ class PathMarch:
             if always or (constrained and self.failed[: self.layout.lanes].any()):
                 self._settle(np.flatnonzero(self.failed[: self.layout.lanes] + always), first, begin)
 
-    def _settle(self, lanes: Array, index: int, begin: int) -> None:
+    def _settle(self, lanes: NDArray[np.intp], index: int, begin: int) -> None:
         table = self.tables[-1]
         reward = _whole(self.layout.spread(table[min(index - 1 - begin, len(table) - 1)]))
         lcp, relaxation = self.grid.lcp, self.grid.relaxation or 0.0
@@ -248,7 +249,7 @@ class PathMarch:
         )
 
 
-def _sample(size: int, cells: int) -> Array:
+def _sample(size: int, cells: int) -> NDArray[np.intp]:
     """Evenly spread indices, both ends among them, that leave from `cells` to twice as many cells."""
     stride = max(1, (size - 1) // cells)
     return np.append(np.arange(0, size - 1 - stride // 2, stride), size - 1)
@@ -262,4 +263,4 @@ def _aligned(table: Array) -> Array:
 
 
 def _whole(array: Array) -> Array:
-    return np.require(array, float, "CW")
+    return np.require(array, float, ["C", "W"])

@@ -26,12 +26,13 @@ class Layout:
     def __init__(self, equation: "PathEquation", nodes: Array, path_nodes: Array, edges: tuple[Edge, Edge]) -> None:
         self.equation, self.lanes = equation, len(path_nodes)
         self.path_nodes = kernels.lanes.padded(path_nodes)
-        self.nodes, self.order = nodes, slice(None)
+        self.nodes = nodes
+        self.order: slice[None, None, int | None] = slice(None)
         if equation.obstacle is not None:
             reward = self.plane("obstacle", equation.obstacle, equation.horizon)
             if reward[0].sum() > reward[-1].sum():
                 self.order = slice(None, None, -1)
-        self.nodes, self.edges = nodes[self.order].copy(), edges[self.order]
+        self.nodes, self.edges = nodes[self.order].copy(), list(edges)[self.order]
 
     def table(self, name: str, function: Coefficient, times: Array) -> Array:
         """A function by time, node and lane. An axis that it ignores has one entry, or one vector of lanes."""
@@ -42,7 +43,7 @@ class Layout:
             raise InputError(f"{name} returned shape {values.shape}. Return one value for each (t, x, k).")
         if shape[2] == 1:
             return np.repeat(values.reshape(shape), kernels.lanes.LANES, axis=2)
-        return np.require(values.reshape(shape), float, "CW")
+        return np.require(values.reshape(shape), float, ["C", "W"])
 
     def spread(self, table: Array) -> Array:
         """One time of a table, with an entry for every node and lane."""
@@ -67,7 +68,8 @@ class Layout:
     def averaged_terminal(self) -> Array:
         if not callable(self.equation.terminal):
             return self.terminal()
-        return sum(map(self.terminal, (2 * np.arange(_CELL_SAMPLES) + 1) / _CELL_SAMPLES - 1)) / _CELL_SAMPLES
+        offsets = (2 * np.arange(_CELL_SAMPLES) + 1) / _CELL_SAMPLES - 1
+        return sum(map(self.terminal, offsets), np.zeros(1)) / _CELL_SAMPLES
 
     def density(self) -> Array:
         """Lanes for each unit of the path state."""

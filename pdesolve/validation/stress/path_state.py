@@ -91,8 +91,9 @@ def _draw_saver(generator: np.random.Generator) -> dict[str, Any]:
 
 def _on_other_grids(drawn: Any) -> Solution:
     """There is no second method, so this is another scheme on other nodes, refined further."""
-    # Under continuous monitoring the result is the boundary itself, which is dear to refine.
-    return solve(drawn, tol=3e-5 if drawn.params.get("monitoring") == "continuous" else 3e-6, grid=_OTHER_GRID)
+    # The saver's grids are dear, and dearest under continuous monitoring, whose result is the boundary itself.
+    tol = {None: 3e-6, "continuous": 3e-5}.get(drawn.params.get("monitoring"), 1e-5)
+    return solve(drawn, tol=tol, grid=_OTHER_GRID)
 
 
 _PUT, _TOLERANCES = "stochastic-strike-put", (1e-3, 1e-5)
