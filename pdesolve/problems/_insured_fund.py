@@ -35,6 +35,8 @@ _GAUSS = np.polynomial.legendre.leggauss(3)
 _DEVIATIONS, _LONGEST_REACH = 5.0, 18.0
 _NARROWEST_FOCUS, _WIDEST_FOCUS = 1e-4, 1.5
 _CELLS_BESIDE_BOUNDARY = 3
+# The axis is concentrated on today's boundary, which is therefore placed better than most.
+_SHARE_OF_BOUNDARY_DOUBT = 0.4
 
 
 @dataclass(frozen=True)
@@ -161,6 +163,11 @@ class InsuredFund:
         answer = fund_answer(self.saver, self.total_wealth, fund, exposure, partial(self._fields, put), put.stats)
         answer.results["wealth_equivalent"] = self._wealth_equivalent(put, fund)
         answer.errors["wealth_equivalent"], answer.bounds["wealth_equivalent"] = 10 * ACCURACY, (0.0, 1.0)
+        if any(abs(fund - edge) < _CELLS_BESIDE_BOUNDARY * put.cell(fund) for _, edge in put.region_today):
+            doubt = _SHARE_OF_BOUNDARY_DOUBT * put.boundary_doubt(fund) / fund
+            for name in ("fund_share", "fund_value", "consumption"):
+                answer.errors[name] += doubt * answer.results[name]
+            answer.errors["put_value"] += doubt * fund
         answer.warnings += put.warnings
         return answer
 
@@ -205,9 +212,13 @@ class InsuredFund:
         halves = 0.5 * np.diff(knots)[:, None]
         funds = np.exp(knots[:-1, None] + halves * (1 + _GAUSS[0]))
         free = put.free_run(fund)
-        value, slope, _ = derivatives(put.nodes[free], put.values[free], funds)
+        # In logs, since far cells are too uneven for a polynomial in the fund itself.
+        value, slope, _ = derivatives(np.log(put.nodes[free]), put.values[free], np.log(funds))
         gap = utility.marginal(funds / total) - utility.marginal((funds + np.maximum(value, 0.0)) / total)
-        loss = float(np.sum(halves * _GAUSS[1] * gap * np.clip(1 + slope, 0.0, 1.0) * funds / total))
+        loss = float(np.sum(halves * _GAUSS[1] * gap * np.clip(1 + slope / funds, 0.0, 1.0) * funds / total))
+        # Past the last node the put is flat. It is not zero if the fund is spent by the horizon and a floor is due.
+        last, cost = put.nodes[-1] / total, (put.nodes[-1] + max(put.values[-1], 0.0)) / total
+        loss += last ** (1 - self.saver.risk_aversion) * float(utility.relative(cost / last))
         # A coarse grid can overstate the loss past what any wealth could make up.
         return float(utility.inverse_relative(-min(loss, 0.999 / max(1 - self.saver.risk_aversion, 1e-300))))
 
