@@ -21,13 +21,14 @@ class Boundary:
 
     A side with no edge is infinite, or 0 for a price. Times with no exercise are left out, so an empty
     region has no rows. Where a second state follows the path, `lower` and `upper` have a column for each
-    of `path_state`.
+    of `path_state`. Where the region is in two parts, as for a straddle, `second` is the upper one.
     """
 
     time: Array
     lower: Array
     upper: Array
     path_state: Array | None = None
+    second: "Boundary | None" = None
 
     def __len__(self) -> int:
         return len(self.time)
@@ -65,7 +66,12 @@ class Solution:
             return None
         dims = answer.data["exercise_lower"].dims
         path_state = answer[dims[1]] if len(dims) > 1 else None
-        return Boundary(answer[dims[0]], answer["exercise_lower"], answer["exercise_upper"], path_state)
+        times, second = answer[dims[0]], None
+        if "second_exercise_lower" in answer.data:
+            lower, upper = answer["second_exercise_lower"], answer["second_exercise_upper"]
+            present = lower <= upper
+            second = Boundary(times[present], lower[present], upper[present])
+        return Boundary(times, answer["exercise_lower"], answer["exercise_upper"], path_state, second)
 
     @property
     def plot_kinds(self) -> list[str]:

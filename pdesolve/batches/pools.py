@@ -103,7 +103,7 @@ class Cluster(Pool):
         try:
             import distributed
         except ImportError:
-            raise InputError("scheduler: a cluster needs Dask. Run pip install 'pdesolve[cluster]'.") from None
+            raise InputError("scheduler: a cluster needs Dask. Run pip install 'dask[distributed]'.") from None
         self._parcel, self._futures, self._sent = pack(job), set[Any](), 0
         self._borrowed = isinstance(scheduler, distributed.Client)
         if not self._borrowed and not (isinstance(scheduler, str) and scheduler.strip()):

@@ -16,8 +16,8 @@ EdgeKind = Literal["linear", "dirichlet", "neumann"]
 
 
 def _setting(default: Any, description: str, **limits: Any) -> Any:
-    strict = {"strict": True} if limits else {}  # Else True would pass for a count of 1.
-    return Field(default, description=description, **limits, **strict)
+    # A number is strict, or True would pass for 1.
+    return Field(default, description=description, strict=True if limits else None, **limits)
 
 
 class Grid(Checked):

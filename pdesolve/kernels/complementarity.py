@@ -101,14 +101,18 @@ def psor(system: Array, obstacle: Array, x: Array, relaxation: float) -> int:
     """Projected successive over-relaxation (Cryer 1971). A relaxation of 0 is chosen from the matrix."""
     lower, diagonal, upper, rhs = system[0], system[1], system[2], system[3]
     last, size = len(x) - 1, _size(obstacle)
-    if relaxation == 0.0:
+    chosen = relaxation == 0.0
+    if chosen:
         coupling = 0.0
         for i in range(last):
             coupling = max(coupling, upper[i] * lower[i + 1] / (diagonal[i] * diagonal[i + 1]))
         # Young's optimum, from a bound on the spectral radius of Jacobi's iteration.
         radius_squared = min(4.0 * coupling, 1.0) * math.cos(math.pi / (last + 2)) ** 2
         relaxation = 2.0 / (1.0 + math.sqrt(1.0 - radius_squared))
+    patience = last + int(80.0 / (2.0 - relaxation))
     for sweeps in range(1, _MOST_PSOR_SWEEPS + 1):
+        if chosen and sweeps % patience == 0:
+            relaxation = 0.5 * (1.0 + relaxation)  # Under strong drift, over-relaxation amplifies rounding.
         settled = True
         for i in range(last + 1):
             target = (rhs[i] - lower[i] * x[max(i - 1, 0)] - upper[i] * x[min(i + 1, last)]) / diagonal[i]

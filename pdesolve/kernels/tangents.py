@@ -114,6 +114,6 @@ def _substitute(lower: Array, inverses: Array, ratios: Array, one: Array, other:
         one[i], other[i] = first, second
     first = second = 0.0
     for j in range(len(one) - 1, -1, -1):
-        i = np.uint64(j)
-        first, second = one[i] - ratios[i] * first, other[i] - ratios[i] * second
-        one[i], other[i] = first, second
+        row = np.uint64(j)
+        first, second = one[row] - ratios[row] * first, other[row] - ratios[row] * second
+        one[row], other[row] = first, second

@@ -103,7 +103,7 @@ def _draw_line(ax: Axes, line: Line, colour: str) -> None:
         ax.bar(x, y, color=colour, alpha=0.6, label=_literal(line.label))
         return
     # A lone point often sits on the frame, as today's state does.
-    lone = {"markersize": 6, "clip_on": False, "zorder": 4} if x.size == 1 else {}
+    lone: dict[str, Any] = {"markersize": 6, "clip_on": False, "zorder": 4} if x.size == 1 else {}
     ax.plot(x, y, color=colour, linewidth=1.6, label=_literal(line.label), **_STYLES[line.style] | lone)
 
 

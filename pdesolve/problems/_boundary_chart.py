@@ -31,8 +31,8 @@ def boundary_chart(
         if dated and len(times) > _MOST_MARKED_DATES:
             marks.append(Band(times, lower, upper, label and f"{label} (on the dates)"))
         else:
-            spells = (np.insert(np.where(alone, np.nan, part), cuts, np.nan) for part in (times, lower, upper))
-            marks.append(Band(*spells, "" if alone.all() else label))
+            x, low, high = (np.insert(np.where(alone, np.nan, part), cuts, np.nan) for part in (times, lower, upper))
+            marks.append(Band(x, low, high, "" if alone.all() else label))
             marks.append(_bars(times[alone], lower[alone], upper[alone], span, label if alone.all() else ""))
         edges = [edge for edge in (np.where(_is_edge(e), e, np.nan) for e in (lower, upper)) if np.isfinite(edge).any()]
         for edge in edges:

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pdesolve.answer import Answer
 from pdesolve.arrays import Array
@@ -51,7 +52,7 @@ def _name(option: "AmericanOption") -> str:
     return f"{option.exercise.title()} {option.kind}"
 
 
-def _window(option: "AmericanOption", answer: Answer) -> tuple[Array, Array]:
+def _window(option: "AmericanOption", answer: Answer) -> tuple[Array, NDArray[np.bool_]]:
     """The spots, and which of them to show: those around today's spot, the strike and the boundary."""
     if "value" not in answer.data:
         raise InputError("This plot needs the value at every spot, which method pde gives. Solve with that.")

@@ -142,7 +142,7 @@ class March:
             state[1] = 0.0
         if index in self.jumps:
             for row in [*state, *(() if self.unstopped is None else self.unstopped[0])]:
-                row[:] = self._before_jump(index, lambda moved, row=row: interpolate(self.nodes, row, moved))
+                row[:] = self._before_jump(index, partial(interpolate, self.nodes, row))
         if index in self.dates:
             if self.continuous:
                 reward = self._obstacle(time - nudge, self.nodes)[0]

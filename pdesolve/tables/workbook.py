@@ -26,7 +26,7 @@ def import_openpyxl() -> Any:
     try:
         import openpyxl
     except ImportError:
-        raise InputError("Workbooks need openpyxl. Run pip install 'pdesolve[excel]', or use CSV.") from None
+        raise InputError("Workbooks need openpyxl. Run pip install openpyxl, or use CSV.") from None
     return openpyxl
 
 

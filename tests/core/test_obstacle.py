@@ -97,6 +97,8 @@ def test_a_straddle_stops_on_both_sides():
     solved = on_level(equation, 2)
     (below, low), (high, above) = solved.region_today
     assert (below, above) == (-math.inf, math.inf)
+    boundary = pdesolve.Solution(Narrow(), "pde", solved.answer()).boundary
+    assert (boundary.upper[0], boundary.second.lower[0]) == (low, high)
     assert low * high == pytest.approx(100**2, rel=2e-3)  # Put-call symmetry.
     np.testing.assert_allclose(solved.values, on_level(equation, 2, lcp="policy").values, atol=1e-8)
 
