@@ -101,26 +101,20 @@ def psor(system: Array, obstacle: Array, x: Array, relaxation: float) -> int:
     """Projected successive over-relaxation (Cryer 1971). A relaxation of 0 is chosen from the matrix."""
     lower, diagonal, upper, rhs = system[0], system[1], system[2], system[3]
     last, size = len(x) - 1, _size(obstacle)
-    chosen = relaxation == 0.0
-    if chosen:
-        coupling = 0.0
-        for i in range(last):
-            coupling = max(coupling, upper[i] * lower[i + 1] / (diagonal[i] * diagonal[i + 1]))
-        # Young's optimum, from a bound on the spectral radius of Jacobi's iteration.
-        radius_squared = min(4.0 * coupling, 1.0) * math.cos(math.pi / (last + 2)) ** 2
-        relaxation = 2.0 / (1.0 + math.sqrt(1.0 - radius_squared))
-    patience = last + int(80.0 / (2.0 - relaxation))
+    factors = np.ones(last + 1)  # An edge row need not be diagonally dominant, so it is never over-relaxed.
+    slowest_mode = math.cos(math.pi / (last + 2)) ** 2
+    for i in range(1, last):
+        # Young's optimum for each row by itself. One factor for all would amplify rounding where drift is strong.
+        radius_squared = min(4.0 * lower[i] * upper[i] / diagonal[i] ** 2, 1.0) * slowest_mode
+        factors[i] = relaxation or 2.0 / (1.0 + math.sqrt(1.0 - radius_squared))
     for sweeps in range(1, _MOST_PSOR_SWEEPS + 1):
-        if chosen and sweeps % patience == 0:
-            relaxation = 0.5 * (1.0 + relaxation)  # Under strong drift, over-relaxation amplifies rounding.
         settled = True
         for i in range(last + 1):
             target = (rhs[i] - lower[i] * x[max(i - 1, 0)] - upper[i] * x[min(i + 1, last)]) / diagonal[i]
-            # An edge row need not be diagonally dominant, so it is never over-relaxed.
-            new = x[i] + (relaxation if 0 < i < last else 1.0) * (target - x[i])
+            new = x[i] + factors[i] * (target - x[i])
             if new < obstacle[i]:
                 new = obstacle[i]
-            if abs(new - x[i]) * (2.0 - relaxation) > 0.25 * _ROUNDING * (size + abs(new)):
+            if abs(new - x[i]) * (2.0 - factors[i]) > 0.25 * _ROUNDING * (size + abs(new)):
                 settled = False
             x[i] = new
         if settled:

@@ -35,8 +35,12 @@ def estimate(values: Sequence[float], order: float) -> Estimate:
     if len(limits) == 2:
         return Estimate(limits[-1], max(abs(last), 0.3 * correction), True)
     before = limits[-2] - limits[-3]
-    if last and 2.5 * gain <= before / last <= 5 * gain:  # The limits converge two orders faster.
-        return Estimate(limits[-1], max(0.6 * abs(last), 0.01 * correction), True)
+    speed_up = before / last / gain if last else 0.0
+    # The limits are trusted further when they follow the next term of the expansion, or the one after it.
+    if 1.8 <= speed_up <= 2.2:
+        return Estimate(limits[-1], max(abs(last), 0.005 * correction), True)
+    if 2.5 <= speed_up <= 5:
+        return Estimate(limits[-1], max(0.6 * abs(last), 0.005 * correction), True)
     return Estimate(limits[-1], max(abs(last), abs(before) / (2 * gain), 0.05 * correction), True)
 
 
