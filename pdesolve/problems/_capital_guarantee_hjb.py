@@ -37,6 +37,7 @@ _GRADING = 1e-6
 _RESOLVED = 2.0
 _ROUNDING = 1e-9
 _COUNTDOWN = 0.03 * 1.6 ** -np.arange(18.0)
+_RUN_UP = (np.arange(4, 16) / 16) ** 2
 _MOST_COUNTDOWNS = 4
 
 
@@ -159,8 +160,14 @@ def _reliefs(floor: EffectiveFloor) -> list[float]:
 def _countdown(floor: EffectiveFloor) -> list[float]:
     """Ever closer times before the horizon, and before dates that are saved for: a cushion can run out on them."""
     dates = [date for date in floor.drops if floor.slack(date - 10 * floor.nudge) == 0]
-    dates = [floor.saver.horizon, *(dates if len(dates) <= _MOST_COUNTDOWNS else ())]
-    return [date - share * date for date in dates for share in _COUNTDOWN.tolist()]
+    horizon, restarts = floor.saver.horizon, [0.0, *floor.drops, *_reliefs(floor)]
+    # A countdown uses up the steps of a short stretch, so the rest of that stretch gets times of its own.
+    shares = np.append(_COUNTDOWN, _RUN_UP if len(restarts) > 1 else [])
+    times: list[float] = []
+    for date in (horizon, *(dates if len(dates) <= _MOST_COUNTDOWNS else ())):
+        stretch = date - max(time for time in restarts if time < date)
+        times += (date - stretch * shares).tolist()
+    return times
 
 
 def _fields(solution: ControlSolution, floor: EffectiveFloor, total: float) -> dict[str, Field]:
