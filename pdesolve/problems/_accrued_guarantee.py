@@ -22,7 +22,7 @@ _GUARANTEE_NODES = 41
 _FINEST_DETAIL, _NARROWEST_FOCUS = 0.004, 1e-4
 _LEAST_CONTINUOUS = 0.01
 # Chosen to cover the scatter seen in the stress study.
-_SCATTER = 0.15
+_SCATTER = 0.3
 _PILOT = Resolution(Grid(nodes=101, steps=12, path_nodes=31, scheme="bdf2"))
 # Further steps, in periods from today: the first periods decide where in the tail the boundary lies.
 _EARLY_STEPS = np.concatenate([np.arange(1, 8) / 8, 1 + np.arange(1, 6) / 6, 2 + np.arange(1, 4) / 4])
