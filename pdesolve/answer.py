@@ -39,6 +39,8 @@ class Answer:
         Intervals that results are known to lie in. Extrapolated results are kept inside them.
     notes, warnings
         Sentences for the user. Each warning is also raised as an AccuracyWarning.
+    irregular
+        The grid's error is not quite smooth in the cell size, as with a free boundary. Estimates are widened.
     """
 
     results: dict[str, float]
@@ -48,6 +50,7 @@ class Answer:
     bounds: dict[str, tuple[float, float]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    irregular: bool = False
 
     @property
     def data(self) -> Mapping[str, Field]:

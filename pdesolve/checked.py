@@ -1,9 +1,11 @@
 """The base of every validated input: frozen, strict about names, and raising InputError."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic_core import core_schema
 
 from pdesolve.errors import InputError, unknown_name
 
@@ -23,6 +25,33 @@ class Checked(BaseModel):
             super().__init__(**values)
         except ValidationError as error:
             raise InputError(" ".join(dict.fromkeys(map(_explain, error.errors())))) from None
+
+
+class PlainData(ABC):
+    """A kind of parameter that users write as plain data. It is compared, shown and saved as that data."""
+
+    @abstractmethod
+    def spec(self) -> Any:
+        """Plain data that `read` takes back."""
+
+    @staticmethod
+    @abstractmethod
+    def read(given: Any) -> Any:
+        """An instance from any of the forms that users write."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self.spec() == other.spec()
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
+    def __repr__(self) -> str:
+        return repr(self.spec())
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> core_schema.CoreSchema:
+        plain = core_schema.plain_serializer_function_ser_schema(lambda value: value.spec())
+        return core_schema.no_info_plain_validator_function(cls.read, serialization=plain)
 
 
 def _explain(failure: Mapping[str, Any]) -> str:

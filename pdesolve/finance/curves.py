@@ -1,16 +1,16 @@
 """Parameters that vary in time."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic_core import core_schema
 
 from pdesolve.arrays import Array, evaluate
+from pdesolve.checked import PlainData
 from pdesolve.errors import InputError, unknown_name
 from pdesolve.limits import MAX_DATES
 
@@ -19,7 +19,7 @@ _FORMS = "a number, {times, values, shape}, {file, shape}, {start, step_up, per_
 _ROUNDING = 1e-14
 
 
-class Curve(ABC):
+class Curve(PlainData):
     """A function of time in years, continuous from the right. Calls take numbers or arrays."""
 
     @property
@@ -33,10 +33,6 @@ class Curve(ABC):
     @abstractmethod
     def breaks(self, horizon: float) -> Array:
         """The times in (0, horizon) at which the curve jumps or bends."""
-
-    @abstractmethod
-    def spec(self) -> Any:
-        """The curve as plain data that `as_curve` reads back."""
 
     def jumps(self, horizon: float) -> Array:
         """The breaks at which the value itself jumps."""
@@ -65,19 +61,9 @@ class Curve(ABC):
         halves = 0.5 * (np.asarray(ends) - starts)
         return halves * (self(np.asarray(starts)[..., None] + halves[..., None] * (1 + points)) @ weights)
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Curve) and self.spec() == other.spec()
-
-    def __hash__(self) -> int:
-        return hash(repr(self))
-
-    def __repr__(self) -> str:
-        return repr(self.spec())
-
-    @classmethod
-    def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> core_schema.CoreSchema:
-        plain = core_schema.plain_serializer_function_ser_schema(lambda curve: curve.spec())
-        return core_schema.no_info_plain_validator_function(as_curve, serialization=plain)
+    @staticmethod
+    def read(given: Any) -> "Curve":
+        return as_curve(given)
 
 
 _GAUSS = np.polynomial.legendre.leggauss(5)
@@ -85,7 +71,7 @@ _GAUSS = np.polynomial.legendre.leggauss(5)
 
 class Constant(Curve):
     def __init__(self, value: float) -> None:
-        self.value = _number("the value", value)
+        self.value = checked_number("the value", value)
 
     @property
     def constant(self) -> float:
@@ -113,7 +99,7 @@ class Table(Curve):
     def __init__(self, times: Any, values: Any, shape: str = "step") -> None:
         if shape not in ("step", "linear"):
             raise unknown_name("curve shape", shape, ("step", "linear"))
-        self.times, self.values, self.shape = _numbers("times", times), _numbers("values", values), shape
+        self.times, self.values, self.shape = checked_numbers("times", times), checked_numbers("values", values), shape
         if len(self.times) != len(self.values):
             raise InputError(f"there are {len(self.times)} times and {len(self.values)} values; give one of each.")
         if np.any(np.diff(self.times) <= 0):
@@ -136,8 +122,8 @@ class StepUp(Curve):
     """A step curve that rises by the fraction `step_up`, `per_year` times a year."""
 
     def __init__(self, start: float, step_up: float, per_year: float = 1) -> None:
-        self.start, self.step_up = _number("start", start), _number("step_up", step_up)
-        self.per_year = _number("per_year", per_year)
+        self.start, self.step_up = checked_number("start", start), checked_number("step_up", step_up)
+        self.per_year = checked_number("per_year", per_year)
         if not -1 < self.step_up <= 1:
             raise InputError(f"step_up is a fraction in (-1, 1]; got {step_up}. Write 2% as 0.02.")
         if not 0 < self.per_year <= 366:
@@ -237,13 +223,19 @@ def as_curve(given: Any) -> Curve:
     raise InputError(f"must be {_FORMS}; got the keys {', '.join(given) or 'none'}.")
 
 
-def _number(name: str, given: Any) -> float:
+def as_coefficient(curve: Curve) -> Callable[[Any], Any]:
+    """The curve, or if it is constant a function that gives one number, so that a solver sees it ignores time."""
+    value = curve.constant
+    return curve if value is None else lambda time: value
+
+
+def checked_number(name: str, given: Any) -> float:
     if isinstance(given, bool) or not isinstance(given, Real) or not math.isfinite(given):
         raise InputError(f"{name} must be a finite number; got {given!r}.")
     return float(given)
 
 
-def _numbers(name: str, given: Any) -> Array:
+def checked_numbers(name: str, given: Any) -> Array:
     if isinstance(given, str | Mapping) or not hasattr(given, "__len__") or not 0 < len(given) <= MAX_DATES:
         raise InputError(f"{name} must be a list of 1 to {MAX_DATES:,} numbers.")
-    return np.array([_number(f"each of {name}", item) for item in given])
+    return np.array([checked_number(f"each of {name}", item) for item in given])

@@ -1,18 +1,18 @@
 """Mortality by the Gompertz-Makeham law or from a life table, and annuities."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
-from pydantic_core import core_schema
 
 from pdesolve.arrays import Array
+from pdesolve.checked import PlainData
 from pdesolve.errors import InputError, unknown_name
-from pdesolve.finance.curves import Curve, Table, _number, _numbers
+from pdesolve.finance.curves import Curve, Table, checked_number, checked_numbers
 
 _FORMS = '"gompertz", {modal_age, dispersion, makeham}, {ages, qx}, {ages, lx} or {file}'
 _LAW_KEYS = ("modal_age", "dispersion", "makeham")
@@ -21,7 +21,7 @@ _OLDEST = 150.0
 _MOST_SURVIVORS = 0.1
 
 
-class Mortality(ABC):
+class Mortality(PlainData):
     """The force of mortality by age."""
 
     @abstractmethod
@@ -32,10 +32,6 @@ class Mortality(ABC):
     def annuity(self, age: float, rate: float) -> float:
         """The value at `age` of one unit a year, paid continuously for life."""
 
-    @abstractmethod
-    def spec(self) -> dict[str, Any]:
-        """Plain data that `as_mortality` reads back."""
-
     def check_ages(self, age: float, horizon: float) -> None:
         """Raise InputError unless the hazard is known from `age` for `horizon` years."""
         if age + horizon > _OLDEST:
@@ -45,27 +41,20 @@ class Mortality(ABC):
         """The probability of living for `years` more."""
         return np.exp(-self.hazard_curve(age).integral(years))
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Mortality) and self.spec() == other.spec()
-
-    def __hash__(self) -> int:
-        return hash(repr(self))
-
-    def __repr__(self) -> str:
-        return repr(self.spec())
-
-    @classmethod
-    def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> core_schema.CoreSchema:
-        plain = core_schema.plain_serializer_function_ser_schema(lambda mortality: mortality.spec())
-        return core_schema.no_info_plain_validator_function(as_mortality, serialization=plain)
+    @staticmethod
+    def read(given: Any) -> "Mortality":
+        return as_mortality(given)
 
 
 class Gompertz(Mortality):
     """The hazard makeham + exp((age − modal_age)/dispersion)/dispersion."""
 
     def __init__(self, modal_age: float = 88.18, dispersion: float = 10.5, makeham: float = 0.0) -> None:
-        self.modal_age, self.dispersion = _number("modal_age", modal_age), _number("dispersion", dispersion)
-        self.makeham = _number("makeham", makeham)
+        self.modal_age, self.dispersion = (
+            checked_number("modal_age", modal_age),
+            checked_number("dispersion", dispersion),
+        )
+        self.makeham = checked_number("makeham", makeham)
         if not 0 < self.modal_age <= _OLDEST:
             raise InputError(f"modal_age must be in (0, {_OLDEST:g}] years; got {modal_age}.")
         if not 1 <= self.dispersion <= 100:
@@ -116,7 +105,7 @@ class LifeTable(Mortality):
     """
 
     def __init__(self, ages: Any, qx: Any) -> None:
-        self.ages, self.qx = _numbers("ages", ages), _numbers("qx", qx)
+        self.ages, self.qx = checked_numbers("ages", ages), checked_numbers("qx", qx)
         if len(self.ages) != len(self.qx) or len(self.ages) < 2:
             raise InputError(f"there are {len(self.ages)} ages and {len(self.qx)} qx; give two or more of each.")
         if np.any(np.diff(self.ages) <= 0) or self.ages[0] < 0:
@@ -134,7 +123,7 @@ class LifeTable(Mortality):
 
     @classmethod
     def from_survivors(cls, ages: Any, lx: Any) -> "LifeTable":
-        ages, alive = _numbers("ages", ages), _numbers("lx", lx)
+        ages, alive = checked_numbers("ages", ages), checked_numbers("lx", lx)
         if len(ages) != len(alive):
             raise InputError(f"there are {len(ages)} ages and {len(alive)} lx; give one of each.")
         if np.any(np.diff(alive) > 0) or alive[-1] < 0 or alive[0] <= 0:

@@ -23,9 +23,10 @@ from pdesolve.grids.axis import Axis
 from pdesolve.grids.spec import Resolution
 from pdesolve.problems._boundary_chart import boundary_chart
 from pdesolve.problems._guarantee import fund_answer
-from pdesolve.problems._guarantee_paths import GuaranteedSaver, Put, hermite, locate
+from pdesolve.problems._guarantee_paths import GuaranteedSaver
 from pdesolve.problems._parameters import MONEY, YEARS
 from pdesolve.problems._saver_paths import accumulation
+from pdesolve.problems._stored_put import StoredPut
 from pdesolve.solvers.obstacle import LinearEquation
 from pdesolve.solvers.obstacle_solution import LinearSolution, region_fields
 from pdesolve.solvers.reading import derivatives
@@ -169,10 +170,11 @@ class InsuredFund:
                 answer.errors[name] += doubt * answer.results[name]
             answer.errors["put_value"] += doubt * fund
         answer.warnings += put.warnings
+        answer.irregular = self.dates is None
         return answer
 
     def strategy(self, answer: Answer, steps: int, measure: str) -> Strategy:
-        put = _StoredPut(answer, self.dates is None)
+        put = StoredPut(answer, self.dates is None)
         saver = GuaranteedSaver(self.saver, self.floor, self.dates, put, steps, measure)
         return saver.strategy(self.wealth, answer.results["fund_share"])
 
@@ -239,33 +241,3 @@ class InsuredFund:
                 put.surface * np.exp(accumulation(self.saver, times))[:, None], ("time", "scaled_fund"), "put", MONEY
             ),
         } | region_fields(region_times, regions, "fund", MONEY, dated=self.dates is not None)
-
-
-class _StoredPut(Put):
-    """The put as the fields of InsuredFund hold it."""
-
-    def __init__(self, answer: Answer, continuous: bool) -> None:
-        self.answer, self.times, self.continuous = answer, answer["time"], continuous
-
-    def boundary(self, time: float, strike: Any) -> Any:
-        times, edges, pieces = (self.answer[f"exercise_{part}"] for part in ("time", "upper", "piece"))
-        if time >= self.times[-1]:
-            return max(strike, 0.0)
-        if not len(times):
-            return 0.0
-        nearest, after = int(np.argmin(np.abs(times - time))), int(np.searchsorted(times, time))
-        if self.continuous and 0 < after < len(times) and pieces[after - 1] == pieces[after]:
-            return min(np.interp(time, times, edges), strike)
-        # Under continuous monitoring the last step before the horizon has no end on record.
-        in_last_step = self.continuous and after == len(times) and times[-1] >= self.times[-2]
-        is_known = in_last_step or abs(times[nearest] - time) < 1e-10 * self.times[-1]
-        return min(edges[nearest], strike) if is_known else 0.0
-
-    def price(self, row: int, fund: Array, strike: Any) -> tuple[Array, Array]:
-        nodes, values = self.answer["scaled_fund"] * self.answer["fund_growth"][row], self.answer["put"][row]
-        # Exercise has left a kink at the boundary, so only the nodes above it are used.
-        first = min(int(np.searchsorted(nodes, self.boundary(self.times[row], strike))), len(nodes) - 3)
-        nodes, values = nodes[first:], values[first:]
-        slopes = np.gradient(values, nodes, edge_order=2)
-        cell, across = locate(nodes, fund)
-        return hermite(nodes, (values[cell], slopes[cell], values[cell + 1], slopes[cell + 1]), cell, across)

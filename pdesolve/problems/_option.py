@@ -14,8 +14,8 @@ from pdesolve.problems._parameters import MONEY, RATE, VOLATILITY, YEARS, parame
 class OptionProblem(Problem):
     """An option on one stock."""
 
-    spot: float = parameter(100.0, "stock price today", MONEY, at_least=0, at_most=1e100)
-    strike: Curve = parameter(100.0, "strike", MONEY, at_least=0, at_most=1e100)
+    spot: float = parameter(100.0, "stock price today", MONEY, at_least=0)
+    strike: Curve = parameter(100.0, "strike", MONEY, at_least=0)
     maturity: float = parameter(1.0, "time to expiry", YEARS, at_least=0)
     rate: Curve = parameter(0.05, "interest rate, continuously compounded", RATE)
     dividend_yield: Curve = parameter(0.0, "continuous dividend yield", RATE)

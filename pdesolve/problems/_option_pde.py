@@ -9,7 +9,7 @@ import numpy as np
 
 from pdesolve.answer import Answer, Field
 from pdesolve.arrays import Array
-from pdesolve.finance.curves import Curve
+from pdesolve.finance.curves import Curve, as_coefficient
 from pdesolve.finance.dividends import Dividend, schedule
 from pdesolve.grids.spec import Resolution
 from pdesolve.problems._option_frame import (
@@ -104,7 +104,8 @@ def _ex_dividend(option: "AmericanOption", spot: float, dividends: list[Dividend
     bounds = {"price": (max(payoff, 0.0), math.inf), "european_price": (0.0, math.inf), "gamma": (0.0, math.inf)}
     bounds["delta"] = (0.0, steepest) if option.sign > 0 else (-steepest, 0.0)
     notes = [] if edges else ["There is no exercise boundary today."]
-    return Answer(results, errors, partial(_fields, frame, solved), dict(solved.stats), bounds, notes, solved.warnings)
+    fields, stops = partial(_fields, frame, solved), equation.obstacle is not None
+    return Answer(results, errors, fields, dict(solved.stats), bounds, notes, solved.warnings, irregular=stops)
 
 
 def _useful_dates(option: "AmericanOption", dividends: list[Dividend]) -> list[float] | None:
@@ -129,7 +130,7 @@ def _equation(
     maturity, sign = option.maturity, option.sign
     still_from = option.exercise_from if dates is None and boundary_layer(option, spot) else maturity
     frame = Frame.following(option, spot, dividends, 0.0 if fixed_domain else still_from)
-    strike, rate, dividend_yield, volatility = map(_quick, option.curves)
+    strike, rate, dividend_yield, volatility = map(as_coefficient, option.curves)
 
     def payoff(time: Any, state: Array) -> Array:
         scale = sign * frame.deflator(time)
@@ -161,12 +162,6 @@ def _equation(
         breaks=[*breaks, *spell.times],
         jumps=[_jump(frame, dividend) for dividend in dividends],
     )
-
-
-def _quick(curve: Curve) -> Any:
-    """A constant curve as a function that returns one number, so that the solver sees it ignores time."""
-    value = curve.constant
-    return curve if value is None else lambda time: value
 
 
 def _jump(frame: Frame, dividend: Dividend) -> Jump:

@@ -10,7 +10,7 @@ from pydantic.fields import FieldInfo
 
 from pdesolve.errors import InputError
 from pdesolve.finance.curves import Curve
-from pdesolve.limits import MAX_YEARS
+from pdesolve.limits import MAX_SIZE, MAX_YEARS, MIN_POSITIVE
 
 MONEY = "money"
 YEARS = "years"
@@ -35,6 +35,11 @@ class Range:
             for relation, limit in self.limits:
                 if not _RELATIONS[relation](number, limit):
                     raise InputError(f"{name} must be {relation} {limit:g}; got {number:g}.")
+            if abs(number) > MAX_SIZE or (("above", 0) in self.limits and number < MIN_POSITIVE):
+                raise InputError(
+                    f"{name} is {number:g}, which is too extreme to compute with. Keep its size from "
+                    f"{MIN_POSITIVE:g} to {MAX_SIZE:g}."
+                )
             largest = _LARGEST_FRACTION.get(self.unit)
             if largest and abs(number) >= largest:
                 raise InputError(

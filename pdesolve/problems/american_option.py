@@ -62,7 +62,7 @@ class AmericanOption(OptionProblem):
             return False
         return self.exercise == "american" or np.min([self.maturity, *(self.exercise_times or ())]) == 0
 
-    @grid_method("pde", tol=1e-6, nodes=33, steps=10, min_levels=4)
+    @grid_method("pde", tol=1e-6, nodes=37, steps=12, min_levels=4)
     def _pde(self, resolution: Resolution) -> Answer:
         """Finite differences, with the complementarity problem solved inside each step."""
         return _option_pde.solve_on_grid(self, resolution)

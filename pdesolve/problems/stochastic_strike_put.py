@@ -10,12 +10,11 @@ import numpy as np
 from pdesolve.answer import Answer, Field
 from pdesolve.charts import Chart, Line
 from pdesolve.errors import InputError
-from pdesolve.finance.curves import Curve
+from pdesolve.finance.curves import Curve, as_coefficient
 from pdesolve.grids.spec import Resolution
 from pdesolve.problems._accruing_put import AccruingPut
 from pdesolve.problems._base import grid_method, plot
 from pdesolve.problems._option import OptionProblem
-from pdesolve.problems._option_pde import _quick
 from pdesolve.problems._parameters import MONEY, MONEY_A_YEAR, VOLATILITY, parameter
 from pdesolve.problems._strike_charts import boundary_charts
 from pdesolve.solvers.path_solution import PathSolution, path_region_fields
@@ -125,7 +124,7 @@ class StochasticStrikePut(OptionProblem):
 
 def _put(option: StochasticStrikePut) -> AccruingPut:
     """With the strike as numeraire, a lognormal strike is one that grows surely, on a stock of other volatility."""
-    accrues, stock = option.strike_model == "accruing", _quick(option.volatility)
+    accrues, stock = option.strike_model == "accruing", as_coefficient(option.volatility)
     own, correlation = option.strike_volatility, option.correlation
 
     def volatility(time: Any) -> Any:
@@ -137,12 +136,12 @@ def _put(option: StochasticStrikePut) -> AccruingPut:
         spot=max(option.spot, least),
         strike=max(option.strike, least),
         maturity=option.maturity,
-        rate=_quick(option.rate),
-        dividend_yield=_quick(option.dividend_yield),
+        rate=as_coefficient(option.rate),
+        dividend_yield=as_coefficient(option.dividend_yield),
         volatility=volatility,
-        growth=_quick(option.strike_growth),
-        link=_quick(option.strike_link) if accrues else lambda time: 0.0,
-        inflow=_quick(option.strike_inflow),
+        growth=as_coefficient(option.strike_growth),
+        link=as_coefficient(option.strike_link) if accrues else lambda time: 0.0,
+        inflow=as_coefficient(option.strike_inflow),
         dates=[option.maturity] if option.exercise == "european" else option.exercise_dates(),
         exercise_from=min(option.exercise_from, option.maturity),
         breaks=sorted({time for curve in curves for time in curve.breaks(option.maturity).tolist()}),

@@ -30,6 +30,15 @@ class Shift(NamedTuple):
     discount: Coefficient = 0.0
 
 
+def check_stopping(horizon: float, obstacle: Coefficient | None, exercise_times: Sequence[float] | None) -> None:
+    if not 0 < horizon < math.inf:
+        raise InputError(f"horizon must be positive and finite; got {horizon}. A ControlEquation can have no horizon.")
+    if obstacle is None and exercise_times is not None:
+        raise InputError("exercise_times needs an obstacle: give the reward for stopping.")
+    if exercise_times is not None and not all(0 <= time <= horizon for time in exercise_times):
+        raise InputError(f"exercise_times must lie between 0 and the horizon, {horizon:g}.")
+
+
 @dataclass(frozen=True, kw_only=True)
 class LinearEquation:
     """V_t + drift V_x + ½ volatility² V_xx − discount V + source = 0, with V ≥ obstacle if there is one.
@@ -79,14 +88,7 @@ class LinearEquation:
     start: float | None = None
 
     def __post_init__(self) -> None:
-        if not 0 < self.horizon < math.inf:
-            raise InputError(
-                f"horizon must be positive and finite; got {self.horizon}. A ControlEquation can have no horizon."
-            )
-        if self.obstacle is None and self.exercise_times is not None:
-            raise InputError("exercise_times needs an obstacle: give the reward for stopping.")
-        if self.exercise_times is not None and not all(0 <= t <= self.horizon for t in self.exercise_times):
-            raise InputError(f"exercise_times must lie between 0 and the horizon, {self.horizon:g}.")
+        check_stopping(self.horizon, self.obstacle, self.exercise_times)
         if not all(0 < jump.time <= self.horizon for jump in self.jumps):
             raise InputError(f"Each jump's time must be above 0 and at most the horizon, {self.horizon:g}.")
 

@@ -9,6 +9,7 @@ import numpy as np
 from pdesolve.answer import Answer, Field
 from pdesolve.arrays import Array, tabulate
 from pdesolve.errors import InputError
+from pdesolve.grids.time import SAME_TIME
 from pdesolve.solvers.reading import Reading, read
 
 if TYPE_CHECKING:
@@ -100,6 +101,8 @@ class LinearSolution:
     def doubt(self, state: float, size: float) -> Reading:
         """The errors of a reading that refinement cannot see: rounding, and which side of a boundary it is on."""
         value, slope, curvature = self.rounding(state, size)
+        if self.equation.obstacle is not None:
+            value += SAME_TIME * size  # The obstacle is taken just beside each time, and can move that fast.
         for end in (end for run in self.region_today for end in run if np.isfinite(end)):
             reach = _SIDE_IN_DOUBT * self.cell(end)
             if abs(state - end) < reach:
@@ -146,7 +149,8 @@ class LinearSolution:
         if ends:
             results["boundary"] = min(ends, key=lambda end: abs(end - start))
             errors["boundary"] = self.boundary_doubt(results["boundary"])
-        return Answer(results, errors, self.fields, dict(self.stats), warnings=list(self.warnings))
+        stops = self.equation.obstacle is not None
+        return Answer(results, errors, self.fields, dict(self.stats), warnings=list(self.warnings), irregular=stops)
 
     def fields(self) -> dict[str, Field]:
         equation, axis = self.equation, self.equation.axis

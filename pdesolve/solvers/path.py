@@ -1,6 +1,5 @@
 """Obstacle problems with a second state that follows the path: the equation as a user states it."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,6 +8,7 @@ from pdesolve.errors import InputError
 from pdesolve.grids.axis import Axis
 from pdesolve.grids.edges import Edge, Linear
 from pdesolve.grids.spec import Resolution
+from pdesolve.solvers.obstacle import check_stopping
 from pdesolve.solvers.path_march import PathMarch
 from pdesolve.solvers.path_solution import PathSolution
 
@@ -61,12 +61,7 @@ class PathEquation:
     refine_path: bool = True
 
     def __post_init__(self) -> None:
-        if not 0 < self.horizon < math.inf:
-            raise InputError(f"horizon must be positive and finite; got {self.horizon}.")
-        if self.obstacle is None and self.exercise_times is not None:
-            raise InputError("exercise_times needs an obstacle: give the reward for stopping.")
-        if self.exercise_times is not None and not all(0 <= t <= self.horizon for t in self.exercise_times):
-            raise InputError(f"exercise_times must lie between 0 and the horizon, {self.horizon:g}.")
+        check_stopping(self.horizon, self.obstacle, self.exercise_times)
         lower, upper = self.path_axis.lower, self.path_axis.upper
         if not hasattr(self.start, "__len__") or len(self.start) != 2 or not lower <= self.start[1] <= upper:
             raise InputError(f"start must be a pair (x, k) with k from {lower:g} to {upper:g}; got {self.start}.")

@@ -15,6 +15,8 @@ _MOST_LEVELS = 14
 # A widened domain is itself cut off, so the change it makes is a little less than the error.
 _TRUNCATION_SAFETY = 2.0
 _TRUNCATION_SHARE = 0.1
+# Set from the study of error estimates, on other draws than those it reports.
+_IRREGULAR_SAFETY = 1.8
 _ROUNDING = 1e-14
 
 
@@ -131,8 +133,12 @@ class Refinement:
         finest = answers[-1]
         estimates = {name: self._estimate(name, answers) for name in finest.results}
         results = _bounded({name: found.value for name, found in estimates.items()}, finest)
+        safety = _IRREGULAR_SAFETY if finest.irregular else 1.0
         errors = {
-            name: found.error + truncation.get(name, 0.0) + finest.errors.get(name, 0.0) + _ROUNDING * abs(found.value)
+            name: safety * found.error
+            + truncation.get(name, 0.0)
+            + finest.errors.get(name, 0.0)
+            + _ROUNDING * abs(found.value)
             for name, found in estimates.items()
         }
         main = next(iter(self.scales(results)))

@@ -48,7 +48,7 @@ def _draw_merton(generator: np.random.Generator) -> dict[str, Any]:
     return params
 
 
-def _draw_guarantee(generator: np.random.Generator) -> dict[str, Any]:
+def draw_guarantee(generator: np.random.Generator) -> dict[str, Any]:
     """Wealth lies on the least that keeps the floor, or from just above it to far above."""
     params = _draw_saver(generator)
     saver, continuous = SaverProblem(**params).saver(), generator.random() < 0.7
@@ -114,6 +114,6 @@ STUDIES = [
     Study("uncertain-volatility", "hjb", (1e-4, 5e-6), _draw_known_volatility, _by_black_scholes, "(one volatility)"),
     Study("uncertain-volatility", "hjb", (1e-3, 2e-5), _draw_butterfly, _on_other_grids, "(against finer grids)"),
     Study(
-        "capital-guarantee", "hjb", (1e-3, 1e-4), _draw_guarantee, lambda saver: solve(saver, method="option", tol=1e-5)
+        "capital-guarantee", "hjb", (1e-3, 1e-4), draw_guarantee, lambda saver: solve(saver, method="option", tol=1e-5)
     ),
 ]

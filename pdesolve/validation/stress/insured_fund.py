@@ -6,12 +6,12 @@ import numpy as np
 
 from pdesolve.solution import Solution
 from pdesolve.solving import solve
-from pdesolve.validation.stress.control import _draw_guarantee
+from pdesolve.validation.stress.control import draw_guarantee
 from pdesolve.validation.stress.study import Study
 
 
 def _draw_with_dates(generator: np.random.Generator) -> dict[str, Any]:
-    return _draw_guarantee(generator) | {"monitoring": int(generator.choice([1, 4, 12]))}
+    return draw_guarantee(generator) | {"monitoring": int(generator.choice([1, 4, 12]))}
 
 
 def _by_hjb(saver: Any) -> Solution:
@@ -24,7 +24,7 @@ def _on_other_grids(saver: Any) -> Solution:
 
 
 STUDIES = [
-    Study("capital-guarantee", "option", (1e-3, 1e-5), _draw_guarantee, _by_hjb),
+    Study("capital-guarantee", "option", (1e-3, 1e-5), draw_guarantee, _by_hjb),
     Study(
         "capital-guarantee", "option", (1e-3, 1e-5), _draw_with_dates, _on_other_grids, "(dates, against finer grids)"
     ),
