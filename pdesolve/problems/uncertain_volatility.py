@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -83,15 +84,19 @@ class UncertainVolatility(Problem):
             minimise=bound == "lower",
             edges=(Linear(), Linear()),
             kinks=self.strikes,
+            breaks=self._countdown,
             start=forward,
         )
 
-    @grid_method("hjb", tol=5e-6, nodes=61, steps=8, scheme="tr-bdf2", max_work=MAX_CONTROL_WORK)
+    @grid_method("hjb", tol=5e-6, nodes=61, steps=8, scheme="tr-bdf2", min_levels=5, max_work=MAX_CONTROL_WORK)
     def by_hjb(self, resolution: Resolution) -> Answer:
         """Policy iteration, with the volatility at one end of its range or the other by the sign of gamma."""
         if self.maturity == 0:
             results = dict.fromkeys(_BOUNDS, float(self.payoff(self.spot)))
             return Answer(results, notes=["At maturity the price is the payoff, and there is nothing to hedge."])
+        if not resolution.pinned:
+            steps = (resolution.grid.steps or 0) + len(self._countdown)
+            resolution = replace(resolution, grid=resolution.grid.model_copy(update={"steps": steps}))
         solutions = {bound: self.equation(bound).solve(resolution) for bound in _BOUNDS}
         answer = Answer({}, stats={"policy_iterations": 0})
         low, middle, high = self.strikes
@@ -164,6 +169,14 @@ class UncertainVolatility(Problem):
     @property
     def _growth(self) -> float:
         return math.exp(self.rate * self.maturity)
+
+    @property
+    def _countdown(self) -> list[float]:
+        """Ever closer times before maturity, if the butterfly is so narrow that it is smoothed out early."""
+        low, middle, high = self.strikes
+        smoothing = (math.log(min(middle / low, high / middle)) / self.max_volatility) ** 2
+        left = self.maturity * 0.5 ** np.arange(2, 30)
+        return (self.maturity - left[left > smoothing / 8]).tolist() if smoothing < self.maturity / 8 else []
 
     def _shown(self, answer: Answer) -> Any:
         if not answer.data:
