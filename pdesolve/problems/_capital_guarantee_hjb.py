@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -82,9 +82,8 @@ def solve_on_grid(problem: Any, resolution: Resolution) -> Answer:
         "fund_value": (0.0, total),
         "put_value": (0.0, total),
     }
-    return Answer(
-        results, errors, lambda: _fields(solution, floor, total), found.stats, bounds, warnings=found.warnings
-    )
+    fields = partial(_fields, solution, floor, total)
+    return Answer(results, errors, fields, found.stats, bounds, warnings=found.warnings, irregular=True)
 
 
 def _fund_and_stock(model: SaverEquation, solution: ControlSolution, cushion: float) -> tuple[Array, Array]:

@@ -167,13 +167,9 @@ class PathMarch:
         table = self.tables[-1]
         reward = _whole(self.layout.spread(table[min(index - 1 - begin, len(table) - 1)]))
         lcp, relaxation = self.grid.lcp, self.grid.relaxation or 0.0
-        attempts = [(method, relaxation) for method in (("direct", "policy") if lcp == "auto" else (lcp,))]
-        if lcp in ("auto", "psor") and not relaxation:
-            attempts.append(("psor", 1.0))  # Under strong drift, over-relaxation amplifies rounding and never settles.
+        attempts = (LCP_CODES[name] for name in (("direct", "policy", "psor") if lcp == "auto" else (lcp,)))
         settle = kernels.path_contact.settle
-        if not any(
-            settle(LCP_CODES[name], factor, self.factors, self.values, reward, lanes) for name, factor in attempts
-        ):
+        if not any(settle(code, relaxation, self.factors, self.values, reward, lanes) for code in attempts):
             raise ConvergenceError(
                 f"The {lcp} complementarity solver failed at t = {self.time.times[index]:.6g}. Set lcp = "
                 '"policy" in the grid, or use more steps.'
