@@ -44,7 +44,7 @@ def test_work_at_the_default_tolerance_is_bounded():
     assert solve(PUT).stats["work"] < 120_000
 
 
-@pytest.mark.parametrize("grid", [{"nodes": 200, "steps": 50}, {"nodes": 333}, {"steps": 300, "scheme": "implicit"}])
+@pytest.mark.parametrize("grid", [{"nodes": 200, "steps": 50}, {"nodes": 333}, {"steps": 900, "scheme": "implicit"}])
 def test_a_given_grid_is_used_and_its_error_is_known(grid):
     solution = solve(PUT, grid=grid)
     assert grid.items() <= solution.stats.items()
