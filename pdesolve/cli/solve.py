@@ -64,7 +64,9 @@ def solve(
 def print_solution(solution: Solution) -> None:
     stats = solution.stats
     sizes = " × ".join(
-        f"{stats[size]:,} {size.replace('_', ' ')}" for size in ("nodes", "path_nodes", "steps") if stats.get(size)
+        f"{stats[size]:,} {size.replace('_', ' ')}"
+        for size in ("nodes", "path_nodes", "steps")
+        if stats.get(size, 0) > 1
     )
     print(f"{solution.problem.name} by {solution.method}: {sizes + ', ' if sizes else ''}{stats['seconds']:.3g} s\n")
     meanings = solution.problem.outputs
