@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 from collections import Counter
+from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
@@ -29,9 +30,19 @@ def kept(folder):
     return sum(path.read_bytes().count(b'"ok"') for path in folder.glob("*.partial"))
 
 
+@contextmanager
 def start(folder, *arguments):
-    command = [sys.executable, "-m", "pdesolve", "batch", *map(str, arguments), "-o", "out.csv", "--workers", "2"]
-    return subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    # A test run in the background inherits an ignored SIGINT, which a terminal's command does not.
+    launch = (
+        "import signal, sys; from pdesolve.cli import main\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler); sys.exit(main())"
+    )
+    command = [sys.executable, "-c", launch, "batch", *map(str, arguments), "-o", "out.csv", "--workers", "2"]
+    with subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE, text=True, start_new_session=True) as run:
+        try:
+            yield run
+        finally:
+            run.kill()
 
 
 def has_ended(process):

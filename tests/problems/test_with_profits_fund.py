@@ -254,7 +254,7 @@ def test_a_grid_of_the_users_says_how_far_off_it_is():
         ({"volatility": 0}, "volatility"),
         ({"horizon": 40.5}, "whole number of intervals"),
         ({"interval": 100}, "whole number of intervals"),
-        ({"interval": 1e-300}, "limit of 10,000"),
+        ({"interval": 1e-20}, "limit of 10,000"),
         ({"method": "simulation", "optimise": "mean"}, "series or grid"),
         ({"method": "grid", "grid": {"nodes": 20}}, "nodes must be from"),
         ({"method": "grid", "grid": {"upper": 5.0}}, "own domain"),
