@@ -47,15 +47,16 @@ class Convergence:
 
     def chart(self) -> Chart:
         changed = [row for row in self.rows if row.change]
-        nodes, changes = np.array([[row.nodes, abs(row.change or 0.0)] for row in changed]).reshape(-1, 2).T
-        marks = [Line(nodes, changes, "change from the grid before", "marked")]
+        size = "nodes" if self.rows[0].nodes < self.rows[-1].nodes else "steps"  # Some methods refine only time.
+        sizes, changes = np.array([[getattr(row, size), abs(row.change or 0.0)] for row in changed]).reshape(-1, 2).T
+        marks = [Line(sizes, changes, "change from the grid before", "marked")]
         if self.order is not None:
-            slope = (nodes - 1) ** -self.order
+            slope = (sizes - (size == "nodes")) ** -self.order
             fit = slope * np.exp(np.mean(np.log(changes / slope)))
-            marks.append(Line(nodes, fit, f"fitted order {self.order:.2f}", "dashed", "black"))
+            marks.append(Line(sizes, fit, f"fitted order {self.order:.2f}", "dashed", "black"))
         title, remark = f"Convergence of {self.problem} by {self.method}", "" if changed else "No change at all."
         logs = bool(changed)
-        return Chart(title, "nodes", f"error in {self.result}", marks, log_x=logs, log_y=logs, remark=remark)
+        return Chart(title, size, f"error in {self.result}", marks, log_x=logs, log_y=logs, remark=remark)
 
     def plot(self, ax: Any = None, *, path: str | PathLike[str] | None = None) -> "Figure":
         """Error against grid size, with the fitted order."""

@@ -1,8 +1,10 @@
 import json
 import tomllib
 
+import numpy as np
 import pytest
 
+from pdesolve import converge, problem
 from pdesolve.cli import main
 from pdesolve.problems import registry
 
@@ -78,6 +80,12 @@ def test_converge_doubles_the_grid_and_fits_the_order(capsys, tmp_path):
     assert steps == [steps[0] << level for level in range(5)]
     assert 1.9 < study["rows"][-1]["order"] < 2.2
     assert (tmp_path / "order.png").exists()
+
+
+def test_a_method_that_refines_only_time_is_plotted_against_its_steps():
+    chart = converge(problem("mean-variance"), method="integral").chart()
+    assert chart.x_label == "steps"
+    assert all(np.isfinite(line.y).all() for line in chart.marks)
 
 
 def test_help_after_a_problem_lists_its_flags(capsys):
