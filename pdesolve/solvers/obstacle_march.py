@@ -173,8 +173,7 @@ class March:
             for name in ("drift", "volatility", "discount", "source")
         )
         implicit = time.implicit[first:stop]
-        if tables[2].min() * implicit.max() < -0.9:
-            raise InputError("steps: a step is too long for the negative discount rate. Use more steps.")
+        time.check_discount(tables[2], first, stop)
         regions = np.empty((stop - first, 4))
         march = partial(
             kernels.marching.march,

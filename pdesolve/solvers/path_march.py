@@ -138,8 +138,7 @@ class PathMarch:
                 self.tables[number] = self._table(number, self.table_times[number][begin:end])
             elif not steady:
                 self.tables[number] = self.tables[number][:1]
-        if self.tables[3].min() * self.time.implicit[begin:end].max() < -0.9:
-            raise InputError("steps: a step is too long for the negative discount rate. Use more steps.")
+        self.time.check_discount(self.tables[3], begin, end)
         given = layout.edge_values(self.table_times[0][begin:end], self.time.times[begin + 1 : end + 1], self.terminal)
         return (
             self.scheme[begin : end + 1],

@@ -16,7 +16,6 @@ from pdesolve.solving import problem, solve
 
 COVERAGE = 0.99
 WORST_MISS = 3.0
-LOOSEST_ESTIMATE = 20.0
 # A small sample fails on coverage only if so many misses would be this unlikely at the promised rate.
 _SIGNIFICANCE = 0.05
 _MOST_REFUSED = 0.1
