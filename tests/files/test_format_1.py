@@ -1,12 +1,48 @@
 """Files that release 0.1.0 wrote. Users hold files like them, so they are never written again: mend the reader."""
 
+import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import pdesolve
 
 FOLDER = Path(__file__).with_name("format-1")
+CONTENTS = json.loads((FOLDER / "contents.json").read_text(encoding="utf-8"))
+
+
+def test_every_released_problem_has_a_file():
+    released = json.loads((FOLDER.parents[1] / "released" / "0.1.0.json").read_text(encoding="utf-8"))
+    assert {held["problem"] for held in CONTENTS.values()} == set(released["problems"])
+
+
+@pytest.mark.filterwarnings("error:This release cannot rebuild")
+@pytest.mark.parametrize("name", CONTENTS)
+def test_each_problem_loads_plots_and_simulates(name):
+    held, saved = CONTENTS[name], pdesolve.load(FOLDER / f"{name}.nc")
+    assert (saved.problem.name, saved.method) == (held["problem"], held["method"])
+    assert (saved.results, saved.errors) == (held["results"], held["errors"])
+    data = saved.to_xarray()
+    assert {field: list(data[field].shape) for field in held["fields"]} == held["fields"]
+    for kind in set(held["plots"]) - {"fan", "density"}:  # Those two are drawn below, from fewer paths.
+        assert any(panel.has_data() or panel.texts for panel in saved.plot(kind).axes), kind
+    if held["quantities"]:
+        simulation = saved.simulate(200)
+        assert set(held["quantities"]) <= set(simulation)
+        assert all(np.isfinite(simulation[quantity].mean).all() for quantity in simulation)
+        assert simulation.plot("fan").axes[0].has_data() and simulation.plot("density").axes[0].lines
+
+
+@pytest.mark.filterwarnings("ignore::pdesolve.AccuracyWarning")
+@pytest.mark.parametrize("name", CONTENTS)
+def test_solving_again_gives_the_same_results_and_fields(name):
+    saved = pdesolve.load(FOLDER / f"{name}.nc")
+    again = pdesolve.solve(saved.problem, method=saved.method, grid=saved.grid)
+    for result, value in saved.results.items():
+        assert abs(again.results[result] - value) <= saved.errors[result] + again.errors[result], result
+    fields, now = saved.to_xarray().variables, again.to_xarray().variables
+    assert {field: now[field].dims for field in fields} == {field: fields[field].dims for field in fields}
 
 
 def test_a_built_in_problem_opens_whole(tmp_path, recwarn):
