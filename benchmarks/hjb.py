@@ -22,9 +22,9 @@ import scipy.sparse.linalg
 from sample_book import best_seconds
 
 import pdesolve
-from pdesolve.finance.saver import Saver
 from pdesolve.grids.spec import Resolution
-from pdesolve.problems._saver_equation import SaverEquation
+from pdesolve.problems.savers.equation import SaverEquation
+from pdesolve.problems.savers.saver import Saver
 from pdesolve.solvers.reading import read
 
 TARGET = 1e-4

@@ -16,10 +16,11 @@ import numpy as np
 from sample_book import best_seconds, sample_book
 
 from pdesolve import price_options
-from pdesolve.kernels import lane_march, premium
+from pdesolve.books import lane_kernel as lane_march
+from pdesolve.books.lane_grid import GridScheme, schedule
+from pdesolve.finance.vanilla import premium_kernel as premium
+from pdesolve.finance.vanilla.unit_puts import Puts
 from pdesolve.kernels.lanes import LANES, workspace
-from pdesolve.solvers.lane_grid import GridScheme, schedule
-from pdesolve.solvers.unit_puts import Puts
 
 CELLS, STEPS, REPEATS = 256, 80, 64
 

@@ -18,7 +18,7 @@ from lane_kernel import compare_with_c
 from sample_book import DAYS_A_YEAR, best_seconds, sample_book
 
 import pdesolve
-from pdesolve.charts import Chart, Line
+from pdesolve.core.charts import Chart, Line
 from pdesolve.plots.drawing import draw
 
 COMPARED = 256

@@ -11,8 +11,8 @@ from sample_book import best_seconds
 
 import pdesolve
 from pdesolve.grids.spec import Resolution
-from pdesolve.problems.stochastic_strike_put import _put
-from pdesolve.problems.surrender_guarantee import _fund
+from pdesolve.problems.options.stochastic_strike_put import _put
+from pdesolve.problems.savers.surrender_guarantee import _fund
 from pdesolve.solvers.path import PathEquation
 
 # About the finest grid of the default surrender-guarantee.

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from pdesolve.description import method_rows, parameter_rows
+from pdesolve.files.description import method_rows, parameter_rows
 from pdesolve.problems import registry
 
 PAGES = Path(__file__).parent / "problems"

@@ -1,5 +1,7 @@
 """A refinement table: one result on a sequence of halved grids, with the observed order."""
 
+from __future__ import annotations
+
 import math
 import time
 from dataclasses import asdict, dataclass, replace
@@ -8,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pdesolve.charts import Chart, Line
-from pdesolve.errors import ConvergenceError, InputError, unknown_name
+from pdesolve.accuracy.extrapolation import estimate, fitted_order
+from pdesolve.core.charts import Chart, Line
+from pdesolve.core.errors import ConvergenceError, InputError, unknown_name
+from pdesolve.core.problem import Problem
 from pdesolve.grids.spec import Resolution
-from pdesolve.problems._base import Problem
-from pdesolve.solvers.extrapolation import estimate, fitted_order
 from pdesolve.solving import GridLike, as_grid, choose_method, refinement
 
 if TYPE_CHECKING:
@@ -58,7 +60,7 @@ class Convergence:
         logs = bool(changed)
         return Chart(title, size, f"error in {self.result}", marks, log_x=logs, log_y=logs, remark=remark)
 
-    def plot(self, ax: Any = None, *, path: str | PathLike[str] | None = None) -> "Figure":
+    def plot(self, ax: Any = None, *, path: str | PathLike[str] | None = None) -> Figure:
         """Error against grid size, with the fitted order."""
         from pdesolve.plots.drawing import draw
 
@@ -79,6 +81,17 @@ def converge(
     The first is `grid` if that has a size. Otherwise it is the method's coarsest grid, refined `skip`
     times. `result` is the result to follow, by default the main one. There are 5 levels by default, or 4
     with two states.
+
+    Returns
+    -------
+    Convergence
+        A row for each grid, the fitted `order`, and the best value as `limit`.
+
+    Examples
+    --------
+    >>> study = pdesolve.converge(pdesolve.problem("american-option", exercise="european"), skip=1)
+    >>> round(study.order, 1)
+    2.0
     """
     chosen, settings = choose_method(problem, method), as_grid(grid)
     if method is None and chosen.grid is None:

@@ -1,14 +1,23 @@
 """The solution object: results with their errors, curves and surfaces, plots, simulation and saving."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from pdesolve.answer import Answer
-from pdesolve.arrays import Array
+from pdesolve.core.answer import Answer
+from pdesolve.core.arrays import Array
+from pdesolve.core.charts import Chart
+from pdesolve.core.errors import InputError, unknown_name
+from pdesolve.core.problem import Problem
+from pdesolve.files.export import curve_names, export
+from pdesolve.files.record import Record
 from pdesolve.grids.spec import Grid
-from pdesolve.problems._base import Problem
+from pdesolve.plots.catalogue import Catalogue, catalogue, charts_of
+from pdesolve.simulation.engine import simulate, simulated_plots
+from pdesolve.simulation.outcome import Simulation
 
 if TYPE_CHECKING:
     import xarray
@@ -28,7 +37,7 @@ class Boundary:
     lower: Array
     upper: Array
     path_state: Array | None = None
-    second: "Boundary | None" = None
+    second: Boundary | None = None
 
     def __len__(self) -> int:
         return len(self.time)
@@ -45,13 +54,19 @@ class Solution:
         Floats by name, and an estimate of the absolute error of each.
     stats
         The final grid, work counts, the time taken, and any `notes` and `warnings`.
+
+    Examples
+    --------
+    >>> put = pdesolve.solve(pdesolve.problem("american-option"))
+    >>> round(put.results["delta"], 3), round(float(put.boundary.upper[0]), 1)
+    (-0.411, 80.9)
+    >>> figure = put.plot("boundary", path="put.png")
     """
 
     def __init__(self, problem: Problem, method: str, answer: Answer, grid: Grid | None = None) -> None:
         self.problem, self.method, self.grid = problem, method, grid
         self.results, self.errors = answer.results, answer.errors
-        remarks = {"notes": answer.notes, "warnings": answer.warnings}
-        self.stats: dict[str, Any] = answer.stats | {key: found for key, found in remarks.items() if found}
+        self.stats = answer.all_stats
         self._answer = answer
 
     @property
@@ -76,38 +91,33 @@ class Solution:
     @property
     def plot_kinds(self) -> list[str]:
         """The plots on offer. The first is the default."""
-        from pdesolve.plots.catalogue import catalogue
+        return list(self._plots())
 
-        return list(catalogue(self))
-
-    def plot(self, kind: str | None = None, ax: Any = None, *, path: str | PathLike[str] | None = None) -> "Figure":
+    def plot(self, kind: str | None = None, ax: Any = None, *, path: str | PathLike[str] | None = None) -> Figure:
         """Draw a plot and return its figure.
 
         `ax` is a matplotlib Axes to draw on, or one for each panel. `path` saves the figure as PNG, SVG
         or PDF. No display is needed.
         """
-        from pdesolve.plots.catalogue import charts
         from pdesolve.plots.drawing import draw
 
-        return draw(charts(self, kind), ax, path)
+        return draw(self._charts(kind), ax, path)
 
-    def to_xarray(self) -> "xarray.Dataset":
+    def to_xarray(self) -> xarray.Dataset:
         """The results, curves and surfaces, with labelled axes."""
         from pdesolve.files.dataset import to_dataset
 
-        return to_dataset(self)
+        return to_dataset(self._record)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a NetCDF file that `pdesolve.load` reads back."""
-        from pdesolve.files.netcdf import save
+        from pdesolve.files import netcdf
 
-        save(self, path)
+        netcdf.save(self._record, self._plots, path)
 
     @property
     def curve_names(self) -> list[str]:
         """The curves and surfaces that `export` writes. The first is the default."""
-        from pdesolve.files.export import curve_names
-
         return curve_names(self._answer.data)
 
     def export(
@@ -117,16 +127,71 @@ class Solution:
 
         `european` gives semicolons and decimal commas.
         """
-        from pdesolve.files.export import export
-
         export(self._answer.data, path, curves, european)
 
-    def simulate(self, paths: int = 10_000, seed: int = 0, **options: Any) -> Any:
-        """Follow the computed strategy along random paths."""
-        from pdesolve.simulation import simulate
+    def simulate(self, paths: int = 10_000, seed: int = 0, **options: Any) -> Simulation:
+        """Follow the computed strategy along random paths.
 
-        return simulate(self, paths, seed, **options)
+        Parameters
+        ----------
+        paths, seed
+            The same paths, seed and options give the same result.
+        **options
+            `quantiles`, the probabilities at which to give quantiles; `keep`, how many whole paths to keep;
+            `over_time=False`, to observe only the last date; and the problem's own, usually `steps` and
+            `measure` ("real" or "pricing").
+
+        Returns
+        -------
+        Simulation
+            A series of statistics for each quantity, by name.
+        """
+        return simulate(self.problem, self._answer, paths, seed, **options)
+
+    @property
+    def _record(self) -> Record:
+        return Record(self.problem, self.method, self._answer, self.grid)
+
+    def _plots(self) -> Catalogue:
+        plots = catalogue(self.problem, self._answer)
+        simulated = simulated_plots(self.problem, self._answer)
+        return plots | {kind: plot for kind, plot in simulated.items() if kind not in plots}
+
+    def _charts(self, kind: str | None) -> list[Chart]:
+        offered = self._plots()
+        if not offered:
+            raise InputError(f"Method {self.method} of {self.problem.name} has no plots. Try another method.")
+        if kind is not None and kind not in offered:
+            raise unknown_name("plot kind", kind, offered)
+        return charts_of(offered[kind or next(iter(offered))])
 
     def __repr__(self) -> str:
         lines = [f"  {name} = {value:.10g} ± {self.errors[name]:.1e}" for name, value in self.results.items()]
         return "\n".join([f"<Solution of {self.problem.name} by {self.method}", *lines]) + ">"
+
+
+def load(path: str | PathLike[str], *, model: type[Problem] | str | None = None) -> Solution:
+    """Read a solution that `Solution.save` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path
+        The NetCDF file.
+    model
+        The class of your own model, or its .py file. The results, curves and plots load without it; it is
+        needed only to simulate or to solve again.
+
+    Returns
+    -------
+    Solution
+        The solution as it was saved.
+
+    Examples
+    --------
+    >>> pdesolve.solve(pdesolve.problem("american-option", spot=95)).save("put.nc")
+    >>> pdesolve.load("put.nc").params["spot"]
+    95.0
+    """
+    from pdesolve.files import netcdf
+
+    return Solution(*netcdf.load(path, model))

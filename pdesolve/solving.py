@@ -1,5 +1,7 @@
 """The two calls that most users need: make a problem, and solve it."""
 
+from __future__ import annotations
+
 import math
 import time
 import warnings
@@ -9,15 +11,16 @@ from numbers import Real
 from os import PathLike
 from typing import Any, TypeAlias
 
-from pdesolve.answer import Answer
-from pdesolve.errors import AccuracyWarning, ConvergenceError, InputError, unknown_name
+from pdesolve.accuracy.methods import GridMethod
+from pdesolve.accuracy.refinement import Refinement
+from pdesolve.core.answer import Answer
+from pdesolve.core.errors import AccuracyWarning, ConvergenceError, InputError, unknown_name
+from pdesolve.core.limits import MAX_TOL, MIN_TOL
+from pdesolve.core.problem import Method, Problem
 from pdesolve.files.problem_file import read_grid
 from pdesolve.grids.spec import Grid, Resolution
-from pdesolve.limits import MAX_TOL, MIN_TOL
 from pdesolve.problems import registry
-from pdesolve.problems._base import Method, Problem
 from pdesolve.solution import Solution
-from pdesolve.solvers.refinement import Refinement
 
 GridLike: TypeAlias = Grid | Mapping[str, Any] | str | PathLike[str] | None
 
@@ -26,7 +29,18 @@ _COARSE_GRID = 100
 
 
 def problem(name: str, /, **params: Any) -> Problem:
-    """The registered problem `name`, or the model in the file `name.py`, with these parameters."""
+    """The registered problem `name`, or the model in the file `name.py`, with these parameters.
+
+    Returns
+    -------
+    Problem
+        The problem, with its parameters checked.
+
+    Examples
+    --------
+    >>> pdesolve.problem("american-option", kind="call").params["strike"]
+    100.0
+    """
     return registry.problem_class(name)(**params)
 
 
@@ -55,7 +69,7 @@ def solve(problem: Problem, *, method: str | None = None, tol: float | None = No
     started = time.perf_counter()
     chosen, settings = choose_method(problem, method), as_grid(grid)
     target = chosen.tol if tol is None else checked_tol(tol)
-    if chosen.grid is None and settings is None:
+    if not isinstance(chosen, GridMethod) and settings is None:
         answer = _solve_directly(problem, chosen, target)
     else:
         plan = refinement(problem, chosen, settings)
@@ -100,7 +114,7 @@ def as_grid(grid: GridLike) -> Grid | None:
 
 def refinement(problem: Problem, method: Method, grid: Grid | None) -> Refinement:
     """A grid method, ready to be run at any resolution."""
-    if method.grid is None:
+    if not isinstance(method, GridMethod):
         with_grids = [name for name, other in problem.methods().items() if other.grid]
         remedy = f"Choose method {' or '.join(with_grids)}." if with_grids else "Solve it without one."
         raise InputError(f"grid: method {method.name} of {problem.name} uses no grid. {remedy}")

@@ -1,5 +1,7 @@
 """Solving one problem for each row of a table."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Mapping, Sequence
 from os import PathLike
 from typing import Any
@@ -65,6 +67,17 @@ def batch(
     ------
     InputError
         For a mistake that is not in one row.
+
+    Returns
+    -------
+    BatchResult
+        The rows with their results, errors and statuses.
+
+    Examples
+    --------
+    >>> priced = pdesolve.batch("american-option", {"spot": [90, 100]}, progress=False)
+    >>> priced["price"].round(2).tolist()
+    [11.49, 6.09]
     """
     job = make_job(problem, params, method, tol, grid, results, prefers_book=True)
     run = Run(output, european, workers, scheduler, progress)

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Sequence
 from difflib import SequenceMatcher
 
-from pdesolve.errors import InputError, unknown_name
-from pdesolve.problems._base import Problem
+from pdesolve.core.errors import InputError, unknown_name
+from pdesolve.core.problem import Problem
 from pdesolve.tables.columns import Column, letters
 from pdesolve.tables.table import only_column
 

@@ -11,11 +11,11 @@ import numpy as np
 import pdesolve
 from pdesolve import solving
 from pdesolve.batches.values import ParameterType
-from pdesolve.errors import ConvergenceError, InputError, unknown_name
+from pdesolve.core.errors import ConvergenceError, InputError, unknown_name
+from pdesolve.core.problem import Problem
 from pdesolve.files.problem_file import read_problem_file
 from pdesolve.grids.spec import Grid
 from pdesolve.problems import registry
-from pdesolve.problems._base import Problem
 
 ProblemLike: TypeAlias = str | PathLike[str] | Problem | type[Problem]
 

@@ -17,8 +17,8 @@ from filelock import FileLock, Timeout
 
 from pdesolve.batches.job import Row, Solved
 from pdesolve.batches.shipping import digest
-from pdesolve.errors import InputError
-from pdesolve.files.atomic import remove_leftovers
+from pdesolve.core.atomic import remove_leftovers
+from pdesolve.core.errors import InputError
 
 
 class Journal:

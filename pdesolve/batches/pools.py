@@ -16,7 +16,7 @@ from loky.process_executor import TerminatedWorkerError
 
 from pdesolve.batches.job import Job, Solved
 from pdesolve.batches.shipping import pack, solve_packed
-from pdesolve.errors import InputError
+from pdesolve.core.errors import InputError
 
 Work: TypeAlias = Sequence[dict[str, Any] | None]
 # Waits for the outcome of some rows, and gives it with the seconds that they took.

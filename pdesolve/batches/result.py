@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pdesolve.errors import unknown_name
+from pdesolve.core.errors import unknown_name
 
 if TYPE_CHECKING:
     import pandas

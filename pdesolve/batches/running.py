@@ -17,10 +17,10 @@ from pdesolve.batches.progress import Progress
 from pdesolve.batches.result import BatchResult
 from pdesolve.batches.shipping import fingerprint
 from pdesolve.batches.sources import Source
-from pdesolve.errors import AccuracyWarning, InputError, unknown_name
-from pdesolve.files.atomic import check_writable
-from pdesolve.files.sheets import check_sheet_path, write_sheet
+from pdesolve.core.atomic import check_writable
+from pdesolve.core.errors import AccuracyWarning, InputError, unknown_name
 from pdesolve.tables.columns import plain_name
+from pdesolve.tables.sheets import check_sheet_path, write_sheet
 
 _FAILURES_KEPT = 5
 

@@ -17,7 +17,7 @@ import cloudpickle
 
 import pdesolve
 from pdesolve.batches.job import Job, Solved
-from pdesolve.errors import AccuracyWarning, InputError
+from pdesolve.core.errors import AccuracyWarning, InputError
 
 _MODEL_PREFIX = "_pdesolve_model_"
 _UNPACKING = threading.Lock()

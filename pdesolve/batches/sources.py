@@ -10,7 +10,7 @@ from typing import Any
 from pdesolve.batches.headings import match_columns
 from pdesolve.batches.job import Job, Row
 from pdesolve.batches.values import ParameterType
-from pdesolve.errors import InputError
+from pdesolve.core.errors import InputError
 from pdesolve.files.plain import plain
 from pdesolve.files.problem_file import toml_value
 from pdesolve.tables import Table

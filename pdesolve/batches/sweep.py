@@ -1,5 +1,7 @@
 """Solving a problem over a product of parameter values, and plotting the results."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,10 +18,10 @@ from pdesolve.batches.running import Run
 from pdesolve.batches.sources import Source, as_cell
 from pdesolve.batches.sweep_charts import sweep_charts, tick_names
 from pdesolve.batches.values import ParameterType
-from pdesolve.errors import InputError, unknown_name
-from pdesolve.files.atomic import atomic_path
+from pdesolve.core.atomic import atomic_path
+from pdesolve.core.errors import InputError, unknown_name
+from pdesolve.core.problem import Problem
 from pdesolve.plots.formats import image_format
-from pdesolve.problems._base import Problem
 from pdesolve.solving import GridLike
 
 if TYPE_CHECKING:
@@ -37,14 +39,14 @@ class SweepResult(BatchResult):
     _model: type[Problem] = field(default=Problem, repr=False)
     _results: list[str] = field(default_factory=list, repr=False)
 
-    def to_xarray(self) -> "xarray.Dataset":
+    def to_xarray(self) -> xarray.Dataset:
         """The results, errors and status, with a dimension for each parameter varied."""
         import xarray
 
         added = self.columns[len(self.axes) :]
         return xarray.Dataset({name: (tuple(self.axes), self._on_axes(name)) for name in added}, self.axes)
 
-    def plot(self, result: str | None = None, ax: Any = None, *, path: str | PathLike[str] | None = None) -> "Figure":
+    def plot(self, result: str | None = None, ax: Any = None, *, path: str | PathLike[str] | None = None) -> Figure:
         """Draw a result, by default the main one, against the first parameter, and return the figure.
 
         A second parameter gives the lines, or contours if it has many values. Any others give the panels.
@@ -89,6 +91,17 @@ def sweep(
     """Solve a problem for every combination of some parameters' values.
 
     `vary` maps each of those parameters to its values. The other arguments are those of `batch`.
+
+    Returns
+    -------
+    SweepResult
+        A row for each combination of values.
+
+    Examples
+    --------
+    >>> swept = pdesolve.sweep("american-option", {"spot": [90, 100], "volatility": [0.2, 0.3]}, progress=False)
+    >>> swept.to_xarray()["price"].shape
+    (2, 2)
     """
     job = make_job(problem, params, method, tol, grid, results, prefers_book=False)
     run = Run(output, european, workers, scheduler, progress)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from pdesolve.arrays import Array
-from pdesolve.charts import Chart, Line, Mark, Surface
-from pdesolve.errors import InputError
-from pdesolve.problems._base import Problem
-from pdesolve.problems._parameters import range_of
+from pdesolve.core.arrays import Array
+from pdesolve.core.charts import Chart, Line, Mark, Surface
+from pdesolve.core.errors import InputError
+from pdesolve.core.parameters import range_of
+from pdesolve.core.problem import Problem
 
 _MOST_LINES = 8
 _MOST_PANELS = 12

@@ -8,11 +8,11 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
-from pdesolve.errors import InputError, unknown_name
+from pdesolve.core.errors import InputError, unknown_name
+from pdesolve.core.parameters import range_of
+from pdesolve.core.problem import Problem
 from pdesolve.files.problem_file import parse_value
 from pdesolve.finance.curves import Curve
-from pdesolve.problems._base import Problem
-from pdesolve.problems._parameters import range_of
 from pdesolve.tables.columns import plain_name
 from pdesolve.tables.numbers import Cell, is_number, parse_number
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from pdesolve.arrays import Array
-from pdesolve.errors import InputError, unknown_name
-from pdesolve.finance.plain_options import Options
-from pdesolve.problems._option import OptionProblem
-from pdesolve.problems._parameters import Range, range_of
+from pdesolve.core.arrays import Array
+from pdesolve.core.errors import InputError, unknown_name
+from pdesolve.core.parameters import Range, range_of
+from pdesolve.finance.vanilla.options import Options
+from pdesolve.problems.options.contract import OptionProblem
 
 OK = "ok"
 MAX_ROWS = 50_000_000

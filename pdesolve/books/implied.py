@@ -1,17 +1,19 @@
 """The volatilities at which puts and calls have given prices."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdesolve.arrays import Array
 from pdesolve.books.contracts import Contracts, Faults
 from pdesolve.books.pricing import warn_of_faults
 from pdesolve.books.routing import Priced, checked_method
 from pdesolve.books.threads import Proceed, checked_threads, in_parts
-from pdesolve.finance.plain_options import Options
+from pdesolve.core.arrays import Array
+from pdesolve.finance.vanilla.options import Options
 from pdesolve.solving import checked_tol
 
 # Tried in turn as the top of the bracket. The last is just inside the largest volatility accepted.
@@ -56,6 +58,17 @@ def implied_volatility(
 
     A price that no volatility gives, or that many do, such as that of a put exercised at once, gets a
     `status` that says so.
+
+    Returns
+    -------
+    ImpliedVolatility
+        Arrays of volatilities, errors and statuses, in the shape that the inputs broadcast to.
+
+    Examples
+    --------
+    >>> found = pdesolve.implied_volatility(price=[6.0904], spot=100, strike=100, maturity=1, rate=0.05)
+    >>> found.volatility.round(4).tolist()
+    [0.2]
     """
     method, tol, threads = checked_method(method), checked_tol(tol), checked_threads(threads)
     market = {"price": price, "spot": spot, "rate": rate, "dividend_yield": dividend_yield, "volatility": 0.0}

@@ -1,5 +1,7 @@
 """Prices and Greeks for arrays of puts and calls."""
 
+from __future__ import annotations
+
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -7,19 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdesolve.arrays import Array
 from pdesolve.books.contracts import Contracts, Faults
 from pdesolve.books.routing import Priced, checked_method
 from pdesolve.books.threads import Proceed, checked_threads, in_parts
-from pdesolve.errors import AccuracyWarning, InputError
-from pdesolve.finance.plain_options import RESULTS
+from pdesolve.core.arrays import Array
+from pdesolve.core.errors import AccuracyWarning, InputError
+from pdesolve.finance.vanilla.options import RESULTS
 from pdesolve.solving import checked_tol
 
 _METHOD_NAMES = np.array(["", "integral", "pde"], dtype=object)
 
 
 def _result(name: str, meaning: str) -> Any:
-    def read(book: "Book") -> Array:
+    def read(book: Book) -> Array:
         if name not in book.results:
             raise AttributeError(f"This book has no {name}. Price it with greeks=True.")
         return book.results[name]
@@ -93,10 +95,21 @@ def price_options(
     threads
         By default one for each core. Results depend neither on this nor on the order of the rows.
 
+    Returns
+    -------
+    Book
+        Arrays of prices, errors and statuses, in the shape that the inputs broadcast to.
+
     Raises
     ------
     InputError
         For a fault of the whole call. A bad row only gets its `status`, and an AccuracyWarning counts those.
+
+    Examples
+    --------
+    >>> book = pdesolve.price_options(spot=[90, 100], strike=100, maturity=1, rate=0.05, volatility=0.2)
+    >>> book.price.round(2).tolist()
+    [11.49, 6.09]
     """
     method, tol, threads = checked_method(method), checked_tol(tol), checked_threads(threads)
     if not isinstance(greeks, bool | np.bool_):

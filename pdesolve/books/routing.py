@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from pdesolve.books.contracts import Faults
+from pdesolve.books.lane_grid import GridScheme
 from pdesolve.books.threads import Proceed
-from pdesolve.errors import ConvergenceError, InputError, unknown_name
-from pdesolve.finance.plain_options import RESULTS, Options, certain_values
-from pdesolve.problems._plain_options import as_puts, banded, from_puts
-from pdesolve.solvers.integral import IntegralScheme
-from pdesolve.solvers.ladder import Scheme, refine
-from pdesolve.solvers.lane_grid import GridScheme
+from pdesolve.core.errors import ConvergenceError, InputError, unknown_name
+from pdesolve.finance.vanilla.integral import IntegralScheme
+from pdesolve.finance.vanilla.ladder import Scheme, refine
+from pdesolve.finance.vanilla.options import RESULTS, Options, certain_values
+from pdesolve.finance.vanilla.symmetry import as_puts, banded, from_puts
 from pdesolve.solving import problem, solve
 
 _SCHEMES: dict[str, type[Scheme]] = {"pde": GridScheme, "integral": IntegralScheme}

@@ -8,7 +8,7 @@ from numbers import Integral
 from threading import Event
 from typing import Any, TypeAlias
 
-from pdesolve.errors import InputError
+from pdesolve.core.errors import InputError
 
 # Called between pieces of work. It raises once the caller has been interrupted.
 Proceed: TypeAlias = Callable[[], None]

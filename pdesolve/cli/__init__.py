@@ -10,9 +10,8 @@ from typing import Any
 from cyclopts import App, CycloptsError, Parameter
 
 from pdesolve import __version__
-from pdesolve.errors import ConvergenceError, InputError
-
-DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+from pdesolve.cli.output import BAD_INPUT, DONE, FAILED, INTERRUPTED
+from pdesolve.core.errors import ConvergenceError, InputError
 
 # Each command's "module:function". A function returns its exit status, or None for DONE.
 _COMMANDS = {

@@ -8,9 +8,9 @@ from typing import Annotated, Any, NamedTuple
 
 from cyclopts import Parameter
 
+from pdesolve.core.problem import Problem
 from pdesolve.files.problem_file import ProblemFile, parse_value, read_grid, read_problem_file
 from pdesolve.problems import registry
-from pdesolve.problems._base import Problem
 
 ProblemArgument = Annotated[
     str, Parameter(help="A name from `pdesolve list`, a problem file (.toml) or a model (.py).")

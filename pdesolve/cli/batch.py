@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import Parameter
 
-from pdesolve.cli import DONE, FAILED
 from pdesolve.cli.arguments import GridOption, MethodOption, ParameterFlags, ProblemArgument, TolOption, request
+from pdesolve.cli.output import DONE, FAILED
 
 if TYPE_CHECKING:
     from pdesolve.batches.result import BatchResult

@@ -4,10 +4,10 @@ from contextlib import suppress
 
 from pdesolve.cli.arguments import ProblemArgument, request
 from pdesolve.cli.output import print_table
-from pdesolve.description import method_rows, parameter_rows, problem_file
-from pdesolve.errors import InputError
+from pdesolve.core.errors import InputError
+from pdesolve.core.problem import Problem
+from pdesolve.files.description import method_rows, parameter_rows, problem_file
 from pdesolve.problems import registry
-from pdesolve.problems._base import Problem
 
 
 def list_problems() -> None:

@@ -10,6 +10,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130  # Exit statuses.
 Item = TypeVar("Item")
 
 

@@ -27,7 +27,7 @@ def plot(
     output
         The .png, .svg or .pdf file to write. By default the saved file's name, with the kind and .png.
     """
-    from pdesolve.files.netcdf import load
+    from pdesolve.solution import load
 
     if output:
         image_format(output)
@@ -48,7 +48,7 @@ def export(
     curves
         One curve or surface, or several on the same axes, such as value,delta. By default the boundary.
     """
-    from pdesolve.files.netcdf import load
+    from pdesolve.solution import load
 
     solution = load(file)
     with output_or_print(output) as path:

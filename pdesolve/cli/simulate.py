@@ -17,12 +17,12 @@ from pdesolve.cli.arguments import (
 )
 from pdesolve.cli.batch import EuropeanOption
 from pdesolve.cli.output import print_json, print_table, to_known_digits
-from pdesolve.errors import InputError
-from pdesolve.files.sheets import check_sheet_path
+from pdesolve.core.errors import InputError
 from pdesolve.plots.formats import image_format
-from pdesolve.simulation import Simulation
 from pdesolve.simulation.charts import check_kind
+from pdesolve.simulation.outcome import Simulation
 from pdesolve.solution import Solution
+from pdesolve.tables.sheets import check_sheet_path
 
 
 def simulate(
@@ -98,7 +98,7 @@ def _solution(
         raise InputError(
             f"{problem} is already solved, so it takes no parameters, method, tol or grid. Leave them out."
         )
-    from pdesolve.files.netcdf import load
+    from pdesolve.solution import load
 
     return load(problem)
 

@@ -13,7 +13,7 @@ from pdesolve.cli.arguments import (
     request,
 )
 from pdesolve.cli.output import print_json, print_table, to_known_digits
-from pdesolve.files.atomic import check_writable
+from pdesolve.core.atomic import check_writable
 from pdesolve.plots.formats import image_format
 from pdesolve.solution import Solution
 

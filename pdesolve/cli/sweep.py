@@ -16,8 +16,8 @@ from pdesolve.cli.batch import (
     output_or_print,
     summarise,
 )
-from pdesolve.errors import InputError, unknown_name
-from pdesolve.files.atomic import check_writable
+from pdesolve.core.atomic import check_writable
+from pdesolve.core.errors import InputError, unknown_name
 from pdesolve.plots.formats import image_format
 from pdesolve.tables.numbers import is_number, parse_number
 

@@ -3,11 +3,10 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pdesolve.cli import DONE, FAILED
 from pdesolve.cli.arguments import JsonOption
-from pdesolve.cli.output import print_json, print_table, with_progress
-from pdesolve.errors import InputError, unknown_name
-from pdesolve.files.atomic import check_writable
+from pdesolve.cli.output import DONE, FAILED, print_json, print_table, with_progress
+from pdesolve.core.atomic import check_writable
+from pdesolve.core.errors import InputError, unknown_name
 
 if TYPE_CHECKING:
     from pdesolve.validation.outcome import Outcome

@@ -10,25 +10,25 @@ from typing import Any
 import numpy as np
 import xarray
 
-import pdesolve
-from pdesolve.answer import Answer, Field
-from pdesolve.errors import InputError
+from pdesolve import __version__
+from pdesolve.core.answer import Answer, Field
+from pdesolve.core.errors import InputError
 from pdesolve.files.plain import plain, plain_params
-from pdesolve.solution import Solution
+from pdesolve.files.record import Record
 
 FORMAT = "pdesolve solution"
 FORMAT_VERSION = 1
 _OWN_NAMES = ("result", "results", "errors")
 
 
-def to_dataset(solution: Solution) -> xarray.Dataset:
+def to_dataset(record: Record) -> xarray.Dataset:
     """The results and errors along `result`, each curve and surface on its axes, and the rest as attributes."""
-    problem, fields = solution.problem, solution._answer.data
-    names = list(solution.results)
+    problem, answer, fields = record.problem, record.answer, record.answer.data
+    names = list(answer.results)
     variables: dict[str, Any] = {
         "result": ("result", np.array(names, dtype=object)),
-        "results": ("result", [solution.results[name] for name in names], {"long_name": "result"}),
-        "errors": ("result", [solution.errors[name] for name in names], {"long_name": "absolute error estimate"}),
+        "results": ("result", [answer.results[name] for name in names], {"long_name": "result"}),
+        "errors": ("result", [answer.errors[name] for name in names], {"long_name": "absolute error estimate"}),
     }
     for name, field in fields.items():
         if name in _OWN_NAMES or "/" in name:
@@ -38,18 +38,18 @@ def to_dataset(solution: Solution) -> xarray.Dataset:
     described = {
         "params": plain_params(problem),
         "given": [name for name in problem.params if name in problem.model_fields_set],
-        "grid": None if solution.grid is None else solution.grid.model_dump(exclude_unset=True),
-        "stats": plain(solution.stats),
+        "grid": None if record.grid is None else record.grid.model_dump(exclude_unset=True),
+        "stats": plain(answer.all_stats),
         "outputs": dict(problem.outputs),
     }
     attributes = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
-        "pdesolve_version": pdesolve.__version__,
+        "pdesolve_version": __version__,
         "problem": problem.name,
         "title": problem.summary(),
         "references": problem.source,
-        "method": solution.method,
+        "method": record.method,
         **{key: json.dumps(value) for key, value in described.items()},
     }
     try:

@@ -6,9 +6,9 @@ from os import PathLike
 
 import numpy as np
 
-from pdesolve.answer import Field
-from pdesolve.errors import InputError, unknown_name
-from pdesolve.files.sheets import check_sheet_path, write_sheet
+from pdesolve.core.answer import Field
+from pdesolve.core.errors import InputError, unknown_name
+from pdesolve.tables.sheets import check_sheet_path, write_sheet
 
 _BOUNDARY = {
     "exercise_lower": "lower",

@@ -2,21 +2,22 @@
 
 import json
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import xarray
 
-from pdesolve.errors import InputError
-from pdesolve.files.atomic import atomic_path
+from pdesolve.core.atomic import atomic_path
+from pdesolve.core.errors import InputError
+from pdesolve.core.problem import Problem
 from pdesolve.files.dataset import FORMAT, FORMAT_VERSION, answer_in, to_dataset
+from pdesolve.files.record import Record
 from pdesolve.files.stored_problem import is_built_in, plots_as_json, rebuild, stand_in
 from pdesolve.grids.spec import Grid
+from pdesolve.plots.catalogue import Catalogue
 from pdesolve.problems import registry
-from pdesolve.problems._base import Problem
-from pdesolve.solution import Solution
 
 MAX_SOLUTION_BYTES = 4 * 2**30
 _ENGINE: Any = "h5netcdf"
@@ -25,14 +26,14 @@ _COMPRESS_FROM = 2000
 _OTHER_FORMATS = (".csv", ".tsv", ".txt", ".xlsx", ".toml", ".py", ".json", ".png", ".svg", ".pdf")
 
 
-def save(solution: Solution, path: str | PathLike[str]) -> None:
+def save(record: Record, plots: Callable[[], Catalogue], path: str | PathLike[str]) -> None:
     """Write the solution's dataset, with its plots if a reader could not draw them afresh."""
     if Path(path).suffix.lower() in _OTHER_FORMATS:
         raise InputError(f"A solution is saved as NetCDF, not as {Path(path).name!r}. End the name with .nc.")
-    dataset, model = to_dataset(solution), type(solution.problem)
+    dataset, model = to_dataset(record), type(record.problem)
     _check_size(dataset, path)
     if not (is_built_in(model) and _can_rebuild(model, dataset.attrs)):
-        dataset.attrs["plots"] = plots_as_json(solution)
+        dataset.attrs["plots"] = plots_as_json(plots())
     dataset.attrs["built_in"] = int(is_built_in(model))
     # NaN marks a gap in a curve, and stays NaN without a fill value.
     encoding = {
@@ -44,22 +45,14 @@ def save(solution: Solution, path: str | PathLike[str]) -> None:
         dataset.to_netcdf(temporary, engine=_ENGINE, encoding=encoding)
 
 
-def load(path: str | PathLike[str], *, model: type[Problem] | str | None = None) -> Solution:
-    """Read a solution that `Solution.save` wrote, in this release or an earlier one.
-
-    Parameters
-    ----------
-    model
-        The class of your own model, or its .py file. The results, curves and plots load without it; it is
-        needed only to simulate or to solve again.
-    """
+def load(path: str | PathLike[str], model: type[Problem] | str | None) -> Record:
     dataset = _read(path)
     try:
         settings = json.loads(dataset.attrs["grid"])
         grid = (
             None if settings is None else Grid(**{key: settings[key] for key in settings if key in Grid.model_fields})
         )
-        return Solution(_problem(dataset.attrs, model), str(dataset.attrs["method"]), answer_in(dataset), grid)
+        return Record(_problem(dataset.attrs, model), str(dataset.attrs["method"]), answer_in(dataset), grid)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except (KeyError, TypeError, ValueError, AttributeError) as error:
@@ -128,5 +121,5 @@ def _problem(attributes: Mapping[str, Any], model: type[Problem] | str | None) -
             return rebuild(registry.problem_class(name), attributes)
         except InputError as error:
             message = f"This release cannot rebuild the saved {name}, so only the general plots are on offer. {error}"
-            warnings.warn(message, stacklevel=3)
+            warnings.warn(message, stacklevel=4)
     return stand_in(attributes)

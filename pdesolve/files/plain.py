@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
+from pdesolve.core.problem import Problem
 from pdesolve.finance.curves import Function
-from pdesolve.problems._base import Problem
 
 
 def plain_params(problem: Problem) -> dict[str, Any]:

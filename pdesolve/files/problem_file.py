@@ -9,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pdesolve.errors import InputError, unknown_name
+from pdesolve.core.errors import InputError, unknown_name
 
 _MAX_BYTES = 16 * 2**20
 _DATA_FILES = (".csv", ".tsv", ".txt", ".xlsx")

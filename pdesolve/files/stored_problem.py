@@ -9,13 +9,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pdesolve.charts import Band, Chart, Line, Rule, Surface
-from pdesolve.errors import InputError
+from pdesolve.core.charts import Band, Chart, Line, Rule, Surface
+from pdesolve.core.errors import InputError
+from pdesolve.core.problem import Method, Plot, Problem
 from pdesolve.files.plain import plain
-from pdesolve.plots.catalogue import charts
+from pdesolve.plots.catalogue import Catalogue, charts_of
 from pdesolve.problems import registry
-from pdesolve.problems._base import Method, Plot, Problem
-from pdesolve.solution import Solution
 
 _MARKS: dict[str, Any] = {"line": Line, "band": Band, "surface": Surface, "rule": Rule}
 
@@ -86,12 +85,12 @@ def stand_in(attributes: Mapping[str, Any]) -> Problem:
     return type("Saved", (StandIn,), members)()
 
 
-def plots_as_json(solution: Solution) -> str:
+def plots_as_json(plots: Catalogue) -> str:
     """Every plot as data. One that fails must not cost the user the results."""
     stored = {}
-    for kind in solution.plot_kinds:
+    for kind, plot in plots.items():
         try:
-            stored[kind] = [_chart_data(chart) for chart in charts(solution, kind)]
+            stored[kind] = [_chart_data(chart) for chart in charts_of(plot)]
         except Exception as error:
             warnings.warn(f"The plot {kind!r} failed, and is not saved: {error}", stacklevel=4)
     return json.dumps(stored, separators=(",", ":"))

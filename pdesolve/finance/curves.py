@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdesolve.arrays import Array, evaluate
-from pdesolve.checked import PlainData
-from pdesolve.errors import InputError, unknown_name
-from pdesolve.limits import MAX_DATES
+from pdesolve.core.arrays import Array, evaluate
+from pdesolve.core.checked import PlainData
+from pdesolve.core.errors import InputError, unknown_name
+from pdesolve.core.limits import MAX_DATES
 
 _FORMS = "a number, {times, values, shape}, {file, shape}, {start, step_up, per_year} or a function of time"
 # A jump at k/n must be seen at k/n, however that was rounded.
@@ -52,6 +52,12 @@ class Curve(PlainData):
     def samples(self, horizon: float) -> Array:
         """Values that include the extremes over [0, horizon]."""
         return self(np.append(self._panels(horizon), self.breaks(horizon)))
+
+    def extremes(self, horizon: float) -> list[float]:
+        if self.constant is not None:
+            return [self.constant]
+        samples = self.samples(horizon)
+        return [float(np.min(samples)), float(np.max(samples))]
 
     def _panels(self, horizon: float) -> Array:
         return np.array([0.0, horizon])

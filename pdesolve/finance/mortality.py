@@ -9,9 +9,9 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from pdesolve.arrays import Array
-from pdesolve.checked import PlainData
-from pdesolve.errors import InputError, unknown_name
+from pdesolve.core.arrays import Array
+from pdesolve.core.checked import PlainData
+from pdesolve.core.errors import InputError, unknown_name
 from pdesolve.finance.curves import Curve, Table, checked_number, checked_numbers
 
 _FORMS = '"gompertz", {modal_age, dispersion, makeham}, {ages, qx}, {ages, lx} or {file}'

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
-from pdesolve.arrays import Array
-from pdesolve.errors import InputError
-from pdesolve.limits import MAX_DATES
+from pdesolve.core.arrays import Array
+from pdesolve.core.errors import InputError
+from pdesolve.core.limits import MAX_DATES
 
 # A bound on the relative error, for flows of one sign that are smooth between their breaks.
 ACCURACY = 1e-11

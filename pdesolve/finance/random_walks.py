@@ -12,8 +12,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from pdesolve.arrays import Array
-from pdesolve.errors import InputError
+from pdesolve.core.arrays import Array
+from pdesolve.core.errors import InputError
 
 _EPS = float(np.finfo(float).eps)
 _HIGHEST_ORDER = 20

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pdesolve.arrays import Array
+from pdesolve.core.arrays import Array
 
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 _HALVES = np.concatenate([_GAUSS - 1, _GAUSS])[:, None]

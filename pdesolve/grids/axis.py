@@ -9,8 +9,8 @@ import numpy as np
 import scipy
 
 from pdesolve import kernels
-from pdesolve.arrays import Array
-from pdesolve.errors import InputError
+from pdesolve.core.arrays import Array
+from pdesolve.core.errors import InputError
 from pdesolve.grids.spec import Grid, Resolution, TooCoarse
 
 _FEWEST_CELLS = 8

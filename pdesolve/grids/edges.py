@@ -6,7 +6,7 @@ cutting there, and moves the edge outward if that matters. An edge that is not f
 
 from dataclasses import dataclass
 
-from pdesolve.arrays import Coefficient
+from pdesolve.core.arrays import Coefficient
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from typing import Any, ClassVar, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
-from pdesolve.checked import Checked
+from pdesolve.core.checked import Checked
+from pdesolve.core.limits import MAX_NODES, MAX_STEPS
 from pdesolve.grids.edges import Dirichlet, Edge, Linear, Neumann
-from pdesolve.limits import MAX_NODES, MAX_STEPS
 
 Scheme = Literal["crank-nicolson", "implicit", "tr-bdf2", "bdf2"]
 Made = TypeVar("Made")

@@ -9,10 +9,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from pdesolve.arrays import Array
-from pdesolve.errors import InputError
+from pdesolve.core.arrays import Array
+from pdesolve.core.errors import InputError
+from pdesolve.core.limits import MAX_DATES, MAX_STEPS
 from pdesolve.grids.spec import Grid, Resolution
-from pdesolve.limits import MAX_DATES, MAX_STEPS
 
 # Events closer than this share of the horizon are one event.
 SAME_TIME = 1e-10

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from pdesolve.arrays import Array
+from pdesolve.core.arrays import Array
 from pdesolve.kernels.compiler import compiled, inlined
 from pdesolve.kernels.stencil import weights
 

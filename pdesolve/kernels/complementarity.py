@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from pdesolve.arrays import Array
+from pdesolve.core.arrays import Array
 from pdesolve.kernels import tridiagonal
 from pdesolve.kernels.compiler import compiled, inlined
 

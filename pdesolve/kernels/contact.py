@@ -7,7 +7,7 @@ more than one. An end at the edge of the grid is infinite, and a run that does n
 import numpy as np
 from numpy.typing import NDArray
 
-from pdesolve.arrays import Array
+from pdesolve.core.arrays import Array
 from pdesolve.kernels.compiler import compiled, inlined
 
 # A gain from exercise below this share of the values is accumulated rounding.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from pdesolve.arrays import Array
+from pdesolve.core.arrays import Array
 from pdesolve.kernels.lanes import Lanes, combine_bits, lane_function, minimum, polynomial, shift_bits, where
 
 _LOG_2_HEAD = 0.693145751953125  # Few enough bits that whole multiples of it are exact.

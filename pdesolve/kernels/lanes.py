@@ -16,7 +16,7 @@ from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import lower_builtin, models, register_jitable, register_model
 
-from pdesolve.arrays import Array
+from pdesolve.core.arrays import Array
 
 LANES = 16
 Lanes: TypeAlias = Any

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pdesolve.arrays import Array
+from pdesolve.core.arrays import Array
 from pdesolve.kernels import complementarity, contact, stencil, tangents, tridiagonal
 from pdesolve.kernels.compiler import compiled, inlined
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pdesolve.arrays import Array
+from pdesolve.core.arrays import Array
 from pdesolve.kernels.compiler import compiled, inlined
 
 FREE, VALUE, SLOPE = 0, 1, 2

@@ -6,7 +6,7 @@ A row is one node of the first state, padded to whole vectors. docs/methods/path
 
 from numpy.typing import NDArray
 
-from pdesolve.arrays import Array
+from pdesolve.core.arrays import Array
 from pdesolve.kernels.compiler import compiled
 from pdesolve.kernels.lanes import (
     LANES,

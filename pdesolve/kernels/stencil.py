@@ -1,6 +1,6 @@
 """Monotone three-point weights for drift V' + diffusion V'' on an uneven grid."""
 
-from pdesolve.arrays import Array
+from pdesolve.core.arrays import Array
 from pdesolve.kernels.compiler import compiled, inlined
 
 LINEAR, DIRICHLET, NEUMANN = 0, 1, 2

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pdesolve.arrays import Array
+from pdesolve.core.arrays import Array
 from pdesolve.kernels.compiler import compiled
 
 

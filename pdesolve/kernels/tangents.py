@@ -7,7 +7,7 @@ rows are the derivatives of the value by parameters.
 import numpy as np
 from numpy.typing import NDArray
 
-from pdesolve.arrays import Array
+from pdesolve.core.arrays import Array
 from pdesolve.kernels import contact, tridiagonal
 from pdesolve.kernels.compiler import compiled, inlined
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdesolve.arrays import Array
+from pdesolve.core.arrays import Array
 from pdesolve.kernels.compiler import compiled
 
 # Leading minors are rescaled this often, so they cannot overflow for pivots below 1e38.

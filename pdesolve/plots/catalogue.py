@@ -5,19 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from pdesolve.answer import Answer
-from pdesolve.charts import Chart, Line, Mark
-from pdesolve.errors import InputError, unknown_name
-from pdesolve.problems._boundary_chart import boundary_chart
-from pdesolve.simulation.charts import solution_plots
-from pdesolve.solution import Solution
+from pdesolve.core.answer import Answer
+from pdesolve.core.charts import Chart, Line, Mark
+from pdesolve.core.problem import Problem
+from pdesolve.plots.boundary import boundary_chart
 
+Catalogue = dict[str, Callable[[], Chart | Sequence[Chart]]]
 _SHARES_OF_HORIZON = (0.0, 0.5, 0.9)
 
 
-def catalogue(solution: Solution) -> dict[str, Callable[[], Chart | Sequence[Chart]]]:
-    problem, answer = solution.problem, solution._answer
-    general: dict[str, Callable[[], Chart | Sequence[Chart]]] = {}
+def catalogue(problem: Problem, answer: Answer) -> Catalogue:
+    general: Catalogue = {}
     if "exercise_lower" in answer.data and answer["exercise_lower"].ndim == 1:
         caption = answer.data["exercise_lower"].caption
         general["boundary"] = partial(boundary_chart, answer, "Stopping boundary", caption, region="stopping region")
@@ -25,18 +23,12 @@ def catalogue(solution: Solution) -> dict[str, Callable[[], Chart | Sequence[Cha
         general["policy"] = lambda: [_profiles(answer, name) for name in policies]
     if "value" in answer.data and _is_profile(answer, "value"):
         general["value"] = partial(_profiles, answer, "value")
-    general |= solution_plots(solution)
     own = {kind: partial(make, problem, answer) for kind, make in problem.plots().items()}
     return own | {kind: make for kind, make in general.items() if kind not in own}
 
 
-def charts(solution: Solution, kind: str | None) -> list[Chart]:
-    offered = catalogue(solution)
-    if not offered:
-        raise InputError(f"Method {solution.method} of {solution.problem.name} has no plots. Try another method.")
-    if kind is not None and kind not in offered:
-        raise unknown_name("plot kind", kind, offered)
-    made = offered[kind or next(iter(offered))]()
+def charts_of(plot: Callable[[], Chart | Sequence[Chart]]) -> list[Chart]:
+    made = plot()
     return [made] if isinstance(made, Chart) else list(made)
 
 

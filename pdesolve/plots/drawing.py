@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from pdesolve.charts import Band, Chart, Line, Rule, Surface
-from pdesolve.errors import InputError
-from pdesolve.files.atomic import atomic_path
+from pdesolve.core.atomic import atomic_path
+from pdesolve.core.charts import Band, Chart, Line, Rule, Surface
+from pdesolve.core.errors import InputError
 from pdesolve.plots.formats import image_format
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.

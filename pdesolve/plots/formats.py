@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from pdesolve.errors import InputError
-from pdesolve.files.atomic import check_writable
+from pdesolve.core.atomic import check_writable
+from pdesolve.core.errors import InputError
 
 
 def image_format(path: Path) -> str:

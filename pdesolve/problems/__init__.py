@@ -1,16 +1,8 @@
-"""The registered problems, as typed classes: `pdesolve.problems.CapitalGuarantee` and so on."""
+"""The registered problems, as typed classes: `pdesolve.problems.CapitalGuarantee` and so on.
 
-from typing import Any
+Each family has a package. A problem is registered by its line in __init__.pyi.
+"""
 
-from pdesolve.problems import registry
+import lazy_loader
 
-
-def __getattr__(class_name: str) -> Any:
-    for name in registry.built_in_names():
-        if name.title().replace("-", "") == class_name:
-            return registry.problem_class(name)
-    raise AttributeError(f"module {__name__!r} has no attribute {class_name!r}")
-
-
-def __dir__() -> list[str]:
-    return [name.title().replace("-", "") for name in registry.built_in_names()]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

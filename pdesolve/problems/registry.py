@@ -1,24 +1,21 @@
 """Finding a problem by name: ours, another package's through an entry point, or one in a Python file."""
 
 import hashlib
-import pkgutil
 import sys
 from functools import cache
 from importlib import import_module, metadata, util
 from pathlib import Path
 from types import ModuleType
 
-from pdesolve.errors import InputError, unknown_name
-from pdesolve.problems._base import Problem
+from pdesolve.core.errors import InputError, unknown_name
+from pdesolve.core.problem import Problem, hyphenated
 
 ENTRY_POINT_GROUP = "pdesolve.problems"
 
 
 @cache
 def built_in_names() -> tuple[str, ...]:
-    """Each public module beside this one holds the problem of the same name."""
-    modules = (module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)]))
-    return tuple(name.replace("_", "-") for name in modules if not name.startswith("_") and name != "registry")
+    return tuple(sorted(hyphenated(name) for name in import_module(__package__).__all__ if name[0].isupper()))
 
 
 def names() -> list[str]:
@@ -29,7 +26,7 @@ def names() -> list[str]:
 def problem_class(name: str) -> type[Problem]:
     """The class for a registered name, or for `model.py` or `model.py:ClassName`."""
     if name in built_in_names():
-        return _built_in(name)
+        return getattr(import_module(__package__), name.title().replace("-", ""))
     if not isinstance(name, str):
         raise InputError(f"A problem's name is a string; got {name!r}.")
     if name.endswith(".py") or ".py:" in name:
@@ -44,12 +41,6 @@ def problem_class(name: str) -> type[Problem]:
             raise InputError(f"{name}: the entry point {entry.value} must name a subclass of pdesolve.Problem.")
         return found
     raise unknown_name("problem", name, names())
-
-
-@cache
-def _built_in(name: str) -> type[Problem]:
-    module = import_module(f"{__package__}.{name.replace('-', '_')}")
-    return next(found for found in _defined_in(module) if found.name == name)
 
 
 def _from_file(path: Path, class_name: str) -> type[Problem]:

@@ -1,44 +1,33 @@
 """Sample paths, fan charts and terminal densities."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import scipy
 
-from pdesolve.charts import Band, Chart, Line, Mark, Rule, Style
-from pdesolve.errors import unknown_name
-from pdesolve.simulation.engine import simulate
-from pdesolve.simulation.outcome import Series, Simulation
-from pdesolve.solution import Solution
+from pdesolve.core.charts import Band, Chart, Line, Mark, Rule, Style
+from pdesolve.core.errors import unknown_name
+from pdesolve.core.strategy import Panels
+from pdesolve.simulation.tally import Series
 
 _TIME = "time (years)"
 _STYLES: tuple[Style, ...] = ("solid", "dashed", "dotted")
 # Paths behind the plots that a Solution draws for itself.
-_PATHS = {"paths": 2, "fan": 10_000, "density": 100_000}
+PLOTTED_PATHS = {"paths": 2, "fan": 10_000, "density": 100_000}
 _BINS = 400
 # A value that this share of the paths take is drawn apart from the density.
 _ATOM = 0.005
 
 
-def solution_plots(solution: Solution) -> dict[str, Callable[[], list[Chart]]]:
-    """The plots that come from simulating a solution's strategy, if it has one."""
-
-    def charts(kind: str) -> list[Chart]:
-        return simulation_charts(simulate(solution, _PATHS[kind], seed=0, over_time=kind != "density"), kind)
-
-    return {kind: partial(charts, kind) for kind in _PATHS} if hasattr(solution.problem, "strategy") else {}
-
-
 def check_kind(kind: str) -> None:
-    if kind not in _PATHS:
-        raise unknown_name("simulation plot", kind, _PATHS)
+    if kind not in PLOTTED_PATHS:
+        raise unknown_name("simulation plot", kind, PLOTTED_PATHS)
 
 
-def simulation_charts(simulation: Simulation, kind: str) -> list[Chart]:
+def simulation_charts(series: Mapping[str, Series], panels: Mapping[str, Panels], kind: str) -> list[Chart]:
     check_kind(kind)
     makers = {"fan": _fan, "paths": _sample_path, "density": _density}
-    groups = ([simulation[name] for name in panel if name in simulation.series] for panel in simulation.panels[kind])
+    groups = ([series[name] for name in panel if name in series] for panel in panels[kind])
     return [makers[kind](group) for group in groups if group]
 
 

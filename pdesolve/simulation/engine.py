@@ -2,19 +2,23 @@
 
 import inspect
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pdesolve.arrays import Array
-from pdesolve.errors import ConvergenceError, InputError, unknown_name
-from pdesolve.limits import MAX_PATHS
+from pdesolve.core.answer import Answer
+from pdesolve.core.arrays import Array
+from pdesolve.core.charts import Chart
+from pdesolve.core.errors import ConvergenceError, InputError, unknown_name
+from pdesolve.core.limits import MAX_PATHS
+from pdesolve.core.problem import Problem
+from pdesolve.core.strategy import Quantity, Strategy, whole_number
+from pdesolve.simulation.charts import PLOTTED_PATHS
 from pdesolve.simulation.outcome import Simulation
 from pdesolve.simulation.tally import Tally
-from pdesolve.solution import Solution
-from pdesolve.strategy import Quantity, Strategy, whole_number
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 _BLOCK = 50_000
@@ -24,7 +28,9 @@ _MOST_PATH_STEPS = 2e10
 
 
 def simulate(
-    solution: Solution,
+    problem: Problem,
+    answer: Answer,
+    /,
     paths: int = 10_000,
     seed: int = 0,
     *,
@@ -33,24 +39,10 @@ def simulate(
     over_time: bool = True,
     **options: Any,
 ) -> Simulation:
-    """Follow a solution's strategy along random paths.
-
-    Parameters
-    ----------
-    paths, seed
-        The same paths, seed and options give the same result.
-    quantiles
-        The probabilities at which to give quantiles.
-    keep
-        How many whole paths to keep.
-    over_time
-        False observes only the last date, which is several times quicker.
-    options
-        The problem's own, usually `steps` and `measure` ("real" or "pricing").
-    """
+    """Follow a solved problem's strategy along random paths. `Solution.simulate` describes the arguments."""
     paths, seed = whole_number("paths", paths, 2, MAX_PATHS), whole_number("seed", seed, 0, 2**64 - 1)
     keep, levels = whole_number("keep", keep, 1, _MOST_KEPT), _levels(quantiles)
-    strategy = _strategy(solution, options)
+    strategy = _strategy(problem, answer, options)
     times = np.asarray(strategy.times, dtype=float)
     if not over_time:
         strategy = replace(strategy, report=[len(times) - 1])
@@ -82,7 +74,16 @@ def simulate(
         "fan": strategy.fan_panels or singly,
         "density": strategy.density_panels or [[next(iter(series))]],
     }
-    return Simulation(solution.problem.name, paths, seed, series, panels)
+    return Simulation(problem.name, paths, seed, series, panels)
+
+
+def simulated_plots(problem: Problem, answer: Answer) -> dict[str, Callable[[], list[Chart]]]:
+    """The plots that come from simulating the strategy, if there is one."""
+
+    def charts(kind: str) -> list[Chart]:
+        return simulate(problem, answer, PLOTTED_PATHS[kind], seed=0, over_time=kind != "density")._charts(kind)
+
+    return {kind: partial(charts, kind) for kind in PLOTTED_PATHS} if hasattr(problem, "strategy") else {}
 
 
 def _levels(quantiles: Any) -> Array:
@@ -95,18 +96,18 @@ def _levels(quantiles: Any) -> Array:
     return levels
 
 
-def _strategy(solution: Solution, options: dict[str, Any]) -> Strategy:
-    describe = getattr(solution.problem, "strategy", None)
+def _strategy(problem: Problem, answer: Answer, options: dict[str, Any]) -> Strategy:
+    describe = getattr(problem, "strategy", None)
     if describe is None:
         raise InputError(
-            f"{solution.problem.name} has no strategy to simulate. Choose a problem that has one, such as merton, "
+            f"{problem.name} has no strategy to simulate. Choose a problem that has one, such as merton, "
             "or give your own model a `strategy` method."
         )
     known = list(inspect.signature(describe).parameters)[1:]
     for name in options:
         if name not in known:
             raise unknown_name("simulation option", name, ["quantiles", "keep", "over_time", *known])
-    return describe(solution._answer, **options)
+    return describe(answer, **options)
 
 
 def _follow(

@@ -7,51 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pdesolve.arrays import Array
-from pdesolve.errors import unknown_name
-from pdesolve.strategy import Panels
+from pdesolve.core.charts import Chart
+from pdesolve.core.errors import unknown_name
+from pdesolve.core.strategy import Panels
+from pdesolve.simulation.charts import simulation_charts
+from pdesolve.simulation.tally import Series
+from pdesolve.tables.sheets import write_sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _STATISTICS = ("mean", "mean_error", "variance", "variance_error", "quantiles", "quantile_errors", "minimum", "maximum")
-
-
-@dataclass(frozen=True, eq=False)
-class Series:
-    """One quantity over time. Every array but `levels` and `terminal` has a row for each of `time`.
-
-    Attributes
-    ----------
-    mean, variance, minimum, maximum
-        Over all paths.
-    quantiles
-        A column for each probability in `levels`.
-    mean_error, variance_error, quantile_errors
-        Standard errors of sampling.
-    paths
-        The first few paths, one in each column.
-    terminal
-        The last value on each path, for up to a million paths.
-    """
-
-    label: str
-    unit: str
-    time: Array
-    mean: Array
-    mean_error: Array
-    variance: Array
-    variance_error: Array
-    levels: Array
-    quantiles: Array
-    quantile_errors: Array
-    minimum: Array
-    maximum: Array
-    paths: Array
-    terminal: Array
-
-    def __repr__(self) -> str:
-        return f"<Series {self.label}: mean {self.mean[-1]:.6g} ± {self.mean_error[-1]:.1e} at time {self.time[-1]:g}>"
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +49,6 @@ class Simulation:
 
     def export(self, path: str | PathLike[str], *, european: bool = False) -> None:
         """Write the statistics to a .csv, .tsv or .xlsx file, with a row for each quantity and date."""
-        from pdesolve.files.sheets import write_sheet
-
         single = [key for key in ("time", *_STATISTICS) if not key.startswith("quantile")]
         levels = next(iter(self.series.values())).levels
         header = ["quantity", *single, *(f"q{100 * level:g}{end}" for end in ("", "_error") for level in levels)]
@@ -100,9 +64,11 @@ class Simulation:
     def plot(self, kind: str = "fan", ax: Any = None, *, path: str | PathLike[str] | None = None) -> "Figure":
         """Draw "fan", "paths" or "density", as `Solution.plot` does."""
         from pdesolve.plots.drawing import draw
-        from pdesolve.simulation.charts import simulation_charts
 
-        return draw(simulation_charts(self, kind), ax, path)
+        return draw(self._charts(kind), ax, path)
+
+    def _charts(self, kind: str) -> list[Chart]:
+        return simulation_charts(self.series, self.panels, kind)
 
     def __repr__(self) -> str:
         lines = [f"  {name}: {repr(series)[8:-1]}" for name, series in self.series.items()]

@@ -1,14 +1,51 @@
 """Statistics of one quantity, gathered a block of paths at a time."""
 
 from collections import defaultdict
+from dataclasses import dataclass
 
 import numpy as np
 
-from pdesolve.arrays import Array
-from pdesolve.simulation.outcome import Series
-from pdesolve.strategy import Quantity
+from pdesolve.core.arrays import Array
+from pdesolve.core.strategy import Quantity
 
 _MOST_TERMINAL_SAMPLES = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One quantity over time. Every array but `levels` and `terminal` has a row for each of `time`.
+
+    Attributes
+    ----------
+    mean, variance, minimum, maximum
+        Over all paths.
+    quantiles
+        A column for each probability in `levels`.
+    mean_error, variance_error, quantile_errors
+        Standard errors of sampling.
+    paths
+        The first few paths, one in each column.
+    terminal
+        The last value on each path, for up to a million paths.
+    """
+
+    label: str
+    unit: str
+    time: Array
+    mean: Array
+    mean_error: Array
+    variance: Array
+    variance_error: Array
+    levels: Array
+    quantiles: Array
+    quantile_errors: Array
+    minimum: Array
+    maximum: Array
+    paths: Array
+    terminal: Array
+
+    def __repr__(self) -> str:
+        return f"<Series {self.label}: mean {self.mean[-1]:.6g} ± {self.mean_error[-1]:.1e} at time {self.time[-1]:g}>"
 
 
 class _Date:

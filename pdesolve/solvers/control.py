@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pdesolve.arrays import Array, Coefficient
-from pdesolve.errors import InputError
+from pdesolve.core.arrays import Array, Coefficient
+from pdesolve.core.errors import InputError
 from pdesolve.grids.axis import Axis
 from pdesolve.grids.spec import Resolution
 from pdesolve.solvers.control_edges import Asymptote, ControlEdge

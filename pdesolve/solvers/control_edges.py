@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pdesolve.arrays import Array, Coefficient, evaluate
-from pdesolve.errors import InputError
+from pdesolve.core.arrays import Array, Coefficient, evaluate
+from pdesolve.core.errors import InputError
 from pdesolve.grids.edges import Dirichlet, Edge, Neumann
 from pdesolve.solvers.controls import Chooser, Policy, point_local
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from pdesolve import kernels
-from pdesolve.arrays import Array, evaluate
-from pdesolve.errors import ConvergenceError, InputError
+from pdesolve.core.arrays import Array, evaluate
+from pdesolve.core.errors import ConvergenceError, InputError
 from pdesolve.grids.averaging import cell_averages
 from pdesolve.grids.spec import Resolution
 from pdesolve.grids.time import time_grid

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pdesolve.answer import Answer, Field
-from pdesolve.arrays import Array, tabulate
-from pdesolve.errors import InputError
+from pdesolve.core.answer import Answer, Field
+from pdesolve.core.arrays import Array, tabulate
+from pdesolve.core.errors import InputError
 from pdesolve.solvers.controls import Policy, point_local
 from pdesolve.solvers.obstacle_solution import region_fields
 from pdesolve.solvers.policy_iteration import SETTLED

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdesolve import kernels
-from pdesolve.arrays import Array, Coefficient, evaluate
-from pdesolve.errors import InputError
+from pdesolve.core.arrays import Array, Coefficient, evaluate
+from pdesolve.core.errors import InputError
 from pdesolve.solvers.search import search
 
 TERMS = ("drift", "volatility", "discount", "source")

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pdesolve.arrays import Coefficient
-from pdesolve.errors import InputError
+from pdesolve.core.arrays import Coefficient
+from pdesolve.core.errors import InputError
 from pdesolve.grids.axis import Axis
 from pdesolve.grids.edges import Edge, Linear
 from pdesolve.grids.spec import Resolution

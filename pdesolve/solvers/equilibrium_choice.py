@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pdesolve import kernels
-from pdesolve.arrays import Array, evaluate
-from pdesolve.errors import InputError
+from pdesolve.core.arrays import Array, evaluate
+from pdesolve.core.errors import InputError
 from pdesolve.solvers.controls import TERMS, Chooser, Policy
 
 if TYPE_CHECKING:

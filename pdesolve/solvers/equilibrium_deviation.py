@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy
 
-from pdesolve.arrays import Array
+from pdesolve.core.arrays import Array
 from pdesolve.solvers.controls import Chooser
 
 if TYPE_CHECKING:

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pdesolve import kernels
-from pdesolve.arrays import Array, evaluate
-from pdesolve.errors import ConvergenceError, InputError
+from pdesolve.core.arrays import Array, evaluate
+from pdesolve.core.errors import ConvergenceError, InputError
 from pdesolve.grids.averaging import cell_averages
 from pdesolve.grids.edges import Dirichlet, Neumann
 from pdesolve.grids.spec import Resolution

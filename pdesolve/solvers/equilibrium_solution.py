@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pdesolve.answer import Answer, Field
-from pdesolve.arrays import Array
-from pdesolve.errors import InputError
+from pdesolve.core.answer import Answer, Field
+from pdesolve.core.arrays import Array
+from pdesolve.core.errors import InputError
 from pdesolve.solvers.controls import Policy, point_local
 from pdesolve.solvers.equilibrium_choice import Decider, objective_at, weights, without_residue
 from pdesolve.solvers.equilibrium_deviation import deviation_gains

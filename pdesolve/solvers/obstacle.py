@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from pdesolve.arrays import Coefficient
-from pdesolve.errors import InputError
+from pdesolve.core.arrays import Coefficient
+from pdesolve.core.errors import InputError
 from pdesolve.grids.axis import Axis
 from pdesolve.grids.edges import Edge, Linear
 from pdesolve.grids.spec import Resolution

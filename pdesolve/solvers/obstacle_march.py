@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pdesolve import kernels
-from pdesolve.arrays import Array, Coefficient, evaluate, tabulate
-from pdesolve.errors import ConvergenceError, InputError
+from pdesolve.core.arrays import Array, Coefficient, evaluate, tabulate
+from pdesolve.core.errors import ConvergenceError, InputError
+from pdesolve.core.limits import MAX_WORK
 from pdesolve.grids.averaging import cell_averages
 from pdesolve.grids.edges import Dirichlet, Edge, Linear, Neumann
 from pdesolve.grids.spec import Resolution
 from pdesolve.grids.time import SAME_TIME, time_grid
-from pdesolve.limits import MAX_WORK
 from pdesolve.solvers.obstacle_solution import LinearSolution
 from pdesolve.solvers.reading import interpolate
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pdesolve.answer import Answer, Field
-from pdesolve.arrays import Array, tabulate
-from pdesolve.errors import InputError
+from pdesolve.core.answer import Answer, Field
+from pdesolve.core.arrays import Array, tabulate
+from pdesolve.core.errors import InputError
 from pdesolve.grids.time import SAME_TIME
 from pdesolve.solvers.reading import Reading, read
 

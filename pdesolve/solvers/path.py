@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pdesolve.arrays import Coefficient
-from pdesolve.errors import InputError
+from pdesolve.core.arrays import Coefficient
+from pdesolve.core.errors import InputError
 from pdesolve.grids.axis import Axis
 from pdesolve.grids.edges import Edge, Linear
 from pdesolve.grids.spec import Resolution

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdesolve import kernels
-from pdesolve.arrays import Array
-from pdesolve.errors import ConvergenceError, InputError
+from pdesolve.core.arrays import Array
+from pdesolve.core.errors import ConvergenceError, InputError
+from pdesolve.core.limits import MAX_WORK
 from pdesolve.grids.spec import Resolution, TooCoarse
 from pdesolve.grids.time import SAME_TIME, time_grid
-from pdesolve.limits import MAX_WORK
 from pdesolve.solvers.obstacle import LinearEquation
 from pdesolve.solvers.obstacle_march import EDGE_CODES, LCP_CODES
 from pdesolve.solvers.obstacle_solution import LinearSolution

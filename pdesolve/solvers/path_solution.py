@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pdesolve.answer import Answer, Field
-from pdesolve.arrays import Array
+from pdesolve.core.answer import Answer, Field
+from pdesolve.core.arrays import Array
 from pdesolve.solvers.obstacle_solution import LinearSolution
 
 if TYPE_CHECKING:

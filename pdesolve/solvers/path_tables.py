@@ -6,8 +6,8 @@ import numpy as np
 import scipy
 
 from pdesolve import kernels
-from pdesolve.arrays import Array, Coefficient, evaluate
-from pdesolve.errors import InputError
+from pdesolve.core.arrays import Array, Coefficient, evaluate
+from pdesolve.core.errors import InputError
 from pdesolve.grids.edges import Dirichlet, Edge, Linear, Neumann
 
 if TYPE_CHECKING:

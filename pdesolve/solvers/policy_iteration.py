@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from pdesolve import kernels
-from pdesolve.arrays import Array, evaluate
-from pdesolve.errors import ConvergenceError, InputError
+from pdesolve.core.arrays import Array, evaluate
+from pdesolve.core.errors import ConvergenceError, InputError
 from pdesolve.grids.edges import Dirichlet, Linear
 from pdesolve.grids.spec import Resolution
 from pdesolve.solvers.control_edges import Asymptote, End, StateConstraint

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdesolve import kernels
-from pdesolve.arrays import Array
+from pdesolve.core.arrays import Array
 
 # Six nodes put the error of reading, curvature included, well below the second-order error of the grid.
 _READING_NODES = 6

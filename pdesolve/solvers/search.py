@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from pdesolve.arrays import Array
+from pdesolve.core.arrays import Array
 
 # From candidates, a row of nodes each: the best row at each node, then the rows of its score, the size
 # of the score's terms, and its lead over the worse of the rows beside it.

@@ -5,7 +5,7 @@ from itertools import pairwise
 from os import PathLike
 from typing import Any
 
-from pdesolve.errors import InputError, unknown_name
+from pdesolve.core.errors import InputError, unknown_name
 from pdesolve.tables.columns import Column
 from pdesolve.tables.layout import filled
 from pdesolve.tables.limits import MAX_SMALL_TABLE_BYTES

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from pdesolve.errors import InputError
+from pdesolve.core.errors import InputError
 from pdesolve.tables.columns import Column, letters, unit_power
 from pdesolve.tables.numbers import Cell, is_number
 from pdesolve.tables.text import Record

@@ -5,7 +5,7 @@ from itertools import pairwise
 from os import PathLike
 from typing import Any
 
-from pdesolve.errors import InputError
+from pdesolve.core.errors import InputError
 from pdesolve.tables.columns import Column, plain_name
 from pdesolve.tables.entries import in_order, open_small
 from pdesolve.tables.numbers import Cell

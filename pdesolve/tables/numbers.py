@@ -6,7 +6,7 @@ import unicodedata
 from functools import lru_cache
 from typing import TypeAlias
 
-from pdesolve.errors import InputError
+from pdesolve.core.errors import InputError
 
 Cell: TypeAlias = str | float
 

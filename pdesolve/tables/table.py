@@ -7,7 +7,7 @@ from itertools import islice
 from os import PathLike
 from pathlib import Path
 
-from pdesolve.errors import InputError, unknown_name
+from pdesolve.core.errors import InputError, unknown_name
 from pdesolve.tables import workbook
 from pdesolve.tables.columns import Column, unit_power
 from pdesolve.tables.layout import Layout, best_layout, filled, find_layout, is_blank

@@ -7,7 +7,7 @@ from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import TextIO, TypeAlias
 
-from pdesolve.errors import InputError
+from pdesolve.core.errors import InputError
 from pdesolve.tables.numbers import Cell
 
 # The row's number, as an editor or a spreadsheet shows it, and its cells.

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from pdesolve.errors import InputError
+from pdesolve.core.errors import InputError
 from pdesolve.tables.numbers import Cell, Percentage
 from pdesolve.tables.text import Record
 

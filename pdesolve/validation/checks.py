@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 
 from pdesolve.convergence import converge
-from pdesolve.errors import ConvergenceError, InputError
+from pdesolve.core.errors import ConvergenceError, InputError
 from pdesolve.solving import solve
 from pdesolve.validation import simulated
 from pdesolve.validation.entry import Entry, entries
@@ -11,7 +11,18 @@ from pdesolve.validation.outcome import Outcome
 
 
 def validate(*problems: str) -> list[Outcome]:
-    """Run the validation suite for the named problems, or for all. Each outcome says whether it `passed`."""
+    """Run the validation suite for the named problems, or for all.
+
+    Returns
+    -------
+    list of Outcome
+        One for each quantity checked. Each says whether it `passed`.
+
+    Examples
+    --------
+    >>> all(outcome.passed for outcome in pdesolve.validate("guarantee-design"))
+    True
+    """
     return [outcome for entry in entries(problems) for outcome in run(entry)]
 
 

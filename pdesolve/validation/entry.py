@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pdesolve.errors import unknown_name
-from pdesolve.problems._base import Problem
+from pdesolve.core.errors import unknown_name
+from pdesolve.core.problem import Problem
 from pdesolve.solving import problem
 from pdesolve.validation.outcome import Outcome
 

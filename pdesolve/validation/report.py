@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 
 from pdesolve import __version__
 from pdesolve.convergence import Convergence
-from pdesolve.description import parameter_rows
-from pdesolve.errors import InputError
-from pdesolve.files.atomic import atomic_path
+from pdesolve.core.atomic import atomic_path
+from pdesolve.core.errors import InputError
+from pdesolve.files.description import parameter_rows
 from pdesolve.problems import registry
 from pdesolve.validation.markup import Markup, row, table, tag
 from pdesolve.validation.outcome import Outcome

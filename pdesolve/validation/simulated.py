@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from pdesolve.simulation import Simulation
+from pdesolve.simulation.outcome import Simulation
 from pdesolve.solution import Solution
 from pdesolve.solving import solve
 from pdesolve.validation.entry import Entry

@@ -3,9 +3,9 @@ import pytest
 
 import pdesolve
 from pdesolve import price_options
-from pdesolve.solvers.ladder import VALUE, refine
-from pdesolve.solvers.lane_grid import GridScheme
-from pdesolve.solvers.unit_puts import Puts
+from pdesolve.books.lane_grid import GridScheme
+from pdesolve.finance.vanilla.ladder import VALUE, refine
+from pdesolve.finance.vanilla.unit_puts import Puts
 
 PUT = {"spot": 100, "strike": 100, "maturity": 1, "rate": 0.05, "volatility": 0.2}
 both_methods = pytest.mark.parametrize("method", ["pde", "integral"])

@@ -6,7 +6,7 @@ from pdesolve import AccuracyWarning, implied_volatility, price_options
 PUT = {"spot": 100, "strike": 100, "maturity": 1, "rate": 0.05}
 
 
-@pytest.mark.filterwarnings("ignore::pdesolve.errors.AccuracyWarning")
+@pytest.mark.filterwarnings("ignore::pdesolve.AccuracyWarning")
 @pytest.mark.parametrize(("method", "size"), [("integral", 1000), ("pde", 200)])
 def test_a_round_trip_returns_the_volatility_within_its_error(random_book, method, size):
     terms = random_book(size) | {"exercise": np.resize(["american", "american", "european"], size)}

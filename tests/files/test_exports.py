@@ -8,7 +8,7 @@ import pdesolve
 from pdesolve import Field, InputError
 from pdesolve.cli import main
 from pdesolve.files.export import export
-from pdesolve.files.sheets import write_sheet
+from pdesolve.tables.sheets import write_sheet
 
 FIELDS = {
     "time": Field(np.array([0.0, 0.5]), ("time",)),

@@ -11,7 +11,6 @@ import pdesolve
 from pdesolve import InputError
 from pdesolve.cli import main
 from pdesolve.files import netcdf
-from pdesolve.plots.catalogue import charts
 
 MODEL = Path(__file__).with_name("perpetuity.py")
 
@@ -83,7 +82,7 @@ def test_a_users_model_loads_without_its_code(tmp_path):
     loaded = pdesolve.load(tmp_path / "again.nc")
     assert (loaded.results, loaded.params, loaded.problem.rate) == ({"worth": 25}, solution.params, 0.04)
     np.testing.assert_equal(drawn(loaded, "discount"), drawn(solution, "discount"))
-    assert charts(loaded, None)[0].y_limits == [0, 1]
+    assert loaded._charts(None)[0].y_limits == [0, 1]
     with pytest.raises(InputError, match="model=YourClass"):
         pdesolve.solve(loaded.problem)
 

@@ -7,7 +7,6 @@ import re
 
 import pydantic
 
-import pdesolve
 from pdesolve.cli import main
 from pdesolve.problems import registry
 

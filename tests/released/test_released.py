@@ -17,6 +17,8 @@ def broken_calls(then, now):
     positional = [name for name, (kind, _) in then.items() if kind.startswith("POSITIONAL")]
     broken = [name for name, later in zip(positional, [*now, *[None] * len(then)], strict=False) if name != later]
     for name, (kind, default) in then.items():
+        if kind.startswith("VAR"):
+            continue  # a catch-all has no name that a call could use
         if name not in now or now[name][0] != kind or default not in ("required", now[name][1]):
             broken.append(name)
     needed = [name for name, (kind, default) in now.items() if default == "required" and not kind.startswith("VAR")]

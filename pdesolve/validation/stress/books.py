@@ -3,9 +3,9 @@
 from functools import partial
 from typing import Any
 
-from pdesolve.answer import Answer
-from pdesolve.books import price_options
-from pdesolve.errors import ConvergenceError
+from pdesolve.books.pricing import price_options
+from pdesolve.core.answer import Answer
+from pdesolve.core.errors import ConvergenceError
 from pdesolve.solution import Solution
 from pdesolve.solving import solve
 from pdesolve.validation.stress.options import draw_option

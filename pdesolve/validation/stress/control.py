@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pdesolve.answer import Answer
+from pdesolve.core.answer import Answer
 from pdesolve.finance.curves import as_curve
-from pdesolve.problems._effective_floor import EffectiveFloor
-from pdesolve.problems._saver import SaverProblem
+from pdesolve.problems.savers.base import SaverProblem
+from pdesolve.problems.savers.effective_floor import EffectiveFloor
 from pdesolve.solution import Solution
 from pdesolve.solving import solve
 from pdesolve.validation.stress.study import Study, log_uniform

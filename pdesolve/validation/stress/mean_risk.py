@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from pdesolve.answer import Answer
+from pdesolve.core.answer import Answer
 from pdesolve.solving import solve
 from pdesolve.validation.stress.study import Study, log_uniform
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from pdesolve.answer import Answer
-from pdesolve.errors import ConvergenceError, InputError
+from pdesolve.core.answer import Answer
+from pdesolve.core.errors import ConvergenceError, InputError
 from pdesolve.solution import Solution
 from pdesolve.solving import problem, solve
 from pdesolve.validation.stress.study import Study, log_uniform

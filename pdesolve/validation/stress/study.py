@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import scipy
 
-from pdesolve.errors import AccuracyWarning, ConvergenceError, InputError
-from pdesolve.problems._base import Problem
+from pdesolve.core.errors import AccuracyWarning, ConvergenceError, InputError
+from pdesolve.core.problem import Problem
 from pdesolve.solving import problem, solve
 
 COVERAGE = 0.99

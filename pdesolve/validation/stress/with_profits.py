@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from pdesolve.answer import Answer
-from pdesolve.arrays import Array
+from pdesolve.core.answer import Answer
+from pdesolve.core.arrays import Array
 from pdesolve.validation.stress.study import Study, log_uniform
 
 _PANEL = 3.0

@@ -1,0 +1,1 @@
+"""Refinement to a tolerance, and the extrapolation and error estimates behind it."""

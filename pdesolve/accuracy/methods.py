@@ -1,0 +1,60 @@
+"""The kind of method that solves on one grid, and leaves the tolerance to refinement."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from pdesolve.core.limits import MAX_WORK
+from pdesolve.core.problem import Marked, Method, marker
+from pdesolve.grids.spec import Grid
+
+
+@dataclass(frozen=True, kw_only=True)
+class GridMethod(Method):
+    """A method with the settings of its coarsest grid."""
+
+    grid: Grid
+    min_levels: int
+    max_work: float
+
+
+def grid_method(
+    name: str, *, tol: float = 1e-5, min_levels: int = 3, max_work: float = MAX_WORK, **grid: Any
+) -> Callable[[Marked], Marked]:
+    """Mark `method(self, resolution)` as solving on one grid. pdesolve refines it to the tolerance.
+
+    The method returns an equation, which is then solved and read at its `start`, or an Answer of its own.
+
+    Parameters
+    ----------
+    name
+        What `solve` takes as its `method`.
+    tol
+        The default tolerance.
+    min_levels
+        The fewest grids on which an error estimate is trusted.
+    max_work
+        The most nodes times steps on one grid.
+    **grid
+        The settings of the coarsest grid, such as `nodes` and `steps`.
+
+    Returns
+    -------
+    callable
+        The decorator.
+
+    Examples
+    --------
+    >>> class Variance(pdesolve.Problem):
+    ...     @pdesolve.grid_method("pde", tol=1e-6)
+    ...     def equation(self, resolution):
+    ...         axis = pdesolve.Axis(-3, 3)
+    ...         return pdesolve.LinearEquation(horizon=4, axis=axis, terminal=np.square, volatility=0.2, start=0)
+    >>> round(pdesolve.solve(Variance()).results["value"], 5)
+    0.16
+    """
+    settings = Grid(**{"nodes": 41, "steps": 10, **grid})
+    return marker(
+        "_method",
+        lambda function: GridMethod(name, function, tol, grid=settings, min_levels=min_levels, max_work=max_work),
+    )

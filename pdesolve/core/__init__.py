@@ -1,0 +1,1 @@
+"""Errors, limits, problems and their parameters, answers, and descriptions of charts and strategies."""

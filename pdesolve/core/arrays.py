@@ -1,0 +1,58 @@
+"""Array types, and the guarded call of a model's functions."""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdesolve.core.errors import InputError
+
+Array: TypeAlias = NDArray[np.float64]
+# A number, or a function of NumPy arrays that broadcast against each other.
+Coefficient: TypeAlias = float | Callable[..., Any]
+
+
+def evaluate(name: str, function: Coefficient, **arguments: Any) -> Array:
+    """Call `function` on the arguments, in order, and refuse a result that is not finite.
+
+    The result is not broadcast: it keeps only the axes that it depends on.
+    """
+    try:
+        with np.errstate(all="ignore"):
+            raw = function(*arguments.values()) if callable(function) else function
+        values = np.asarray(raw, dtype=float)
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{name}({', '.join(arguments)}) failed on arrays: {error}. "
+            "Write it with NumPy operations, such as np.maximum and np.where."
+        ) from error
+    if not np.isfinite(values).all():
+        values, *points = np.broadcast_arrays(values, *arguments.values())
+        first = np.argmin(np.isfinite(values))
+        place = ", ".join(f"{key} = {p.flat[first]:.6g}" for key, p in zip(arguments, points, strict=True))
+        raise InputError(
+            f"{name} is {values.flat[first]} at {place}. Make it finite there, or leave that point out of the domain."
+        )
+    return values
+
+
+def tabulate(name: str, function: Coefficient, times: Array, points: Array) -> Array:
+    """A function of (t, x) as a table with a column for each point: one row if it ignores t, else one a time."""
+    if not callable(function) and math.isfinite(function):
+        values: Any = function
+        rows = 1
+    else:
+        values = evaluate(name, function, t=times[:, None], x=points)
+        rows = len(times) if values.ndim == 2 and len(values) != 1 else 1
+        if values.shape == (rows, len(points)) and values.flags.carray:
+            return values
+    table = np.empty((rows, len(points)))
+    try:
+        table[:] = values
+    except ValueError:
+        raise InputError(f"{name} returned shape {values.shape}. Return one value for each (t, x).") from None
+    return table

@@ -1,0 +1,144 @@
+"""The integral method for many puts, at any of a ladder of resolutions."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre
+
+from pdesolve import kernels
+from pdesolve.core.arrays import Array
+from pdesolve.finance import vanilla
+from pdesolve.finance.vanilla.ladder import LOG_BOUNDARY
+from pdesolve.finance.vanilla.unit_puts import Puts
+
+
+class _Level(NamedTuple):
+    nodes: int
+    points: int  # Of the quadrature in each node's equation.
+    price_points: int  # Of the quadrature on each panel of the premium.
+    power: float  # Time goes as this power of the Chebyshev variable. Above 2 it favours times near maturity.
+    enough: float  # The relative Newton step that ends the iteration. What is left is about its square.
+
+
+def _level(nodes: int) -> _Level:
+    power = float(np.interp(nodes, [6, 12, 40, 96], [2.0, 3.0, 3.0, 2.5]))
+    return _Level(nodes, round(1.35 * nodes - 1.5), round(0.8 * nodes**1.4), power, max(8 / nodes**4, 1e-6))
+
+
+# Neighbours are close, so that their differences are not far above the error of the finer one.
+_LEVELS = [_level(nodes) for nodes in (3, 4, 5, 6, 7, 8, 10, 12, 15, 19, 24, 30, 38, 48, 60, 76, 96)]
+# The tolerances below which each level is not worth starting from.
+_TOO_COARSE_BELOW = (1e-4, 3e-6, 5e-7, 2e-7, 1e-7, 3e-8, 1e-8, 3e-9, 3e-11)
+# The boundary nears the perpetual one exponentially, and is held still after this many e-folds.
+_SETTLED = 27.0
+
+
+class _Tables(NamedTuple):
+    times: Array
+    rule: Array
+    interpolation: Array
+    to_series: Array
+    price_rule: Array
+
+
+def _basis(level: int, shares: Array, to_series: Array) -> Array:
+    """Weights that give the squared depth at shares of the span from its values at the nodes."""
+    return chebyshev.chebvander(2 * shares ** (1 / _LEVELS[level].power) - 1, _LEVELS[level].nodes) @ to_series
+
+
+@cache
+def _tables(level: int) -> _Tables:
+    nodes, points, price_points, power, _ = _LEVELS[level]
+    places = chebyshev.chebpts2(nodes + 1)
+    # The depth is zero at maturity, so that node needs no column.
+    to_series = np.ascontiguousarray(np.linalg.inv(chebyshev.chebvander(places, nodes))[:, 1:])
+    times = (0.5 * (1 + places[1:])) ** power
+    # With time = sin² the integrand's square roots at both ends become smooth.
+    roots, weights = legendre.leggauss(points)
+    angles = (1 + roots) * np.pi / 4
+    rule = np.column_stack([np.cos(angles), weights * np.pi / 4 * np.sin(2 * angles)])
+    interpolation = _basis(level, times[:, None] * np.sin(angles) ** 2, to_series)
+    roots, weights = legendre.leggauss(price_points)
+    return _Tables(times, rule, interpolation, to_series, np.column_stack([0.5 * (1 + roots), 0.5 * weights]))
+
+
+@cache
+def _transfer(level: int) -> Array:
+    """From squared depths at the nodes of the level before to those at this level's."""
+    times, before = _tables(level).times, _tables(level - 1)
+    # Before its first node the polynomial is a worse guess than the kernel's own, which zero weights ask for.
+    return _basis(level - 1, times, before.to_series) * (times >= before.times[0])[:, None]
+
+
+class IntegralScheme:
+    """Solves the boundary's equation and integrates the premium. Each level starts from the one before."""
+
+    least_levels = 3
+    bump = 1e-4
+    rounding = 1e-14
+
+    def __init__(self, puts: Puts, tol: float, like: Puts) -> None:
+        self.levels = range(sum(tol < limit for limit in _TOO_COARSE_BELOW), len(_LEVELS))
+        deepest, drift, variance = puts.deepest, puts.drift, puts.volatility**2
+        decay = np.maximum(puts.rate, 0.0) + 0.5 * drift**2 / variance
+        folds = _SETTLED + np.maximum(-drift, 0.0) * deepest / variance
+        span = folds / np.maximum(decay, folds / puts.maturity)
+        self._inputs = np.array([*puts[:5], puts.log_start, span, deepest])
+        self._stops = puts.stops
+        self._sway = np.zeros(len(puts.stops))
+        self._depths: dict[int, Array] = {}
+
+    def cost(self, level: int) -> float:
+        return 1e-7 * _LEVELS[level].nodes * _LEVELS[level].points
+
+    def estimate(self, history: Sequence[Array], level: int, rows: Any) -> tuple[Array, Array]:
+        oldest, older, last = history
+        error = np.maximum(1.25 * np.abs(last - older), 0.18 * np.abs(older - oldest))
+        error[LOG_BOUNDARY:] *= 2  # Only the value has `unseen` to catch a chance agreement.
+        return last.copy(), error
+
+    def unseen(self, level: int, rows: Any) -> tuple[Array, Array]:
+        return self._sway[rows], np.zeros(len(rows))
+
+    def sizes(self, level: int) -> dict[str, int]:
+        return {"nodes": _LEVELS[level].nodes, "quadrature_points": _LEVELS[level].points}
+
+    def solve(self, level: int, rows: Any) -> Array:
+        out = np.full((4, len(rows)), np.nan)
+        stopping = np.flatnonzero(self._stops[rows])
+        inputs = self._inputs.take(kernels.lanes.padded(rows), axis=1)
+        european = np.empty((3, inputs.shape[1]))
+        vanilla.premium_kernel.european(inputs, european)
+        out[:3] = european[:, : len(rows)]
+        if len(stopping):
+            premium, boundary = self._premium(level, kernels.lanes.padded(rows[stopping]))
+            out[:3, stopping] += premium[:, : len(stopping)]
+            out[3, stopping] = boundary[: len(stopping)]
+        return out
+
+    def _premium(self, level: int, rows: Any) -> tuple[Array, Array]:
+        sizes, tables, inputs = _LEVELS[level], _tables(level), self._inputs.take(rows, axis=1)
+        work = kernels.lanes.workspace(sizes.nodes + 4, max(sizes.nodes + 1, sizes.points))
+        depths = np.full((sizes.nodes, len(rows)), np.nan)
+        if level - 1 in self._depths:
+            vanilla.premium_kernel.interpolate(_transfer(level), self._depths[level - 1].take(rows, axis=1), depths)
+        guesses = depths.copy()
+        vanilla.premium_kernel.find_boundaries(inputs, depths, *tables[:3], sizes.enough, work)
+        premium = np.empty((3, len(rows)))
+        vanilla.premium_kernel.premiums(inputs, depths, tables.to_series, sizes.power, tables.price_rule, work, premium)
+        # Two levels' prices can agree by chance, but not their whole boundaries. Most of the gap averages out.
+        gaps = np.where(guesses > 0, np.abs(depths - guesses), 0.0) * np.diff(tables.times, prepend=0.0)[:, None]
+        self._sway[rows] = np.abs(premium[1]) * gaps.sum(axis=0) * (1.15 / sizes.nodes**2)
+        if level not in self._depths:
+            self._depths[level] = np.empty((sizes.nodes, len(self._stops)))
+        self._depths[level][:, rows] = depths
+        return premium, inputs[vanilla.premium_kernel.LOG_START] - depths[-1]
+
+    def log_boundary(self, row: int, level: int, times_left: Array) -> Array:
+        """The boundary of a put that has been solved at this level."""
+        log_start, span = self._inputs[[vanilla.premium_kernel.LOG_START, vanilla.premium_kernel.SPAN], row]
+        weights = _basis(level, np.minimum(times_left / span, 1.0), _tables(level).to_series)
+        squares = np.where(times_left > 0, weights @ self._depths[level][:, row] ** 2, 0.0)
+        return log_start - np.sqrt(np.maximum(squares, 0.0))

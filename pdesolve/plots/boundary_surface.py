@@ -1,0 +1,40 @@
+"""Charts of an exercise boundary that depends on a second state."""
+
+import numpy as np
+
+from pdesolve.core.answer import Answer
+from pdesolve.core.charts import Chart, Line, Style, Surface
+
+_TIME = "time (years)"
+_SLICES = 4
+
+
+def boundary_charts(answer: Answer, today: float, title: str) -> list[Chart]:
+    """The surface, and slices of it at fixed values of the second state and at fixed times."""
+    edge = answer.data["exercise_upper"]
+    state = answer.data[edge.dims[1]]
+    times, levels = answer["exercise_time"], state.values
+    heights = np.where(np.isfinite(edge.values), edge.values, np.nan)
+    if not np.isfinite(heights).any():
+        return [Chart(title, _TIME, state.caption, [], remark="The exercise region is empty.")]
+
+    def spread(size: int) -> list[int]:
+        return np.linspace(0, size - 1, _SLICES + 2)[1:-1].round().astype(int).tolist()
+
+    columns = sorted({*spread(len(levels)), int(np.argmin(np.abs(levels - today)))})
+    rows = sorted({0, *spread(len(times))})
+    by_time = [Line(levels, heights[row], f"time {times[row]:.3g}") for row in rows]
+    charts = [Chart("At fixed times", state.caption, edge.caption, by_time)]
+    if len(times) == 1:
+        return [Chart(title, state.caption, edge.caption, by_time)]
+    style: Style = "marked" if len(times) <= 24 else "solid"
+    by_level = [Line(times, heights[:, at], f"{state.label} {_short(levels[at])}", style) for at in columns]
+    return [
+        Chart(title, _TIME, state.caption, [Surface(times, levels, heights, edge.caption)]),
+        Chart(f"At fixed values of the {state.label}", _TIME, edge.caption, by_level),
+        *charts,
+    ]
+
+
+def _short(number: float) -> str:
+    return f"{number:,.0f}" if abs(number) >= 100 else f"{number:.3g}"

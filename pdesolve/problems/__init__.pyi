@@ -1,0 +1,15 @@
+from . import registry as registry
+from .mean_risk.mean_deviation import MeanDeviation as MeanDeviation
+from .mean_risk.mean_variance import MeanVariance as MeanVariance
+from .options.american_option import AmericanOption as AmericanOption
+from .options.stochastic_strike_put import StochasticStrikePut as StochasticStrikePut
+from .options.uncertain_volatility import UncertainVolatility as UncertainVolatility
+from .savers.capital_guarantee import CapitalGuarantee as CapitalGuarantee
+from .savers.investment_costs import InvestmentCosts as InvestmentCosts
+from .savers.merton import Merton as Merton
+from .savers.surrender_guarantee import SurrenderGuarantee as SurrenderGuarantee
+from .terminal_wealth.benchmark_fee import BenchmarkFee as BenchmarkFee
+from .terminal_wealth.guarantee_design import GuaranteeDesign as GuaranteeDesign
+from .terminal_wealth.manager_competition import ManagerCompetition as ManagerCompetition
+from .terminal_wealth.rate_guarantee import RateGuarantee as RateGuarantee
+from .with_profits.with_profits_fund import WithProfitsFund as WithProfitsFund

@@ -1,0 +1,1 @@
+"""Investors who weigh a mean against its risk, and so are time-inconsistent."""

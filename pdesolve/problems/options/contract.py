@@ -1,0 +1,53 @@
+"""The terms that the options share: the market, the maturity and when exercise is allowed."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+from pdesolve.core.errors import InputError
+from pdesolve.core.limits import MAX_DATES
+from pdesolve.core.parameters import parameter
+from pdesolve.core.problem import Problem
+from pdesolve.core.units import MONEY, RATE, VOLATILITY, YEARS
+from pdesolve.finance.curves import Curve
+from pdesolve.finance.dates import regular_dates
+
+
+class OptionProblem(Problem):
+    """An option on one stock."""
+
+    spot: float = parameter(100.0, "stock price today", MONEY, at_least=0)
+    strike: Curve = parameter(100.0, "strike", MONEY, at_least=0)
+    maturity: float = parameter(1.0, "time to expiry", YEARS, at_least=0)
+    rate: Curve = parameter(0.05, "interest rate, continuously compounded", RATE)
+    dividend_yield: Curve = parameter(0.0, "continuous dividend yield", RATE)
+    volatility: Curve = parameter(0.2, "volatility of the stock", VOLATILITY, at_least=0)
+    exercise: Literal["american", "bermudan", "european"] = parameter("american", "when exercise is allowed")
+    exercise_times: list[float] | None = parameter(None, "Bermudan dates, besides the maturity", YEARS, at_least=0)
+    exercise_per_year: float | None = parameter(None, "Bermudan dates a year, besides the maturity", above=0)
+    exercise_from: float = parameter(0.0, "earliest time of exercise", YEARS, at_least=0)
+
+    def check(self) -> None:
+        given = [name for name in ("exercise_times", "exercise_per_year") if getattr(self, name) is not None]
+        if self.exercise == "bermudan" and len(given) != 1:
+            raise InputError("Bermudan exercise needs one of exercise_times and exercise_per_year. Give exactly one.")
+        if self.exercise != "bermudan" and given:
+            raise InputError(f'{given[0]} applies to Bermudan exercise. Set exercise = "bermudan", or leave it out.')
+        if len(self.exercise_times or ()) > MAX_DATES:
+            raise InputError(f"exercise_times has more than {MAX_DATES:,} dates. Use fewer, or American exercise.")
+        for name, times in (("exercise_from", [self.exercise_from]), ("exercise_times", self.exercise_times or [0])):
+            if max(times) > self.maturity * (1 + 1e-12):
+                raise InputError(f"{name} has {max(times):g}, after the maturity {self.maturity:g}. Bring it forward.")
+        self.exercise_dates()
+
+    def exercise_dates(self) -> list[float] | None:
+        """The dates on which exercise is allowed, the maturity last; None if it is allowed at any time."""
+        if self.exercise == "american":
+            return None
+        dates = self.exercise_times or []
+        if self.exercise_per_year:
+            dates = regular_dates("exercise_per_year", self.exercise_per_year, self.maturity).tolist()
+        opens = self.exercise_from * (1 - 1e-12)
+        return [*sorted({date for date in dates if opens <= date < self.maturity}), self.maturity]
+
+    def scales(self, results: Mapping[str, float]) -> Mapping[str, float]:
+        return {"price": max(self.spot, float(self.strike(0.0))) or 1.0}

@@ -1,0 +1,178 @@
+"""A put whose strike moves: with the stock's path, or with a noise of its own."""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from pdesolve.accuracy.methods import grid_method
+from pdesolve.core.answer import Answer, Field
+from pdesolve.core.charts import Chart, Line
+from pdesolve.core.errors import InputError
+from pdesolve.core.parameters import parameter
+from pdesolve.core.problem import plot
+from pdesolve.core.units import MONEY, MONEY_A_YEAR, VOLATILITY
+from pdesolve.finance.curves import Curve, as_coefficient
+from pdesolve.grids.spec import Resolution
+from pdesolve.plots.boundary_surface import boundary_charts
+from pdesolve.problems.options.accruing_put import AccruingPut
+from pdesolve.problems.options.contract import OptionProblem
+from pdesolve.solvers.path_solution import PathSolution, path_region_fields
+from pdesolve.solvers.reading import interpolate
+
+# A log axis cannot hold 0. Below this share of the other, the price is a straight line in the spot or strike.
+_SMALLEST_SHARE = 1e-9
+# For each model, the parameters that it does not use, with the values that say nothing else.
+_UNUSED: dict[str, dict[str, tuple[float, ...]]] = {
+    "accruing": {"strike_volatility": (0,), "correlation": (0,)},
+    "lognormal": {"strike_link": (0, 1), "strike_inflow": (0,)},
+}
+
+
+class StochasticStrikePut(OptionProblem):
+    """A put whose strike accrues along the stock's path, or is lognormal."""
+
+    source: ClassVar[str] = "Kronborg 2014, chapter 3; Margrabe 1978"
+    outputs: ClassVar[Mapping[str, str]] = {
+        "price": "value today; tol is relative to the larger of spot and strike",
+        "delta": "derivative by the spot, at today's strike",
+        "gamma": "second derivative by the spot",
+        "european_price": "value without early exercise",
+        "boundary": "highest spot at which to exercise today, if there is one",
+        "far_boundary": "lowest such spot, if the region is a band",
+    }
+
+    strike: float = parameter(100.0, "strike today", MONEY, at_least=0, at_most=1e100)  # type: ignore[assignment]
+    strike_model: Literal["accruing", "lognormal"] = parameter("accruing", "how the strike moves")
+    strike_growth: Curve = parameter(-1.0, "growth rate of the strike", "a year", at_least=-400, at_most=400)
+    strike_link: Curve = parameter(1.0, "accruing: multiple of the spot added", "a year", at_least=-400, at_most=400)
+    strike_inflow: Curve = parameter(0.0, "accruing: amount added", MONEY_A_YEAR, at_least=-1e100, at_most=1e100)
+    strike_volatility: float = parameter(0.0, "lognormal: volatility of the strike", VOLATILITY, at_least=0)
+    correlation: float = parameter(0.0, "lognormal: correlation of strike and stock", at_least=-1, at_most=1)
+
+    def check(self) -> None:
+        super().check()
+        for name, harmless in _UNUSED[self.strike_model].items():
+            given = getattr(self, name)
+            if getattr(given, "constant", given) not in harmless:
+                raise InputError(
+                    f"{name} has no effect on {self.strike_model} strikes. Change strike_model, or leave it out."
+                )
+        if self.maturity:
+            _ = _put(self).scenarios
+
+    def scales(self, results: Mapping[str, float]) -> Mapping[str, float]:
+        return {"price": self._scale}
+
+    @property
+    def _scale(self) -> float:
+        return max(self.spot, self.strike) or float(np.abs(self.strike_inflow.samples(self.maturity)).max()) or 1.0
+
+    @grid_method("pde", tol=1e-5, nodes=41, steps=8, path_nodes=31, scheme="bdf2", min_levels=4, max_work=1.5e9)
+    def _pde(self, resolution: Resolution) -> Answer:
+        """Finite differences in the spot, with the strike followed along its characteristic."""
+        if not self.maturity:
+            return self._expired()
+        put = resolution.once("put", partial(_put, self))
+        solved = put.solve(resolution)
+        today, start = solved.today, put.size / put.spot
+        today.check_holds(start)
+        price, delta, gamma = put.in_money(today.read(start), put.spot)
+        if today.stops_at(start):
+            price, delta, gamma = put.strike - put.spot, -1.0, 0.0
+        european = price
+        if self.exercise != "european":
+            at_maturity = put.solve(resolution, exercise_times=[self.maturity], exercise_from=0.0)
+            european = put.spot * at_maturity.today.read(start).value
+        results = {"price": price, "delta": delta, "gamma": gamma, "european_price": european}
+        edges = put.boundaries_today(today)
+        results |= dict(zip(("boundary", "far_boundary"), edges, strict=False))
+
+        noise = today.rounding(start, max(1.0, start, price / put.spot))
+        rounding = put.spot * noise.value + 2 * (put.spot - self.spot + put.strike - self.strike)
+        errors = {"price": rounding, "european_price": rounding, "delta": noise.value + start * noise.slope}
+        errors["gamma"] = start**2 * noise.curvature / put.spot
+        payoff = max(self.strike - self.spot, 0.0) * today.exercisable_today
+        bounds = {"price": (payoff, math.inf), "european_price": (0.0, math.inf), "gamma": (0.0, math.inf)}
+        notes = [] if edges else ["There is no exercise boundary today."]
+        return Answer(results, errors, partial(_fields, put, solved), dict(today.stats), bounds, notes)
+
+    def _expired(self) -> Answer:
+        price = max(self.strike - self.spot, 0.0)
+        results = {"price": price, "delta": -float(np.heaviside(self.strike - self.spot, 0.5)), "gamma": 0.0}
+        strikes, spots = self._scale * np.linspace(0.5, 1.5, 11), self._scale * np.linspace(0, 2, 101)
+        fields = _surface(spots, strikes, np.maximum(strikes - spots[:, None], 0.0))
+        fields |= path_region_fields(np.zeros(1), 0 * strikes[None], strikes[None], "strike", "stock price", MONEY)
+        return Answer(
+            results | {"european_price": price, "boundary": self.strike}, {}, fields, {"nodes": 0, "steps": 0}
+        )
+
+    @plot("boundary")
+    def _boundary(self, answer: Answer) -> list[Chart]:
+        return boundary_charts(answer, self.strike, "Exercise boundary b(t, K)")
+
+    @plot("value")
+    def _value(self, answer: Answer) -> Chart:
+        spots, strikes = answer["spot"], answer["strike"]
+        own = int(np.argmin(np.abs(strikes - self.strike)))
+        marks = []
+        for colour, column in enumerate(sorted({len(strikes) // 4, own, 3 * len(strikes) // 4})):
+            marks.append(Line(spots, answer["value_today"][:, column], f"strike {strikes[column]:.4g}", colour=colour))
+            marks.append(Line(spots, np.maximum(strikes[column] - spots, 0.0), style="dotted", colour=colour))
+        return Chart("Value today, with the payoff dotted", "stock price (money)", "value (money)", marks)
+
+
+def _put(option: StochasticStrikePut) -> AccruingPut:
+    """With the strike as numeraire, a lognormal strike is one that grows surely, on a stock of other volatility."""
+    accrues, stock = option.strike_model == "accruing", as_coefficient(option.volatility)
+    own, correlation = option.strike_volatility, option.correlation
+
+    def volatility(time: Any) -> Any:
+        return np.hypot(stock(time) - correlation * own, math.sqrt(1 - correlation**2) * own)
+
+    curves = [value for value in vars(option).values() if isinstance(value, Curve)]
+    least = _SMALLEST_SHARE * option._scale
+    return AccruingPut(
+        spot=max(option.spot, least),
+        strike=max(option.strike, least),
+        maturity=option.maturity,
+        rate=as_coefficient(option.rate),
+        dividend_yield=as_coefficient(option.dividend_yield),
+        volatility=volatility,
+        growth=as_coefficient(option.strike_growth),
+        link=as_coefficient(option.strike_link) if accrues else lambda time: 0.0,
+        inflow=as_coefficient(option.strike_inflow),
+        dates=[option.maturity] if option.exercise == "european" else option.exercise_dates(),
+        exercise_from=min(option.exercise_from, option.maturity),
+        breaks=sorted({time for curve in curves for time in curve.breaks(option.maturity).tolist()}),
+    )
+
+
+def _surface(spots: Any, strikes: Any, values: Any) -> dict[str, Field]:
+    return {
+        "spot": Field(spots, ("spot",), "stock price", MONEY),
+        "strike": Field(strikes, ("strike",), "strike", MONEY),
+        "value_today": Field(values, ("spot", "strike"), "option value today", MONEY),
+    }
+
+
+def _fields(put: AccruingPut, solved: PathSolution) -> dict[str, Field]:
+    """Strike nodes far from any likely strike are there for the solver's sake, and are left out."""
+    strikes = put.scale.strike(solved.path_nodes)
+    likely = np.append(put.scenarios.strikes[:, 1], put.strike)
+    shown = (strikes > 0) & (strikes > 0.3 * likely.min()) & (strikes < 2.5 * likely.max())
+    shown[np.argsort(np.abs(strikes - put.strike))[:4]] = True
+    spots = np.linspace(0.3, 1.8, 151) * max(put.spot, put.strike)
+    values = np.column_stack(
+        [
+            spots * np.maximum(interpolate(solved.nodes, lane, size / spots), 0.0)
+            for lane, size in zip(solved.surface[0].T[shown], put.scale.size(strikes[shown]), strict=True)
+        ]
+    )
+    if solved.today.exercisable_today:
+        values = np.maximum(values, strikes[shown] - spots[:, None])
+    lower, upper = (edge[:, shown] for edge in put.region(solved))
+    regions = path_region_fields(solved.region_times, lower, upper, "strike", "stock price", MONEY)
+    return _surface(spots, strikes[shown], values) | regions

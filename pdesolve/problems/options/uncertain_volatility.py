@@ -1,0 +1,188 @@
+"""The lowest and highest price of a call butterfly when only a range is known for the volatility."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pdesolve.accuracy.methods import grid_method
+from pdesolve.core.answer import Answer, Field
+from pdesolve.core.arrays import Array
+from pdesolve.core.charts import Band, Chart, Line, Mark
+from pdesolve.core.errors import InputError
+from pdesolve.core.parameters import parameter
+from pdesolve.core.problem import Problem, plot
+from pdesolve.core.units import MONEY, RATE, VOLATILITY, YEARS
+from pdesolve.grids.axis import Axis
+from pdesolve.grids.edges import Linear
+from pdesolve.grids.spec import Resolution
+from pdesolve.solvers.control import ControlEquation
+from pdesolve.solvers.control_march import MAX_CONTROL_WORK
+from pdesolve.solvers.controls import Control
+from pdesolve.solvers.reading import interpolate
+
+_DEVIATIONS = 5.0
+_BOUNDS = ("lower", "upper")
+
+
+class UncertainVolatility(Problem):
+    """The lowest and highest price of a call butterfly when volatility may be anywhere in a range."""
+
+    source: ClassVar[str] = "Pooley, Forsyth and Vetzal 2003"
+    outputs: ClassVar[Mapping[str, str]] = {
+        "lower": "lowest price, at which a buyer can hedge without loss",
+        "upper": "highest price, at which a seller can hedge without loss",
+        "lower_delta": "slope of the lowest price in the spot",
+        "upper_delta": "slope of the highest price in the spot",
+    }
+
+    spot: float = parameter(100.0, "stock price today", MONEY, above=0)
+    strikes: tuple[float, float, float] = parameter(
+        (90.0, 100.0, 110.0), "rising strikes of one long call, two short calls and one long call", MONEY, above=0
+    )
+    maturity: float = parameter(0.25, "time to expiry", YEARS, at_least=0)
+    rate: float = parameter(0.1, "riskless interest rate", RATE)
+    min_volatility: float = parameter(0.15, "least volatility", VOLATILITY, at_least=0)
+    max_volatility: float = parameter(0.25, "greatest volatility", VOLATILITY, above=0)
+
+    def check(self) -> None:
+        if not self.strikes[0] < self.strikes[1] < self.strikes[2]:
+            raise InputError(f"strikes must rise; got {list(self.strikes)}. Sort them and remove repeats.")
+        if self.min_volatility > self.max_volatility:
+            raise InputError(
+                f"min_volatility is {self.min_volatility:g}, above max_volatility, {self.max_volatility:g}. Swap them."
+            )
+
+    def scales(self, results: Mapping[str, float]) -> Mapping[str, float]:
+        """The largest payoff."""
+        low, middle, high = self.strikes
+        return dict.fromkeys(_BOUNDS, max(middle - low, abs(2 * middle - low - high)) * max(1.0, 1 / self._growth))
+
+    def payoff(self, spot: Any) -> Any:
+        low, middle, high = self.strikes
+        return np.clip(spot, low, middle) - low + middle - np.clip(spot, middle, high)
+
+    def equation(self, bound: str) -> ControlEquation:
+        """The equation for the "lower" or "upper" price. Price and stock are forward values, so nothing drifts."""
+        forward, root = self.spot * self._growth, math.sqrt(self.maturity)
+        widest = self.max_volatility * root
+        narrowest = max(self.min_volatility * root, 0.02 * widest)
+        reach = math.exp(min(_DEVIATIONS * widest + 0.5 * widest**2, 25.0))
+        wing = 0.5 * math.log(self.strikes[2] / self.strikes[0])
+        focus = [(strike, 0.5 * min(narrowest, wing)) for strike in self.strikes]
+        return ControlEquation(
+            horizon=self.maturity,
+            axis=Axis(
+                min(forward, self.strikes[0]) / reach,
+                max(forward, self.strikes[2]) * reach,
+                log=True,
+                focus=[*focus, (forward, widest)],
+            ),
+            terminal=self.payoff,
+            controls={"volatility": Control(choices=(self.min_volatility, self.max_volatility))},
+            volatility=lambda t, x, volatility: volatility * x,
+            minimise=bound == "lower",
+            edges=(Linear(), Linear()),
+            kinks=self.strikes,
+            breaks=self._countdown,
+            start=forward,
+        )
+
+    @grid_method("hjb", tol=5e-6, nodes=61, steps=8, scheme="tr-bdf2", min_levels=4, max_work=MAX_CONTROL_WORK)
+    def by_hjb(self, resolution: Resolution) -> Answer:
+        """Policy iteration, with the volatility at one end of its range or the other by the sign of gamma."""
+        if self.maturity == 0:
+            results = dict.fromkeys(_BOUNDS, float(self.payoff(self.spot)))
+            return Answer(results, notes=["At maturity the price is the payoff, and there is nothing to hedge."])
+        if not resolution.pinned:
+            steps = (resolution.grid.steps or 0) + len(self._countdown)
+            resolution = replace(resolution, grid=resolution.grid.model_copy(update={"steps": steps}))
+        solutions = {bound: self.equation(bound).solve(resolution) for bound in _BOUNDS}
+        answer = Answer({}, stats={"policy_iterations": 0})
+        low, middle, high = self.strikes
+        for bound, solution in solutions.items():
+            found = solution.answer()
+            for into, read in ((answer.results, found.results), (answer.errors, found.errors)):
+                into |= {bound: read["value"] / self._growth, f"{bound}_delta": read["slope"]}
+            answer.bounds[bound] = (min(0.0, 2 * middle - low - high) / self._growth, (middle - low) / self._growth)
+            rounds = answer.stats["policy_iterations"] + found.stats["policy_iterations"]
+            answer.stats = {**found.stats, "policy_iterations": rounds}
+            answer.warnings = list(dict.fromkeys(answer.warnings + found.warnings))
+
+        def fields() -> dict[str, Field]:
+            times, forwards = solutions["lower"].times, solutions["lower"].nodes
+            spots = np.union1d(forwards / self._growth, self.strikes)
+            growths = np.exp(self.rate * (self.maturity - times))
+            made = {
+                "time": Field(times, ("time",), "time", YEARS),
+                "stock": Field(spots, ("stock",), "stock price", MONEY),
+            }
+            for bound, solution in solutions.items():
+                prices = [
+                    interpolate(forwards, row, spots * g) / g for row, g in zip(solution.surface, growths, strict=True)
+                ]
+                nearest = np.searchsorted(np.sqrt(forwards[1:] * forwards[:-1]), np.outer(growths, spots))
+                chosen = np.take_along_axis(solution.policy("volatility"), nearest, axis=1)
+                prices[-1] = self.payoff(spots)
+                made[f"{bound}_price"] = Field(np.array(prices), ("time", "stock"), f"{bound} price", MONEY)
+                made[f"policy_{bound}"] = Field(chosen, ("time", "stock"), "volatility", VOLATILITY)
+            return made
+
+        answer.fields = fields
+        return answer
+
+    @plot("value")
+    def value_chart(self, answer: Answer) -> Chart:
+        shown = self._shown(answer)
+        spots, lower, upper = answer["stock"][shown], answer["lower_price"][0, shown], answer["upper_price"][0, shown]
+        marks: list[Mark] = [
+            Band(spots, lower, upper),
+            Line(spots, upper, "highest price", colour=0),
+            Line(spots, lower, "lowest price", colour=1),
+            Line(spots, self.payoff(spots), "payoff", "dashed", "black"),
+        ]
+        return Chart("Prices that the range of volatility allows", f"stock price ({MONEY})", f"price ({MONEY})", marks)
+
+    @plot("policy")
+    def policy_chart(self, answer: Answer) -> list[Chart]:
+        """The band around the middle strike in which gamma is negative."""
+        shown, charts = self._shown(answer), []
+        # Just before maturity gamma is 0 between the strikes, and either volatility will do.
+        early = answer["time"] < 0.995 * self.maturity
+        times, spots = answer["time"][early], answer["stock"][shown]
+        extremes = (self.max_volatility, self.min_volatility)
+        for bound, (inside, outside) in zip(_BOUNDS, (extremes, extremes[::-1]), strict=True):
+            ends = []
+            for prices, chosen in zip(answer[f"{bound}_price"][early], answer[f"policy_{bound}"][early], strict=True):
+                peak = np.argmin(np.gradient(np.gradient(prices[shown], spots), spots))
+                changes = np.concatenate([[0], np.flatnonzero(chosen[shown] != inside), [len(spots) - 1]])
+                ends.append(spots[[changes[changes <= peak].max(), changes[changes >= peak].min()]])
+            low, high = np.transpose(ends)
+            marks: list[Mark] = [
+                Band(times, low, high, f"volatility {100 * inside:g}%; elsewhere {100 * outside:g}%"),
+                *(Line(times, edge, colour=0) for edge in (low, high)),
+            ]
+            title, limits = f"Volatility behind the {bound} price", (float(spots[0]), float(spots[-1]))
+            charts.append(Chart(title, f"time ({YEARS})", f"stock price ({MONEY})", marks, y_limits=limits))
+        return charts
+
+    @property
+    def _growth(self) -> float:
+        return math.exp(self.rate * self.maturity)
+
+    @property
+    def _countdown(self) -> list[float]:
+        """Ever closer times before maturity, if the butterfly is so narrow that it is smoothed out early."""
+        low, middle, high = self.strikes
+        smoothing = (math.log(min(middle / low, high / middle)) / self.max_volatility) ** 2
+        left = self.maturity * 0.5 ** np.arange(2, 30)
+        return (self.maturity - left[left > smoothing / 8]).tolist() if smoothing < self.maturity / 8 else []
+
+    def _shown(self, answer: Answer) -> Any:
+        if not answer.data:
+            raise InputError("maturity is 0, so there is nothing to plot but the payoff. Give a positive maturity.")
+        spots: Array = answer["stock"]
+        reach = min(math.exp(2 * self.max_volatility * math.sqrt(self.maturity)), 3.0)
+        return (spots >= self.strikes[0] / reach / max(1.0, self._growth)) & (spots <= self.strikes[2] * reach)

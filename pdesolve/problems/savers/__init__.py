@@ -1,0 +1,1 @@
+"""Savers who consume, invest and insure, with and without a guarantee."""

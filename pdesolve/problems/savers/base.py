@@ -1,0 +1,66 @@
+"""The parameters that the saver's problems share."""
+
+import math
+from typing import Any
+
+from pydantic import Field
+
+from pdesolve.core.errors import InputError
+from pdesolve.core.parameters import parameter
+from pdesolve.core.problem import Problem
+from pdesolve.core.units import MONEY, MONEY_A_YEAR, RATE, VOLATILITY, YEARS
+from pdesolve.finance.curves import Curve
+from pdesolve.problems.savers.saver import Saver
+
+_LARGEST_LOG_ROOT = 300.0
+
+
+class SaverProblem(Problem):
+    """A saver who earns, consumes and invests in a stock and a bank account."""
+
+    wealth: float = parameter(0.0, "financial wealth today", MONEY)
+    horizon: float = parameter(10.0, "time to retirement", YEARS, above=0)
+    rate: float = parameter(0.04, "riskless interest rate", RATE)
+    drift: float = parameter(0.12, "expected return of the stock", RATE)
+    volatility: float = parameter(0.2, "volatility of the stock", VOLATILITY, above=0)
+    risk_aversion: float = parameter(3.0, "relative risk aversion; 1 is log utility", above=0, at_most=100)
+    discount: Curve = parameter(0.01, "rate of impatience", RATE)
+    income: Curve = parameter(
+        {"start": 40000, "step_up": 0.005, "per_year": 12}, "labour income", MONEY_A_YEAR, at_least=0
+    )
+    consumption_weight: float = parameter(1.0, "weight on the utility of consumption", at_least=0)
+    terminal_weight: float = parameter(1.0, "weight on the utility of wealth at the horizon", at_least=0)
+
+    def saver(self, **extras: Any) -> Saver:
+        """The unconstrained saver. `extras` add or replace fields of Saver, such as `hazard`.
+
+        Each call builds its curves anew, in about half a millisecond, so keep the result.
+        """
+        shared = {name: getattr(self, name) for name in SaverProblem.model_fields if name != "wealth"}
+        return Saver(**{**shared, **extras})
+
+    def total_wealth(self, saver: Saver) -> float:
+        """Wealth plus human capital today, refused unless there is something to spend and a reason to spend it."""
+        for name in ("consumption_weight", "terminal_weight", "bequest_weight"):
+            weight = getattr(saver, name)
+            if weight and abs(math.log(weight)) > _LARGEST_LOG_ROOT * saver.risk_aversion:
+                raise InputError(f"{name} is {weight:g}, too extreme for this risk_aversion. Bring it nearer to 1.")
+        if saver.annuity(0.0) <= 0:
+            raise InputError(
+                "consumption_weight and terminal_weight are both 0, so the saver values nothing. Make one positive."
+            )
+        human_capital = float(saver.human_capital(0.0))
+        if self.wealth + human_capital <= 0:
+            raise InputError(
+                f"wealth is {self.wealth:g} and future income is worth {human_capital:g}, which leaves nothing to "
+                "spend. Raise wealth or income."
+            )
+        return self.wealth + human_capital
+
+
+def with_default(name: str, default: Any) -> Any:
+    """One of SaverProblem's parameters with another default: `horizon: float = with_default("horizon", 15.0)`."""
+    shared = SaverProblem.model_fields[name]
+    field: Any = Field(default, description=shared.description)
+    field.metadata.extend(shared.metadata)
+    return field

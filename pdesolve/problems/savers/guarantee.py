@@ -1,0 +1,79 @@
+"""What the savers with a guarantee share: when it applies, and what they report."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from pydantic import field_validator
+
+from pdesolve.core.answer import Answer, Field
+from pdesolve.core.arrays import Array
+from pdesolve.core.errors import InputError
+from pdesolve.core.parameters import parameter
+from pdesolve.finance.dates import regular_dates
+from pdesolve.finance.present_value import ACCURACY
+from pdesolve.problems.savers.base import SaverProblem
+from pdesolve.problems.savers.saver import Saver
+
+Monitoring: TypeAlias = int | Literal["continuous", "terminal"]
+
+OUTPUTS = {
+    "fund_share": "share of total wealth in the fund, the rest being in the put",
+    "fund_value": "the fund today",
+    "put_value": "the put that insures the guarantee",
+    "human_capital": "value of the income still to come",
+    "consumption": "consumption today, a year",
+    "stock_amount": "money in the stock today",
+}
+
+
+def fund_answer(
+    saver: Saver,
+    total: float,
+    fund: float,
+    exposure: float,
+    fields: Callable[[], Mapping[str, Field]],
+    stats: Mapping[str, Any],
+) -> Answer:
+    """The OUTPUTS for a `total` wealth that buys `fund` and its put, and moves by `exposure` with the fund."""
+    results = {
+        "fund_share": fund / total,
+        "fund_value": fund,
+        "put_value": total - fund,
+        "human_capital": float(saver.human_capital(0.0)),
+        "consumption": float(saver.consumption_rate(0.0)) * fund,
+        "stock_amount": exposure * fund * saver.share,
+    }
+    # The saver's curves are integrated apart from the grid, so refinement does not see their error.
+    errors = {name: 10 * ACCURACY * abs(value) for name, value in results.items()}
+    bounds = {"fund_share": (0.0, 1.0), "fund_value": (0.0, total), "put_value": (0.0, total)}
+    return Answer(results, errors, fields, dict(stats), bounds)
+
+
+def monitoring(default: int) -> Any:
+    return parameter(default, "how often the guarantee applies: dates a year, continuous or terminal", at_least=1)
+
+
+class GuaranteeProblem(SaverProblem):
+    """A saver who holds a fund, and a put on it that insures a guarantee."""
+
+    monitoring: Monitoring = monitoring(12)
+
+    @field_validator("monitoring", mode="before")
+    @classmethod
+    def _known_monitoring(cls, given: Any) -> Any:
+        is_whole = isinstance(given, int | float | np.number) and float(given).is_integer()
+        if not is_whole and not (isinstance(given, str) and given in ("continuous", "terminal")):
+            raise InputError(
+                f'monitoring must be a whole number of dates a year, "continuous" or "terminal"; got {given!r}.'
+            )
+        return given
+
+    def monitoring_dates(self) -> Array | None:
+        """None if the guarantee applies at all times."""
+        if isinstance(self.monitoring, int):
+            return regular_dates("monitoring", self.monitoring, self.horizon)
+        return np.array([self.horizon]) if self.monitoring == "terminal" else None
+
+    def scales(self, results: Mapping[str, float]) -> Mapping[str, float]:
+        return {"fund_share": 1.0}

@@ -1,0 +1,198 @@
+"""The strategy of a saver with a guarantee: hold a fund and a put, and raise the fund at the put's boundary."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import scipy
+
+from pdesolve.core.arrays import Array
+from pdesolve.core.strategy import Quantity, State, Strategy, dates, is_pricing
+from pdesolve.core.units import MONEY, MONEY_A_YEAR
+from pdesolve.finance.curves import Curve
+from pdesolve.finance.present_value import PresentValue
+from pdesolve.problems.savers.paths import QUANTITIES, Plan
+from pdesolve.problems.savers.saver import Saver
+
+_CHOICES = ("wealth", "consumption", "stock_amount", "stock_share", "sum_insured")
+_QUANTITIES = {
+    **QUANTITIES,
+    "guarantee": Quantity("guarantee", MONEY),
+    "surplus": Quantity("wealth above the guarantee", MONEY),
+    "fund": Quantity("fund", MONEY),
+    "fund_share": Quantity("fund share"),
+    "boundary": Quantity("exercise boundary", MONEY),
+    "strike": Quantity("strike", MONEY),
+    "put": Quantity("put", MONEY),
+    "payoff": Quantity("payoff", MONEY),
+    "boundary_consumption": Quantity("consumption on the boundary", MONEY_A_YEAR),
+    "contribution": Quantity("income less consumption", MONEY_A_YEAR),
+    "free_contribution": Quantity("income less consumption with no guarantee", MONEY_A_YEAR),
+    "cover": Quantity("sum insured over wealth"),
+    "free_cover": Quantity("sum insured over wealth with no guarantee"),
+    "free_guarantee": Quantity("the free saver's notional guarantee", MONEY),
+    **{
+        f"free_{name}": Quantity(f"{QUANTITIES[name].label} with no guarantee", QUANTITIES[name].unit)
+        for name in _CHOICES
+    },
+}
+_PATH_PANELS = (
+    ("fund", "boundary", "strike"),
+    ("fund_share",),
+    ("put", "payoff"),
+    ("wealth", "free_wealth", "guarantee", "free_guarantee"),
+    ("consumption", "free_consumption", "income", "boundary_consumption"),
+    ("stock_amount", "free_stock_amount"),
+)
+# Just before or after a date, as a share of the horizon.
+_INSTANT = 2e-11
+# The boundary may jump on a date, so a step's bridge ends this share of the step before it.
+_SHORT_OF_JUMP = 0.02
+_TINY = 1e-300
+
+
+class Put(ABC):
+    """The put that insures the guarantee, as a solved problem's fields give it. It is known at `times`."""
+
+    times: Array
+
+    @abstractmethod
+    def boundary(self, time: float, strike: Any) -> Any:
+        """The highest fund at which to exercise, or 0 if there is none."""
+
+    @abstractmethod
+    def price(self, row: int, fund: Array, strike: Any) -> tuple[Array, Array]:
+        """The value of holding on at `times[row]`, and its slope in the fund."""
+
+
+class GuaranteedSaver:
+    """The guarantee is a curve, or a rate at which wealth and contributions accrue.
+
+    It applies on `monitored` dates, or always if they are None.
+    """
+
+    def __init__(
+        self, saver: Saver, guarantee: Curve | float, monitored: Array | None, put: Put, steps: int, measure: str
+    ) -> None:
+        self.put, self.prices, self.continuous = put, is_pricing(measure), monitored is None
+        horizon, accrues = saver.horizon, not isinstance(guarantee, Curve)
+        events: list[Any] = [put.times, [] if monitored is None else monitored]
+        events.append(guarantee.jumps(horizon) if isinstance(guarantee, Curve) else [])
+        self.times = times = dates(horizon, steps, np.concatenate(events))
+        self.plan, self.instant, self.accrues = Plan(saver, times, measure), _INSTANT * horizon, accrues
+
+        def steps_at(wanted: Array) -> list[int]:
+            return np.searchsorted(0.5 * (times[1:] + times[:-1]), wanted).tolist()
+
+        self.rows = {step: row for row, step in enumerate(steps_at(put.times))}
+        self.monitored = set(steps_at(times if monitored is None else monitored))
+        if isinstance(guarantee, Curve):
+            self.floor = guarantee
+        else:
+            income = PresentValue(lambda t: guarantee + saver.hazard(t), saver.income, horizon, saver.breaks)(times)
+            self.accrual = np.exp(np.diff(guarantee * times + saver.hazard.integral(times)))
+            self.paid_in = self.accrual * income[:-1] - income[1:]
+
+    def strategy(self, wealth: float, fund_share: float) -> Strategy:
+        start = {"free_fund": wealth + self.plan.human_capital[0], "fund_share": fund_share, "spent": 0.0}
+        insured = "cover" if self.accrues and wealth > 0 else "sum_insured"
+        insured = insured if self.plan.saver.bequest_weight else "stock_amount"
+        saved = "contribution" if self.accrues else "consumption"
+        pairs = [(name, f"free_{name}") for name in ("wealth", "stock_share", saved, insured)]
+        return Strategy(
+            times=self.times,
+            start=start | ({"guarantee": wealth, "free_guarantee": wealth} if self.accrues else {}),
+            advance=self.advance,
+            observe=self.observe,
+            quantities=_QUANTITIES,
+            factors=2 if self.continuous else 1,
+            report=list(self.rows),
+            path_panels=_PATH_PANELS,
+            fan_panels=[pairs[0], ("surplus",), ("fund_share",), *pairs[1:]],
+            density_panels=pairs[:1],
+        )
+
+    def _guarantee(self, time: float, state: State) -> Any:
+        return state["guarantee"] if self.accrues else self.floor(time)
+
+    def advance(self, step: int, state: State, noise: Array) -> State:
+        plan, free, share = self.plan, state["free_fund"], state["fund_share"]
+        gross = plan.gross_return(step, noise[0] if self.continuous else noise)
+        new = {"free_fund": free * gross * plan.kept[step], "fund_share": share}
+        if self.accrues:
+            paid = plan.paid(step, free, gross, self.accrual[step])
+            for name, part in (("guarantee", share), ("free_guarantee", 1.0)):
+                new[name] = self.accrual[step] * state[name] + self.paid_in[step] - part * paid
+        if step + 1 in self.monitored and plan.kept[step] > 0:
+            new["fund_share"] = np.maximum(share, self._needed(step, state, new, noise))
+        # Under continuous monitoring the fund was raised somewhere within the step.
+        held = 0.5 * (share + new["fund_share"]) if self.continuous else share
+        if self.accrues:
+            new["guarantee"] -= (held - share) * paid
+        return new | {"spent": state["spent"] + plan.spent(step, held * free, gross)}
+
+    def _needed(self, step: int, before: State, after: State, noise: Array) -> Array:
+        """The least fund share that keeps the fund out of the exercise region over a step."""
+        start, end = self.times[step : step + 2]
+
+        def needed(time: float, at: int, state: State) -> Array:
+            strike = self.plan.human_capital[at] + self._guarantee(time, state)
+            return self.put.boundary(time, strike) / np.maximum(state["free_fund"], _TINY)
+
+        if not self.continuous:
+            return needed(end, step + 1, after)
+        ends = needed(start + self.instant, step, before), needed(end - _SHORT_OF_JUMP * (end - start), step + 1, after)
+        first, last = (np.log(np.maximum(share, _TINY)) for share in ends)
+        # The highest point of a Brownian bridge, drawn from the second noise, so that no crossing is missed.
+        log_uniform = scipy.special.log_ndtr(noise[1] / np.sqrt(end - start))
+        excursion = np.sqrt((last - first) ** 2 - 2 * self.plan.volatility**2 * (end - start) * log_uniform)
+        on_date = np.maximum(*(needed(end + side * self.instant, step + 1, after) for side in (-1, 1)))
+        return np.maximum(np.exp(0.5 * (first + last + excursion)), on_date)
+
+    def observe(self, step: int, state: State) -> Mapping[str, Any]:
+        plan, free, guarantee = self.plan, state["free_fund"], self._guarantee(self.times[step], state)
+        fund, strike = state["fund_share"] * free, plan.human_capital[step] + guarantee
+        # A fund that was raised to the strike misses it only by rounding.
+        shortfall = np.where(np.abs(strike - fund) > 1e-14 * fund, strike - fund, 0.0)
+        payoff = np.maximum(shortfall, 0.0)
+        if step == len(self.times) - 1:
+            put, slope = payoff, np.where(payoff > 0, -1.0, 0.0)
+        else:
+            put, slope = self.put.price(self.rows[step], fund, strike)
+            put = np.maximum(put, payoff if step in self.monitored else 0.0)
+        total = fund + put
+        seen = plan.observe(step, fund, total, np.maximum(1 + slope, 0.0))
+        seen |= {f"free_{name}": value for name, value in plan.observe(step, free, free).items()}
+        seen |= {"fund": fund, "fund_share": state["fund_share"], "strike": strike, "put": put, "payoff": payoff}
+        seen |= {"guarantee": guarantee, "income": plan.income[step]}
+        if step in self.monitored:
+            seen["boundary"] = self.put.boundary(self.times[step], strike)
+            seen |= {"surplus": put - shortfall, "wealth": guarantee + (put - shortfall)}
+            if "consumption" in seen and not self.accrues:
+                seen["boundary_consumption"] = plan.saver.consumption_rate(self.times[step]) * seen["boundary"]
+        if self.accrues:
+            seen["free_guarantee"] = state["free_guarantee"]
+            for prefix in ("", "free_") if "consumption" in seen else ():
+                seen[f"{prefix}contribution"] = plan.income[step] - seen[f"{prefix}consumption"]
+                if "sum_insured" in seen and np.all(seen[f"{prefix}wealth"]):
+                    seen[f"{prefix}cover"] = seen[f"{prefix}sum_insured"] / seen[f"{prefix}wealth"]
+        if self.prices:
+            seen["budget"] = state["spent"] + plan.deflator[step] * total
+        return seen
+
+
+def locate(nodes: Array, points: Any) -> tuple[Any, Any]:
+    """The cell of each point, and how far across it the point lies. The end cells go on for ever."""
+    cell = np.searchsorted(nodes[1:-1], points)
+    return cell, (points - nodes[cell]) / (nodes[cell + 1] - nodes[cell])
+
+
+def hermite(nodes: Array, ends: tuple[Array, ...], cell: Any, across: Array) -> tuple[Array, Array]:
+    """The cubic with the value and slope in `ends` at both nodes of each cell, straight past them; and its slope."""
+    left, left_slope, right, right_slope = ends
+    width, inside = nodes[cell + 1] - nodes[cell], np.clip(across, 0.0, 1.0)
+    chord = (right - left) / width
+    bend, twist = 3 * chord - 2 * left_slope - right_slope, left_slope + right_slope - 2 * chord
+    slope = left_slope + inside * (2 * bend + 3 * inside * twist)
+    return left + width * (inside * (left_slope + inside * (bend + inside * twist)) + (across - inside) * slope), slope

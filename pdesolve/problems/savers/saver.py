@@ -1,0 +1,124 @@
+"""The unconstrained saver with income and life insurance, in closed form (Kronborg 2014, sections 2.3 and 3.3)."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pdesolve.core.arrays import Array
+from pdesolve.finance.curves import Constant, Curve
+from pdesolve.finance.present_value import PresentValue
+from pdesolve.finance.utility import CRRA
+
+
+@dataclass(frozen=True, kw_only=True)
+class Saver:
+    """A saver's market, tastes and income, and the optimal plan. Functions of time take numbers or arrays.
+
+    With total wealth Y, which is wealth plus `human_capital(t)`, she consumes `consumption_rate(t)`·Y,
+    is insured for `insurance_rate(t)`·Y and holds `share`·Y in stock.
+    """
+
+    horizon: float
+    rate: float
+    drift: float
+    volatility: float
+    risk_aversion: float
+    discount: Curve
+    income: Curve
+    consumption_weight: float = 1.0
+    terminal_weight: float = 1.0
+    bequest_weight: float = 0.0
+    hazard: Curve = field(default_factory=lambda: Constant(0.0))
+    min_share: float | None = None
+    max_share: float | None = None
+
+    @property
+    def utility(self) -> CRRA:
+        return CRRA(self.risk_aversion)
+
+    @property
+    def risk_price(self) -> float:
+        """θ, the stock's excess return for each unit of volatility."""
+        return (self.drift - self.rate) / self.volatility
+
+    @property
+    def share(self) -> float:
+        """p, the share of total wealth in stock."""
+        free = self.risk_price / (self.risk_aversion * self.volatility)
+        capped = free if self.max_share is None else min(free, self.max_share)
+        return capped if self.min_share is None else max(capped, self.min_share)
+
+    @property
+    def certain_return(self) -> float:
+        """The riskless return that she finds as good as her portfolio."""
+        risk = self.share * self.volatility
+        return self.rate + risk * self.risk_price - 0.5 * self.risk_aversion * risk**2
+
+    @property
+    def consumption_root(self) -> float:
+        """w^(1/R)."""
+        return self.consumption_weight ** (1 / self.risk_aversion)
+
+    @property
+    def bequest_root(self) -> float:
+        """K1^(1/R)."""
+        return self.bequest_weight ** (1 / self.risk_aversion)
+
+    @property
+    def terminal_root(self) -> float:
+        """K2^(1/R)."""
+        return self.terminal_weight ** (1 / self.risk_aversion)
+
+    @cached_property
+    def breaks(self) -> Array:
+        """The times at which income, discounting or mortality jumps or bends."""
+        return np.union1d(self.income.breaks(self.horizon), self.preference_breaks)
+
+    @cached_property
+    def preference_breaks(self) -> Array:
+        """The breaks of discounting and mortality, which are the only ones that `annuity` feels."""
+        return np.union1d(self.discount.breaks(self.horizon), self.hazard.breaks(self.horizon))
+
+    @cached_property
+    def human_capital(self) -> PresentValue:
+        """g(t), the value of the income still to come."""
+        return PresentValue(lambda t: self.rate + self.hazard(t), self.income, self.horizon, self.breaks)
+
+    @cached_property
+    def annuity(self) -> PresentValue:
+        """f(t). The value of total wealth Y is f^R u(Y), plus a constant at R = 1."""
+        return PresentValue(self.annuity_rate, self._spending, self.horizon, self.preference_breaks, self.terminal_root)
+
+    def annuity_rate(self, time: ArrayLike) -> Any:
+        """r̃ + μ, the rate at which `annuity` discounts."""
+        aversion = self.risk_aversion
+        return (self.discount(time) - (1 - aversion) * self.certain_return) / aversion + self.hazard(time)
+
+    def consumption_rate(self, time: ArrayLike) -> Any:
+        """w^(1/R)/f. With no terminal weight this and the next two are infinite at the horizon."""
+        return self._over_annuity(self.consumption_root, time)
+
+    def insurance_rate(self, time: ArrayLike) -> Any:
+        """K1^(1/R)/f."""
+        return self._over_annuity(self.bequest_root, time)
+
+    def payout_rate(self, time: ArrayLike) -> Any:
+        """q = (w^(1/R) + μ K1^(1/R))/f: consumption and insurance premiums together."""
+        return self._over_annuity(self._spending(time), time)
+
+    def payout_integral(self, time: ArrayLike) -> Any:
+        """The integral of `payout_rate` from 0, exactly, since q = r̃ + μ − f′/f."""
+        aversion = self.risk_aversion
+        impatience = self.discount.integral(time) - (1 - aversion) * self.certain_return * np.asarray(time)
+        with np.errstate(divide="ignore"):
+            return impatience / aversion + self.hazard.integral(time) - np.log(self.annuity(time) / self.annuity(0.0))
+
+    def _spending(self, time: ArrayLike) -> Any:
+        return self.consumption_root + self.hazard(time) * self.bequest_root
+
+    def _over_annuity(self, amount: Any, time: ArrayLike) -> Any:
+        with np.errstate(divide="ignore"):
+            return amount / np.where(amount == 0, 1.0, self.annuity(time))[()]

@@ -1,0 +1,143 @@
+"""A pension saver who may leave at any time with her contributions and a guaranteed return on them."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import ClassVar, Literal
+
+from pdesolve.accuracy.methods import grid_method
+from pdesolve.core.answer import Answer
+from pdesolve.core.charts import Chart
+from pdesolve.core.errors import InputError
+from pdesolve.core.parameters import parameter
+from pdesolve.core.problem import plot
+from pdesolve.core.strategy import Strategy
+from pdesolve.core.units import RATE, YEARS
+from pdesolve.finance.curves import Constant, Curve
+from pdesolve.finance.mortality import Mortality, annuity_certain
+from pdesolve.finance.present_value import ACCURACY
+from pdesolve.grids.spec import Resolution
+from pdesolve.plots.boundary_surface import boundary_charts
+from pdesolve.problems.savers.accrued_guarantee import AccruedGuarantee, AccruedPut
+from pdesolve.problems.savers.base import with_default
+from pdesolve.problems.savers.guarantee import OUTPUTS, GuaranteeProblem, Monitoring, monitoring
+from pdesolve.problems.savers.guarantee_paths import GuaranteedSaver
+from pdesolve.problems.savers.insured_fund import InsuredFund
+
+# Past this hazard, per year, nobody saves for the horizon.
+_HIGHEST_HAZARD = 10.0
+
+
+class SurrenderGuarantee(GuaranteeProblem):
+    """Consumption, investment and life insurance with a guaranteed return on contributions."""
+
+    source: ClassVar[str] = "Kronborg 2014, chapter 3"
+    outputs: ClassVar[Mapping[str, str]] = {
+        **OUTPUTS,
+        "sum_insured": "sum paid on death today",
+        "bequest_weight_root": "bequest_weight to the power 1/risk_aversion",
+        "terminal_weight_root": "terminal_weight to the power 1/risk_aversion",
+    }
+
+    wealth: float = with_default("wealth", 200_000.0)
+    horizon: float = with_default("horizon", 15.0)
+    rate: float = with_default("rate", 0.01885)
+    drift: float = with_default("drift", 0.05885)
+    risk_aversion: float = with_default("risk_aversion", 5.0)
+    discount: Curve = with_default("discount", 0.01885)
+    income: Curve = with_default("income", 30_000.0)
+    terminal_weight: float | None = parameter(  # type: ignore[assignment]
+        None, "weight on the utility of wealth at the horizon; by default that of a life annuity", at_least=0
+    )
+    monitoring: Monitoring = monitoring(4)
+    guarantee: Literal["return", "zero"] = parameter("return", "contributions with interest, or only no debt")
+    guaranteed_rate: float = parameter(0.009425, "interest guaranteed on contributions, at most rate", RATE)
+    age: float = parameter(50.0, "age today", YEARS, at_least=0)
+    mortality: Mortality | None = parameter("gompertz", "a Gompertz-Makeham law or a life table")
+    bequest_weight: float | None = parameter(
+        None, "weight on the utility of a bequest; by default that of an annuity certain", at_least=0
+    )
+    bequest_years: float = parameter(10.0, "years for which a bequest is paid out", YEARS, above=0)
+    annuity_rate: float = parameter(0.02685, "interest rate of the life annuity bought at the horizon", RATE)
+
+    def check(self) -> None:
+        if self.mortality is not None:
+            self.mortality.check_ages(self.age, self.horizon)
+            if self.mortality.hazard_curve(self.age).samples(self.horizon).max() > _HIGHEST_HAZARD:
+                raise InputError("mortality: hardly anyone of this age lives to the horizon. Lower age or horizon.")
+        elif self.terminal_weight is None:
+            raise InputError("terminal_weight must be given when there is no mortality to value a life annuity with.")
+        if self.guarantee == "return" and self.guaranteed_rate > self.rate:
+            raise InputError(
+                f"guaranteed_rate is {self.guaranteed_rate:g}, above the riskless rate of {self.rate:g}, so no "
+                "strategy can be sure to earn it. Lower guaranteed_rate."
+            )
+        if self.guarantee == "return" and self.wealth < 0:
+            raise InputError(f"wealth is the guarantee today, so it must be at least 0; got {self.wealth:g}.")
+        if self.guarantee == "return" and self.terminal_weight == 0:
+            raise InputError(
+                "terminal_weight is 0, so the fund would be spent to nothing while the guarantee is still owed. "
+                'Give it a positive value, or set guarantee = "zero".'
+            )
+        fund = _fund(self)
+        self.total_wealth(fund.saver)
+        if isinstance(fund, InsuredFund):
+            fund.check_affordable()
+
+    @grid_method("option", tol=5e-5, nodes=51, steps=12, path_nodes=16, scheme="bdf2", min_levels=4, max_work=3e9)
+    def _option(self, resolution: Resolution) -> Answer:
+        """A fund run as if there were no guarantee, and a put on it whose strike follows the contributions."""
+        fund = _fund(self)
+        answer, saver = fund.solve(resolution), fund.saver
+        further = {
+            "sum_insured": float(saver.insurance_rate(0.0)) * answer.results["fund_value"],
+            "bequest_weight_root": saver.bequest_root,
+            "terminal_weight_root": saver.terminal_root,
+        }
+        answer.results = {name: answer.results[name] for name in OUTPUTS} | further
+        answer.errors |= {name: 10 * ACCURACY * value for name, value in further.items()}
+        answer.errors["sum_insured"] += float(saver.insurance_rate(0.0)) * answer.errors["fund_value"]
+        return answer
+
+    def strategy(self, answer: Answer, *, steps: int = 240, measure: str = "real") -> Strategy:
+        """Hold the fund and the put, and raise the fund to the boundary whenever it is below it on a date."""
+        fund = _fund(self)
+        if isinstance(fund, InsuredFund):
+            return fund.strategy(answer, steps, measure)
+        put = AccruedPut(fund.put.scale, answer)
+        saver = GuaranteedSaver(fund.saver, self.guaranteed_rate, fund.dates, put, steps, measure)
+        return saver.strategy(self.wealth, answer.results["fund_share"])
+
+    @plot("boundary")
+    def _boundary(self, answer: Answer) -> Chart | list[Chart]:
+        fund = _fund(self)
+        if isinstance(fund, InsuredFund):
+            return fund.boundary_chart(answer)
+        return boundary_charts(answer, self.wealth, "Exercise boundary b(t, k)")
+
+    def _weights(self) -> dict[str, float]:
+        """The utility of a sum that is spent as an annuity: certain for a bequest, and for life at the horizon."""
+        weights = {"bequest_weight": self.bequest_weight, "terminal_weight": self.terminal_weight}
+        annuities = {}
+        if self.bequest_weight is None:
+            rates = float(self.discount(0.0)), self.rate
+            annuities["bequest_weight"] = [annuity_certain(self.bequest_years, rate) for rate in rates]
+        if self.terminal_weight is None and self.mortality is not None:
+            rates = float(self.discount(self.horizon)), self.annuity_rate
+            annuities["terminal_weight"] = [self.mortality.annuity(self.age + self.horizon, rate) for rate in rates]
+        try:
+            weights |= {name: felt * cost ** (self.risk_aversion - 1) for name, (felt, cost) in annuities.items()}
+        except OverflowError:
+            raise InputError(
+                "risk_aversion is too high for the annuities' weights. Give the weights outright."
+            ) from None
+        return {name: float(weight or 0.0) for name, weight in weights.items()}
+
+
+@lru_cache(maxsize=8)
+def _fund(problem: SurrenderGuarantee) -> AccruedGuarantee | InsuredFund:
+    """Cached, so that the grids of one solve share the saver's curves."""
+    hazard = Constant(0.0) if problem.mortality is None else problem.mortality.hazard_curve(problem.age)
+    saver = problem.saver(hazard=hazard, **problem._weights())
+    if problem.guarantee == "zero":
+        return InsuredFund(saver, problem.wealth, Constant(0.0), problem.monitoring_dates())
+    return AccruedGuarantee(saver, problem.wealth, problem.guaranteed_rate, problem.monitoring_dates())

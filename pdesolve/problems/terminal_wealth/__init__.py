@@ -1,0 +1,1 @@
+"""Funds whose best final wealth is a piecewise power of the state-price density."""

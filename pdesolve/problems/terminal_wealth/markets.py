@@ -1,0 +1,250 @@
+"""Complete markets in which the state-price density at the horizon is lognormal.
+
+Values are counted in bonds that mature at the horizon T. With D(t) that bond's price and s the `deviation`,
+
+    log(ξ_t · D(t) / D(0)) = −s·z_t − s²·clock(t)/2
+
+where the state z is a Brownian motion run on a clock that goes from 0 to 1. A portfolio's sensitivity is the
+derivative of its log with respect to z.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from pdesolve.core.arrays import Array
+from pdesolve.core.errors import InputError
+from pdesolve.problems.terminal_wealth.piecewise import Power
+
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
+_WORST_CONDITION = 1e6
+_MOST_STOCKS = 1000
+
+
+@dataclass(frozen=True)
+class Market(ABC):
+    rate: float
+    horizon: float
+    factors: ClassVar[int] = 1
+
+    @property
+    @abstractmethod
+    def deviation(self) -> float:
+        """The standard deviation of log ξ_T. It is negative for a single stock that earns less than the rate."""
+
+    @property
+    @abstractmethod
+    def stock_weights(self) -> Array:
+        """The share of wealth in each stock, for each unit of sensitivity."""
+
+    @property
+    @abstractmethod
+    def risk_prices(self) -> Array:
+        """The market price of each factor's risk."""
+
+    @abstractmethod
+    def clock(self, time: Any) -> Any: ...
+
+    @abstractmethod
+    def log_bond(self, time: Any, short_rate: Any = None) -> Any:
+        """The log price of 1 at the horizon, by default at the short rate expected for that time."""
+
+    @abstractmethod
+    def advance(self, start: float, end: float, short_rate: Array, noise: Array) -> tuple[Array, Array]:
+        """The state's change and the new short rate, for Brownian increments with a row for each factor."""
+
+    @property
+    def asset(self) -> tuple[str, float]:
+        """The name and sensitivity of the risky asset that plots and simulated trades use."""
+        return "growth portfolio", self.deviation
+
+    @cached_property
+    def log_discount(self) -> float:
+        return float(self.log_bond(0.0))
+
+    @property
+    def zero_yield(self) -> float:
+        return -self.log_discount / self.horizon
+
+    def bond_share(self, time: Any, growth_share: Any) -> Any:
+        """The bond's share of a fund that splits its wealth between the growth portfolio and the bond."""
+        return 1 - growth_share
+
+    def portfolio(self, sensitivity: float) -> Power:
+        """What 1 grows to at a constant sensitivity."""
+        return Power(sensitivity * (self.deviation - 0.5 * sensitivity) - self.log_discount, sensitivity)
+
+    def free_fund(self, risk_aversion: float) -> Power:
+        """What 1 grows to for an investor with no constraint."""
+        return self.portfolio(self.deviation / risk_aversion)
+
+    def log_portfolio(self, sensitivity: float, time: Any, state: Any, short_rate: Any = None) -> Any:
+        """The log value of `portfolio` before the horizon."""
+        growth = sensitivity * (state + (self.deviation - 0.5 * sensitivity) * self.clock(time))
+        return growth + self.log_bond(time, short_rate) - self.log_discount
+
+    def state_price(self, time: Any, state: Any, short_rate: Any = None) -> Any:
+        return np.exp(-self.log_portfolio(self.deviation, time, state, short_rate))
+
+
+@dataclass(frozen=True)
+class BlackScholes(Market):
+    """A constant rate, and stocks with a `drift` each and a `volatility` row each."""
+
+    drift: Array
+    volatility: Array
+
+    @classmethod
+    def of(cls, rate: float, horizon: float, drift: ArrayLike, volatility: Any) -> "BlackScholes":
+        """From numbers, lists or a matrix. A flat list of volatilities stands for independent stocks."""
+        drifts = np.atleast_1d(np.asarray(drift, dtype=float))
+        if len(drifts) > _MOST_STOCKS:
+            raise InputError(f"drift is for {len(drifts):,} stocks; the limit is {_MOST_STOCKS:,}. Use fewer.")
+        try:
+            loadings = np.atleast_1d(np.asarray(volatility, dtype=float))
+        except ValueError:
+            raise InputError("volatility: the rows differ in length. Give each a column for every factor.") from None
+        if not 0 < len(drifts) == len(loadings):
+            raise InputError(
+                f"drift is for {len(drifts)} stocks and volatility for {len(loadings)}. Give one drift and one "
+                "volatility, or one row of the matrix, for each stock."
+            )
+        if loadings.ndim == 1:
+            if loadings.min() <= 0:
+                raise InputError(f"volatility must be above 0; got {loadings.min():g}.")
+            loadings = np.diag(loadings)
+        sizes = np.linalg.svd(loadings, compute_uv=False)
+        if len(sizes) < len(drifts) or not sizes[0] < _WORST_CONDITION * sizes[-1]:
+            raise InputError(
+                "volatility: some mix of these stocks has no risk, so their rows are not independent. "
+                "Leave out the stock that the others replicate."
+            )
+        return cls(rate, horizon, drifts, loadings)
+
+    @cached_property
+    def _growth_weights(self) -> Array:
+        inverse = np.linalg.pinv(self.volatility)
+        return inverse.T @ (inverse @ (self.drift - self.rate))
+
+    @cached_property
+    def _stock_sensitivity(self) -> float:
+        return float(np.linalg.norm(self.volatility[0])) * math.sqrt(self.horizon)
+
+    @cached_property
+    def deviation(self) -> float:
+        if len(self.drift) == 1:
+            return float(self.drift[0] - self.rate) * self.horizon / self._stock_sensitivity
+        return float(np.linalg.norm(self._growth_weights @ self.volatility)) * math.sqrt(self.horizon)
+
+    @property
+    def stock_weights(self) -> Array:
+        if len(self.drift) == 1:
+            return np.array([1 / self._stock_sensitivity])
+        return self._growth_weights / (self.deviation or 1.0)
+
+    @property
+    def risk_prices(self) -> Array:
+        return np.array([self.deviation / math.sqrt(self.horizon)])
+
+    @property
+    def zero_yield(self) -> float:
+        return self.rate
+
+    @property
+    def asset(self) -> tuple[str, float]:
+        return ("stock", self._stock_sensitivity) if len(self.drift) == 1 else super().asset
+
+    def constant_mix(self, stock_share: float) -> Power:
+        """What 1 grows to with a fixed share in the only stock."""
+        return self.portfolio(stock_share * self._stock_sensitivity)
+
+    def clock(self, time: Any) -> Any:
+        return time / self.horizon
+
+    def log_bond(self, time: Any, short_rate: Any = None) -> Any:
+        return self.rate * (time - self.horizon)
+
+    def advance(self, start: float, end: float, short_rate: Array, noise: Array) -> tuple[Array, Array]:
+        return noise[0] / math.sqrt(self.horizon), short_rate
+
+
+@dataclass(frozen=True)
+class Vasicek(Market):
+    """One stock, and a short rate that starts at `rate` and reverts to `long_rate`. The first factor is the stock's."""
+
+    stock_risk_price: float
+    volatility: float
+    mean_reversion: float
+    long_rate: float
+    rate_volatility: float
+    correlation: float
+    rate_risk_price: float
+    factors: ClassVar[int] = 2
+
+    @property
+    def risk_prices(self) -> Array:
+        return np.array([self.stock_risk_price, self.rate_risk_price])
+
+    @cached_property
+    def _loadings(self) -> Array:
+        """A bond's volatility on each factor, for each year of duration."""
+        return self.rate_volatility * np.array([self.correlation, math.sqrt(1 - self.correlation**2)])
+
+    def _duration(self, years: Any) -> Any:
+        return years * scipy.special.exprel(-self.mean_reversion * years)
+
+    def _duration_integrals(self, years: Any) -> tuple[Any, Any]:
+        """∫B and ∫B² up to `years`. The closed forms cancel when reversion is slow, so quadrature takes over."""
+        years, speed = np.asarray(years, dtype=float), self.mean_reversion
+        duration, samples = self._duration(years), self._duration(0.5 * years[..., None] * (1 + _POINTS))
+        first = (years - duration) / speed
+        slow = speed * years < 1
+        return (
+            np.where(slow, 0.5 * years * (samples @ _WEIGHTS), first),
+            np.where(slow, 0.5 * years * (samples**2 @ _WEIGHTS), (first - 0.5 * duration**2) / speed),
+        )
+
+    def _variance(self, years: Any) -> Any:
+        """The variance that log ξ_T gathers over the last `years`."""
+        first, second = self._duration_integrals(years)
+        prices = self.risk_prices
+        return prices @ prices * years - 2 * prices @ self._loadings * first + self.rate_volatility**2 * second
+
+    @cached_property
+    def deviation(self) -> float:
+        return math.sqrt(self._variance(self.horizon))
+
+    @property
+    def stock_weights(self) -> Array:
+        in_bond = self.rate_risk_price * self._loadings[0] / self._loadings[1]
+        return np.array([(self.stock_risk_price - in_bond) / (self.volatility * self.deviation)])
+
+    def bond_share(self, time: Any, growth_share: Any) -> Any:
+        in_growth_portfolio = self.rate_risk_price / (self._loadings[1] * self._duration(self.horizon - time))
+        return 1 + (in_growth_portfolio - 1) * growth_share
+
+    def clock(self, time: Any) -> Any:
+        return 1 - self._variance(self.horizon - time) / self._variance(self.horizon)
+
+    def _expected_rate(self, short_rate: Any, years: Any) -> Any:
+        return short_rate + (self.long_rate - short_rate) * self.mean_reversion * self._duration(years)
+
+    def log_bond(self, time: Any, short_rate: Any = None) -> Any:
+        short_rate = self._expected_rate(self.rate, time) if short_rate is None else short_rate
+        first, second = self._duration_integrals(self.horizon - time)
+        pull = self.mean_reversion * self.long_rate + self.risk_prices @ self._loadings
+        return 0.5 * self.rate_volatility**2 * second - pull * first - self._duration(self.horizon - time) * short_rate
+
+    def advance(self, start: float, end: float, short_rate: Array, noise: Array) -> tuple[Array, Array]:
+        """Each of the two has its exact law. Their correlation is that of the middle of the step."""
+        step = end - start
+        direction = self.risk_prices - self._loadings * self._duration(self.horizon - 0.5 * (start + end))
+        size = math.sqrt(max(self.clock(end) - self.clock(start), 0.0) / step / (direction @ direction or 1.0))
+        shock = math.sqrt(scipy.special.exprel(-2 * self.mean_reversion * step)) * self._loadings @ noise
+        return size * direction @ noise, self._expected_rate(short_rate, step) - shock

@@ -1,0 +1,192 @@
+"""What a minimum interest rate guarantee costs the members of a pension fund."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from pdesolve.core.answer import Answer, Field
+from pdesolve.core.charts import Chart, Line, Mark, Rule
+from pdesolve.core.errors import InputError
+from pdesolve.core.parameters import parameter
+from pdesolve.core.problem import plot
+from pdesolve.core.units import RATE, VOLATILITY, YEARS
+from pdesolve.problems.terminal_wealth.base import (
+    Plan,
+    TerminalWealthProblem,
+    Yardstick,
+    risk_aversion_of,
+    stock_shares,
+)
+from pdesolve.problems.terminal_wealth.markets import BlackScholes, Market, Vasicek
+from pdesolve.problems.terminal_wealth.piecewise import Claim, Power
+from pdesolve.problems.terminal_wealth.valuation import ExactValuer, Valuer
+
+_VASICEK = ("mean_reversion", "long_rate", "rate_volatility", "correlation", "rate_risk_price")
+_PLOTTED_MEMBERS = (0.5, 1.0, 2.0, 4.0)
+_PLOTTED_POOLS = (0.5, 1.0, 2.0)
+_EQUIVALENT = "wealth equivalent (free optimum = 1)"
+
+
+class RateGuarantee(TerminalWealthProblem):
+    """The cost to a fund's member of a guaranteed minimum rate of return.
+
+    The fund invests 1 so as to end with at least e^(gT). It keeps a share in the portfolio that it would hold
+    freely, and spends the rest on a put.
+    """
+
+    source: ClassVar[str] = "Jensen and Sørensen (2000), Paying for minimum interest rate guarantees"
+    outputs: ClassVar[Mapping[str, str]] = {
+        "fund_share": "share of wealth in the free fund; the rest buys the guarantee",
+        "wealth_equivalent": "member's certainty equivalent over that of her own free optimum",
+        "stock_share": "share of wealth in stock today; with several stocks also stock_share_1 and so on",
+        "bond_share": "share of wealth in the bond that matures at the horizon",
+        "cash_share": "share of wealth in the bank account",
+        "floor_probability": "probability of ending on the guarantee",
+        "kernel_variance": "variance of the log state-price density at the horizon",
+        "zero_yield": "yield of the bond that matures at the horizon",
+    }
+
+    guaranteed_rate: float = parameter(0.04, "guaranteed rate of return; below the zero yield", RATE)
+    risk_aversion: float = risk_aversion_of("the member", 1.0)
+    pool_risk_aversion: float | None = risk_aversion_of("the fund, if it is not the member's", None)
+    rate: float = parameter(0.08, "interest rate; under vasicek, today's short rate", RATE)
+    drift: float | tuple[float, ...] = parameter(0.13, "expected return of the stock, or of each of several", RATE)
+    volatility: float | tuple[float, ...] | tuple[tuple[float, ...], ...] = parameter(
+        0.25, "volatility of the stock, or a matrix with a row for each stock", VOLATILITY
+    )
+    horizon: float = parameter(25.0, "time to retirement", YEARS, above=0)
+    market: Literal["black-scholes", "vasicek"] = parameter("black-scholes", "constant or random interest rate")
+    mean_reversion: float = parameter(
+        0.2, "vasicek: speed of the short rate's reversion", "1/year", above=0, at_most=100
+    )
+    long_rate: float = parameter(0.08, "vasicek: level that the short rate reverts to", RATE)
+    rate_volatility: float = parameter(0.0228, "vasicek: volatility of the short rate", VOLATILITY, above=0, below=1)
+    correlation: float = parameter(0.25, "vasicek: correlation of stock and bond returns", above=-1, below=1)
+    rate_risk_price: float = parameter(
+        0.0, "vasicek: market price of the rate risk that the stock does not carry", at_least=-5, at_most=5
+    )
+
+    @property
+    def pool(self) -> float:
+        return self.pool_risk_aversion or self.risk_aversion
+
+    def economy(self) -> Market:
+        stocks = BlackScholes.of(self.rate, self.horizon, self.drift, self.volatility)
+        if self.market == "black-scholes":
+            return stocks
+        if len(stocks.drift) > 1:
+            raise InputError("drift: the vasicek market has one stock. Give one drift and one volatility.")
+        volatility = float(np.linalg.norm(stocks.volatility))
+        rates = (getattr(self, name) for name in _VASICEK)
+        return Vasicek(self.rate, self.horizon, float(stocks.risk_prices[0]), volatility, *rates)
+
+    def check(self) -> None:
+        market = self.economy()
+        self.check_range(
+            **{"pool_risk_aversion" if self.pool_risk_aversion else "risk_aversion": market.deviation / self.pool}
+        )
+        if self.guaranteed_rate >= market.zero_yield:
+            raise InputError(
+                f"guaranteed_rate is {self.guaranteed_rate:g}, at or above the zero yield of {market.zero_yield:.6g}, "
+                "so the guarantee alone costs all the wealth or more. Set it below the zero yield."
+            )
+
+    def plan(self, valuer: Valuer) -> Plan:
+        market = valuer.market
+        log_share, wealth = _insured_fund(valuer, self.pool, self.guaranteed_rate)
+        sensitivity = self.sensitivity(valuer, [wealth])
+        stocks, bonds = stock_shares(market, sensitivity), float(self._bond_share(market, 0.0, sensitivity))
+        floor = Power(self.guaranteed_rate * self.horizon)
+        results = {
+            "fund_share": math.exp(log_share),
+            "wealth_equivalent": _wealth_equivalent(valuer, wealth, self.risk_aversion),
+            **stocks,
+            "bond_share": bonds,
+            "cash_share": 1 - stocks["stock_share"] - bonds,
+            "floor_probability": valuer.mean(wealth.where(lambda piece: piece.power == floor)),
+            "kernel_variance": market.deviation**2,
+            "zero_yield": market.zero_yield,
+        }
+        unused = [name for name in _VASICEK if getattr(self, name) != type(self).model_fields[name].default]
+        notes = [f'{", ".join(unused)}: used only with market = "vasicek".'] * bool(unused and market.factors == 1)
+        return Plan([[wealth]], results, notes=notes, ceilings={"fund_share": 1.0, "wealth_equivalent": 1.0})
+
+    def _bond_share(self, market: Market, time: Any, sensitivity: Any) -> Any:
+        # With no premium the growth portfolio is as safe as the bond, and the free fund's split is the limit.
+        growth_share = sensitivity / market.deviation if market.deviation else np.full_like(sensitivity, 1 / self.pool)
+        return market.bond_share(time, growth_share)
+
+    def yardsticks(self) -> Mapping[str, Yardstick]:
+        return {
+            "free_wealth": Yardstick("wealth without the guarantee", self.economy().free_fund(self.pool)),
+            "guarantee": Yardstick("value of the guarantee", Power(self.guaranteed_rate * self.horizon)),
+        }
+
+    def more_fields(self, fields: Mapping[str, Field]) -> dict[str, Field]:
+        # The bond has no risk left at the horizon, so the last row repeats the time before it.
+        times = np.minimum(fields["time"].values, fields["time"].values[-2])[:, None]
+        shares = self._bond_share(self.economy(), times, fields["sensitivity"].values)
+        return {"policy_bond_share": Field(shares, ("time", "state"), "bond share")}
+
+    @plot("profile")
+    def plot_profile(self, answer: Answer) -> Chart:
+        """The paper's figure 1."""
+        floor, share = math.exp(self.guaranteed_rate * self.horizon), answer.results["fund_share"]
+        typical = math.exp(self.economy().free_fund(self.pool).level)
+        free = np.array([0.0, floor / share, max(2.5 * floor / share, typical)])
+        marks: list[Mark] = [
+            Line(free, np.maximum(share * free, floor), f"with the guarantee (slope {share:.3g})"),
+            Line(free, free, "without it (slope 1)", "dashed"),
+            Rule(y=floor, label="guarantee"),
+        ]
+        return Chart("Wealth at the horizon", "free fund at the horizon (today = 1)", "wealth (today = 1)", marks)
+
+    @plot("cost")
+    def plot_cost(self, answer: Answer) -> Chart:
+        """Figure 2."""
+        return self._against_rate("Each member has her own fund", None)
+
+    @plot("pool")
+    def plot_pool(self, answer: Answer) -> Chart:
+        """Figure 3."""
+        valuer, members = ExactValuer(self.economy()), np.linspace(0.1, max(5.0, self.risk_aversion), 197).tolist()
+        marks = []
+        for pool in sorted({*_PLOTTED_POOLS, self.pool}):
+            fund = Claim.everywhere(valuer.market.free_fund(pool))
+            equivalents = [_wealth_equivalent(valuer, fund, member) for member in members]
+            marks.append(Line(members, equivalents, f"pool's risk aversion {pool:g}"))
+        return Chart("A pool with no guarantee", "member's risk aversion", _EQUIVALENT, marks, y_limits=(0, 1.02))
+
+    @plot("pooled-cost")
+    def plot_pooled_cost(self, answer: Answer) -> Chart:
+        """Figure 4."""
+        return self._against_rate(f"All share a pool with risk aversion {self.pool:g}", self.pool)
+
+    def _against_rate(self, title: str, pool: float | None) -> Chart:
+        valuer = ExactValuer(self.economy())
+        highest = valuer.market.zero_yield
+        lowest = min(0.0, self.guaranteed_rate, highest - 0.04)
+        rates = highest - (highest - lowest) * np.linspace(1, 1e-3, 50) ** 2
+        marks: list[Mark] = []
+        for member in sorted({*_PLOTTED_MEMBERS, self.risk_aversion}):
+            funds = (_insured_fund(valuer, pool or member, rate)[1] for rate in rates.tolist())
+            equivalents = [_wealth_equivalent(valuer, fund, member) for fund in funds]
+            marks.append(Line(100 * rates, equivalents, f"risk aversion {member:g}"))
+        marks.append(Rule(x=100 * self.guaranteed_rate, label="this guarantee"))
+        return Chart(title, "guaranteed rate (% a year)", _EQUIVALENT, marks, y_limits=(0, 1.02))
+
+
+def _insured_fund(valuer: Valuer, risk_aversion: float, guaranteed_rate: float) -> tuple[float, Claim]:
+    """The log fund share, and final wealth. What the bond for the guarantee leaves over buys a call on the fund."""
+    market = valuer.market
+    free, floor = market.free_fund(risk_aversion), Power(guaranteed_rate * market.horizon)
+    left_over = -math.expm1((guaranteed_rate - market.zero_yield) * market.horizon)
+    return valuer.call_worth(left_over, free, floor)
+
+
+def _wealth_equivalent(valuer: Valuer, wealth: Claim, risk_aversion: float) -> float:
+    market = valuer.market
+    best = 0.5 * market.deviation**2 / risk_aversion - market.log_discount
+    return math.exp(valuer.log_certainty_equivalent(wealth, risk_aversion) - best)

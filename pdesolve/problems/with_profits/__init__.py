@@ -1,0 +1,1 @@
+"""A collective fund that pays bonuses."""

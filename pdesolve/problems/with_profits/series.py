@@ -1,0 +1,206 @@
+"""A with-profits fund, and the series for its bonuses and payouts (Kronborg 2014, chapter 6).
+
+Between bonuses the surplus F − 1 is (κ − 1)·exp(−S) for a normal random walk S, and a bonus falls at τ, the first
+time that S is at or below 0. Weighting paths by exp(−jS) only changes the walk's drift, so one law serves every moment.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from pdesolve.core.arrays import Array
+from pdesolve.finance.random_walks import LogLaw, gaussian_entrance, infinite_sum, renewal, renewal_counts
+
+EPS = float(np.finfo(float).eps)
+# A sum's tail is found by subtraction until it has decayed by this power of e, and beyond that term by term.
+_SHALLOW_TAIL = 7.0
+_DEEP_TAIL = 30.0
+
+
+class Figure(NamedTuple):
+    """A number and its absolute error."""
+
+    value: float
+    error: float
+
+    def times(self, factor: float) -> "Figure":
+        return Figure(self.value * factor, self.error * factor)
+
+    def root(self) -> "Figure":
+        """The deviation for this variance, which rounding may have made negative."""
+        variance = max(self.value, 0.0)
+        value = math.sqrt(variance)
+        return Figure(
+            value, self.error / max(value + math.sqrt(max(variance - self.error, 0.0)), self.error**0.5, 1e-300)
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fund:
+    """A fund that holds `multiplier` times its surplus in stocks, and pays out what exceeds `threshold`."""
+
+    multiplier: float
+    threshold: float
+    risk_premium: float
+    volatility: float
+    rate: float
+    interval: float
+    dates: int
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation of one step of the walk."""
+        return self.multiplier * self.volatility * math.sqrt(self.interval)
+
+    @property
+    def descent(self) -> float:
+        """The walk's mean step towards a bonus, in standard deviations."""
+        return self.risk_premium / self.volatility * math.sqrt(self.interval) - self.spread / 2
+
+    @property
+    def multiplier_limit(self) -> float:
+        return 2 * self.risk_premium / self.volatility**2
+
+    @property
+    def is_stationary(self) -> bool:
+        """The margin keeps a multiplier typed at the limit from passing by a rounding error."""
+        return self.multiplier < self.multiplier_limit * (1 - 1e-12)
+
+    @property
+    def is_riskless(self) -> bool:
+        return self.multiplier == 0 or self.threshold == 1
+
+    @property
+    def surplus_share(self) -> float:
+        """The surplus as a share of assets, at the threshold."""
+        return 1 - 1 / self.threshold
+
+    @property
+    def riskless_payout(self) -> float:
+        return math.exp(self.rate * self.interval * self.dates)
+
+    @property
+    def descent_rounding(self) -> float:
+        """The relative rounding error of `descent`, which cancels near the limit."""
+        return 4 * EPS * (1 + self.spread / abs(self.descent))
+
+    def log_growth(self, power: int) -> float:
+        """log E[exp(−power·S₁)]."""
+        return power * self.spread * (self.descent + power * self.spread / 2)
+
+    def payout(self, name: str, mean: Figure, variance: Figure) -> dict[str, Figure]:
+        """A payout's mean and deviation, from its moments in units of the riskless payout."""
+        if self.is_riskless:
+            mean, variance = Figure(1.0, 4 * EPS), Figure(0.0, 0.0)
+        return {
+            f"{name}_mean": mean.times(self.riskless_payout),
+            f"{name}_deviation": variance.root().times(self.riskless_payout),
+        }
+
+
+def threshold_payout(fund: Fund) -> dict[str, Figure]:
+    """The payout's mean and deviation from the threshold, by renewal at the first bonus."""
+    share = fund.surplus_share
+    with np.errstate(over="ignore", invalid="ignore"):
+        plain, once, twice = (np.exp(_weighted_law(fund, power, fund.dates)) for power in range(3))
+        mean = renewal(*((1 - share) * plain + share * once))[-1]
+        square = renewal(*((1 - share) ** 2 * plain + 2 * share * (1 - share) * once + share**2 * twice))[-1]
+        rounding = 2 * EPS * fund.dates * (2 + fund.spread * (abs(fund.descent) + 4 * fund.spread))
+        return fund.payout("payout", Figure(mean, rounding * mean), Figure(square - mean**2, 3 * rounding * square))
+
+
+def long_run(fund: Fund) -> dict[str, Figure]:
+    """The wait between bonuses, and the mean funding ratio and bonus, of a stationary fund."""
+    log_wait, log_surplus, plain_sum = _spitzer_sum(fund, 0, -1), _spitzer_sum(fund, 1, -1), _spitzer_sum(fund, 0, 0)
+    wait = math.exp(log_wait.value)
+    wait_error = log_wait.error + fund.descent_rounding
+    variance = wait * (2 * plain_sum.value - math.expm1(log_wait.value))
+    variance_error = 3 * variance * wait_error + wait * (2 * plain_sum.error + wait * log_wait.error)
+    fill = math.exp(log_surplus.value - log_wait.value)
+    surplus = Figure(fill, fill * (log_surplus.error + wait_error)).times(fund.threshold - 1)
+    return {
+        "mean_wait": Figure(wait, wait * wait_error).times(fund.interval),
+        "wait_deviation": Figure(variance, variance_error).root().times(fund.interval),
+        "stationary_funding_ratio": Figure(1 + surplus.value, surplus.error + EPS),
+        # In stationarity the bonuses take away just what the surplus earns.
+        "stationary_mean_bonus": surplus.times(math.expm1(fund.log_growth(1)) / fund.threshold),
+    }
+
+
+def mean_first_bonus(fund: Fund) -> tuple[float, float]:
+    """The expected size of a stationary fund's next bonus, from the threshold and in stationarity."""
+    surplus, wait = (math.exp(_spitzer_sum(fund, power, -1).value) for power in (1, 0))
+    gain = math.expm1(fund.log_growth(1))
+    stationary = surplus * (gain * (1 + _spitzer_sum(fund, 1, 0).value) + 1) / wait - 1
+    return fund.surplus_share * gain * surplus, fund.surplus_share * stationary
+
+
+class Waits(NamedTuple):
+    """Curves over the bonus dates 1, 2, ... for one way to start the fund.
+
+    They are the probability that the first bonus falls on the date or after it, that bonus's mean size if it
+    falls on the date, and the mean funding ratio if it falls later.
+    """
+
+    probability: Array
+    survival: Array
+    bonus: Array
+    funding_ratio: Array
+
+
+def threshold_waits(fund: Fund, count: int) -> Waits:
+    plain, weighted = (_weighted_law(fund, power, count) for power in (0, 1))
+    return Waits(
+        np.exp(plain.entrance[1:]),
+        np.exp(plain.survival[1:]),
+        fund.surplus_share * np.expm1(weighted.entrance[1:] - plain.entrance[1:]),
+        1 + (fund.threshold - 1) * np.exp(weighted.survival[1:] - plain.survival[1:]),
+    )
+
+
+def stationary_waits(fund: Fund, count: int) -> Waits:
+    """A stationary fund is k dates past a bonus with probability P(τ > k)/E[τ]."""
+    (plain, plain_tail), (weighted, weighted_tail) = (_survival_and_tail(fund, power, count) for power in (0, 1))
+    earned = math.expm1(fund.log_growth(1)) * np.exp(weighted_tail - plain)
+    return Waits(
+        np.exp(plain[:-1] - plain_tail[0]),
+        np.exp(plain_tail[1:] - plain_tail[0]),
+        fund.surplus_share * (earned + np.expm1(weighted - plain))[:-1],
+        1 + (fund.threshold - 1) * np.exp(weighted_tail[1:] - plain_tail[1:]),
+    )
+
+
+def bonus_counts(fund: Fund, first: Waits, later: Waits) -> Array:
+    """The probabilities of 0, 1, ... bonuses up to the horizon."""
+    return renewal_counts(*(np.concatenate([[0.0], waits.probability[: fund.dates]]) for waits in (first, later)))
+
+
+def _weighted_law(fund: Fund, power: int, count: int) -> LogLaw:
+    """The logs of E[exp(−power·S_n); τ > n] and E[exp(−power·S_n); τ = n]."""
+    survival, entrance = gaussian_entrance(fund.descent + power * fund.spread, count)
+    growth = fund.log_growth(power) * np.arange(count + 1)
+    return LogLaw(survival + growth, entrance + growth)
+
+
+def _spitzer_sum(fund: Fund, power: int, exponent: int) -> Figure:
+    """Σ k^exponent·E[exp(−power·S_k); S_k > 0] over k ≥ 1."""
+    decay, tilted = fund.descent**2 / 2, fund.descent + power * fund.spread
+    return Figure(
+        *infinite_sum(
+            lambda k: k**exponent * np.exp(-decay * k) * scipy.special.erfcx(tilted * np.sqrt(k / 2)) / 2, decay
+        )
+    )
+
+
+def _survival_and_tail(fund: Fund, power: int, count: int) -> tuple[Array, Array]:
+    """The logs of U_n = E[exp(−power·S_n); τ > n] and of U_n + U_(n+1) + ..., for n up to `count`."""
+    decay = fund.descent**2 / 2
+    if decay * count < _SHALLOW_TAIL:
+        survival = _weighted_law(fund, power, count).survival
+        before = np.concatenate([[0.0], np.cumsum(np.exp(survival[:-1]))])
+        return survival, np.log(math.exp(_spitzer_sum(fund, power, -1).value) - before)
+    survival = _weighted_law(fund, power, count + math.ceil(_DEEP_TAIL / decay)).survival
+    return survival[: count + 1], np.logaddexp.accumulate(survival[::-1])[::-1][: count + 1]
