@@ -17,6 +17,7 @@ lint: $(VENV)/installed-dev
 
 docs: $(VENV)/installed
 	$(BIN)/python docs/tables.py
+	$(BIN)/python docs/api.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -12,9 +12,17 @@ from typing import Any
 import numpy as np
 from sample_book import best_seconds
 
-from pdesolve import Axis, Control, ControlEquation, EquilibriumEquation, Grid, Linear, StateConstraint
-from pdesolve.grids.spec import Resolution
-from pdesolve.solvers.control_edges import Asymptote
+from pdesolve import (
+    Asymptote,
+    Axis,
+    Control,
+    ControlEquation,
+    EquilibriumEquation,
+    Grid,
+    Linear,
+    Resolution,
+    StateConstraint,
+)
 
 SIZES = ((201, 100), (801, 100), (3201, 100), (12801, 100), (801, 400), (801, 1600))
 

@@ -22,10 +22,9 @@ import scipy.sparse.linalg
 from sample_book import best_seconds
 
 import pdesolve
-from pdesolve.grids.spec import Resolution
+from pdesolve import Resolution, interpolate
 from pdesolve.problems.savers.equation import SaverEquation
 from pdesolve.problems.savers.saver import Saver
-from pdesolve.solvers.reading import read
 
 TARGET = 1e-4
 POLICY_TOLERANCE = 1e-6
@@ -74,7 +73,7 @@ def baseline(equation: pdesolve.ControlEquation, size: int, steps: int, power: i
             ):
                 break
     columns = {"value": values, **dict(zip(equation.controls, controls, strict=True))}
-    return {name: read(x, column, equation.start).value for name, column in columns.items()}
+    return {name: interpolate(x, column, equation.start).value for name, column in columns.items()}
 
 
 class Race(NamedTuple):

@@ -10,10 +10,9 @@ from lane_kernel import nanoseconds_per_node
 from sample_book import best_seconds
 
 import pdesolve
-from pdesolve.grids.spec import Resolution
+from pdesolve import PathEquation, Resolution
 from pdesolve.problems.options.stochastic_strike_put import _put
 from pdesolve.problems.savers.surrender_guarantee import _fund
-from pdesolve.solvers.path import PathEquation
 
 # About the finest grid of the default surrender-guarantee.
 GRID = pdesolve.Grid(nodes=401, path_nodes=128, steps=1440, scheme="bdf2")
@@ -27,7 +26,7 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 def cost(equation: PathEquation) -> float:
     """Nanoseconds for each node and step of a whole solve: grids, coefficients, exercise and kept surfaces."""
     resolution = Resolution(GRID, pinned=True)
-    stats = equation.solve(resolution).today.stats
+    stats = equation.solve(resolution).stats
     seconds = best_seconds(lambda: equation.solve(resolution), 3)
     return 1e9 * seconds / (stats["nodes"] * stats["path_nodes"] * stats["steps"])
 

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pdesolve.accuracy.extrapolation import estimate, fitted_order
+from pdesolve.accuracy.extrapolation import fitted_order, limit
 from pdesolve.core.charts import Chart, Line
 from pdesolve.core.errors import ConvergenceError, InputError, unknown_name
 from pdesolve.core.problem import Problem
-from pdesolve.grids.spec import Resolution
-from pdesolve.solving import GridLike, as_grid, choose_method, refinement
+from pdesolve.equations.base import Equation
+from pdesolve.solver.resolution import Resolution
+from pdesolve.solving import GridLike, as_grid, as_problem, choose_method, refinement
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,7 +69,7 @@ class Convergence:
 
 
 def converge(
-    problem: Problem,
+    problem: Problem | Equation,
     *,
     method: str | None = None,
     grid: GridLike = None,
@@ -93,6 +94,7 @@ def converge(
     >>> round(study.order, 1)
     2.0
     """
+    problem = as_problem(problem)
     chosen, settings = choose_method(problem, method), as_grid(grid)
     if method is None and chosen.grid is None:
         chosen = next((other for other in problem.methods().values() if other.grid), chosen)
@@ -130,5 +132,5 @@ def converge(
         seconds = time.perf_counter() - started
         rows.append(Row(answer.stats["nodes"], answer.stats.get("steps", 0), value, change, order, seconds))
     order = fitted_order([2.0**level for level in range(1, levels)], [abs(row.change or 0.0) for row in rows[1:]])
-    limit = estimate([row.value for row in rows], plan.order).value
-    return Convergence(problem.name, chosen.name, followed, rows, order, limit)
+    best = limit([row.value for row in rows], plan.order).estimate.value
+    return Convergence(problem.name, chosen.name, followed, rows, order, best)

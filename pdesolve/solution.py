@@ -11,6 +11,7 @@ from pdesolve.core.answer import Answer
 from pdesolve.core.arrays import Array
 from pdesolve.core.charts import Chart
 from pdesolve.core.errors import InputError, unknown_name
+from pdesolve.core.estimate import Estimate
 from pdesolve.core.problem import Problem
 from pdesolve.files.export import curve_names, export
 from pdesolve.files.record import Record
@@ -72,6 +73,11 @@ class Solution:
     @property
     def params(self) -> dict[str, Any]:
         return self.problem.params
+
+    @property
+    def estimates(self) -> dict[str, Estimate]:
+        """Each result with its error, which arithmetic carries into whatever is derived from it."""
+        return self._answer.estimates
 
     @property
     def boundary(self) -> Boundary | None:
@@ -146,7 +152,7 @@ class Solution:
         Simulation
             A series of statistics for each quantity, by name.
         """
-        return simulate(self.problem, self._answer, paths, seed, **options)
+        return simulate(self.problem, self.method, self._answer, paths, seed, **options)
 
     @property
     def _record(self) -> Record:
@@ -154,7 +160,7 @@ class Solution:
 
     def _plots(self) -> Catalogue:
         plots = catalogue(self.problem, self._answer)
-        simulated = simulated_plots(self.problem, self._answer)
+        simulated = simulated_plots(self.problem, self.method, self._answer)
         return plots | {kind: plot for kind, plot in simulated.items() if kind not in plots}
 
     def _charts(self, kind: str | None) -> list[Chart]:

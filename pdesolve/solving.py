@@ -11,16 +11,19 @@ from numbers import Real
 from os import PathLike
 from typing import Any, TypeAlias
 
+from pdesolve.accuracy.lone_equation import LoneEquation
 from pdesolve.accuracy.methods import GridMethod
 from pdesolve.accuracy.refinement import Refinement
 from pdesolve.core.answer import Answer
 from pdesolve.core.errors import AccuracyWarning, ConvergenceError, InputError, unknown_name
-from pdesolve.core.limits import MAX_TOL, MIN_TOL
 from pdesolve.core.problem import Method, Problem
+from pdesolve.equations.base import Equation
 from pdesolve.files.problem_file import read_grid
-from pdesolve.grids.spec import Grid, Resolution
+from pdesolve.grids.spec import Grid
+from pdesolve.limits import MAX_TOL, MIN_TOL
 from pdesolve.problems import registry
 from pdesolve.solution import Solution
+from pdesolve.solver.resolution import Resolution
 
 GridLike: TypeAlias = Grid | Mapping[str, Any] | str | PathLike[str] | None
 
@@ -44,13 +47,15 @@ def problem(name: str, /, **params: Any) -> Problem:
     return registry.problem_class(name)(**params)
 
 
-def solve(problem: Problem, *, method: str | None = None, tol: float | None = None, grid: GridLike = None) -> Solution:
+def solve(
+    problem: Problem | Equation, *, method: str | None = None, tol: float | None = None, grid: GridLike = None
+) -> Solution:
     """Solve a problem to an accuracy.
 
     Parameters
     ----------
     problem
-        From `pdesolve.problem`, or an instance of a Problem class.
+        From `pdesolve.problem`, an instance of a Problem class, or an equation by itself.
     method
         One of the problem's methods. By default its first.
     tol
@@ -59,14 +64,25 @@ def solve(problem: Problem, *, method: str | None = None, tol: float | None = No
         A Grid, a mapping of its settings, or a grid file. With `nodes` or `steps` the problem is solved
         on that grid, and an AccuracyWarning says if the error estimate is large.
 
+    Returns
+    -------
+    Solution
+        The results, each with an estimate of its error, and the curves and surfaces behind them.
+
     Raises
     ------
     InputError
         For bad input or an ill-posed model.
     ConvergenceError
         If the tolerance cannot be met.
+
+    Examples
+    --------
+    >>> put = pdesolve.solve(pdesolve.problem("american-option", spot=90), tol=1e-6)
+    >>> round(put.results["price"], 3), put.errors["price"] < 1e-4
+    (11.493, True)
     """
-    started = time.perf_counter()
+    started, problem = time.perf_counter(), as_problem(problem)
     chosen, settings = choose_method(problem, method), as_grid(grid)
     target = chosen.tol if tol is None else checked_tol(tol)
     if not isinstance(chosen, GridMethod) and settings is None:
@@ -86,9 +102,15 @@ def solve(problem: Problem, *, method: str | None = None, tol: float | None = No
     return Solution(problem, chosen.name, answer, settings)
 
 
+def as_problem(given: Problem | Equation) -> Problem:
+    return LoneEquation.of(given) if isinstance(given, Equation) else given
+
+
 def choose_method(problem: Problem, name: str | None) -> Method:
     if not isinstance(problem, Problem):
-        raise InputError(f"problem must come from pdesolve.problem(name) or a Problem class; got {problem!r}.")
+        raise InputError(
+            f"problem must be an equation, or come from pdesolve.problem or a Problem class; got {problem!r}."
+        )
     methods = problem.methods()
     name = problem.default_method() if name is None else name
     if not isinstance(name, str) or name not in methods:

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from pdesolve.core.limits import MAX_WORK
 from pdesolve.core.problem import Marked, Method, marker
 from pdesolve.grids.spec import Grid
+from pdesolve.limits import MAX_WORK
 
 
 @dataclass(frozen=True, kw_only=True)

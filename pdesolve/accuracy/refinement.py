@@ -4,11 +4,13 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
-from pdesolve.accuracy.extrapolation import Estimate, estimate
+from pdesolve.accuracy.extrapolation import Limit, limit
 from pdesolve.core.answer import Answer
 from pdesolve.core.errors import ConvergenceError, InputError
-from pdesolve.core.limits import MAX_NODES, MAX_STEPS, MAX_WORK
-from pdesolve.grids.spec import Grid, Resolution, TooCoarse
+from pdesolve.grids.schemes import SCHEMES
+from pdesolve.grids.spec import Grid
+from pdesolve.limits import MAX_NODES, MAX_STEPS, MAX_WORK
+from pdesolve.solver.resolution import Resolution
 
 _MOST_WIDENINGS = 6
 _MOST_LEVELS = 14
@@ -46,7 +48,7 @@ class Refinement:
 
     @property
     def order(self) -> int:
-        return 1 if self.grid.scheme == "implicit" else 2
+        return SCHEMES[self.grid.scheme].order
 
     def to_tolerance(self, tol: float) -> Answer:
         """Refine until every governed result is within `tol` of its scale."""
@@ -77,7 +79,7 @@ class Refinement:
         for level in (-1, -2):
             try:
                 answers[level] = self.solve(replace(base, level=level))
-            except (TooCoarse, ConvergenceError):
+            except ConvergenceError:
                 break
         while len(answers) < 3:
             level = max(answers) + 1
@@ -95,7 +97,7 @@ class Refinement:
 
     def solve(self, resolution: Resolution) -> Answer:
         """The answer at one resolution, refused if a result is not finite."""
-        answer = self.on_grid(resolution)
+        answer = resolution._answer(self.on_grid)
         for name, value in answer.results.items():
             if not math.isfinite(value):
                 raise ConvergenceError(
@@ -132,13 +134,13 @@ class Refinement:
     def _combine(self, answers: list[Answer], truncation: Mapping[str, float]) -> Answer:
         finest = answers[-1]
         estimates = {name: self._estimate(name, answers) for name in finest.results}
-        results = _bounded({name: found.value for name, found in estimates.items()}, finest)
+        results = _bounded({name: found.estimate.value for name, found in estimates.items()}, finest)
         safety = _IRREGULAR_SAFETY if finest.irregular else 1.0
         errors = {
-            name: safety * found.error
+            name: safety * found.estimate.error
             + truncation.get(name, 0.0)
             + finest.errors.get(name, 0.0)
-            + _ROUNDING * abs(found.value)
+            + _ROUNDING * abs(found.estimate.value)
             for name, found in estimates.items()
         }
         main = next(iter(self.scales(results)))
@@ -150,11 +152,11 @@ class Refinement:
         }
         return replace(finest, results=results, errors=errors, stats=stats)
 
-    def _estimate(self, name: str, answers: list[Answer]) -> Estimate:
+    def _estimate(self, name: str, answers: list[Answer]) -> Limit:
         values: list[float] = []
         for answer in answers:
             values = [*values, answer.results[name]] if name in answer.results else []
-        return estimate(values, self.order)
+        return limit(values, self.order)
 
     def _worst(self, errors: Mapping[str, float], results: Mapping[str, float], tol: float) -> tuple[str, float]:
         """The governed result that is furthest from the tolerance, and its error as a multiple of it."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pdesolve.core.arrays import Array
+from pdesolve.core.estimate import Estimate
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,8 @@ class Answer:
     Attributes
     ----------
     results
-        Finite numbers by name. A result that does not exist is left out, with a note.
+        Finite numbers by name. One given as an `Estimate` has its error added to `errors`. A result
+        that does not exist is left out, with a note.
     errors
         Absolute error estimates. On a single grid: only what refinement cannot see, such as rounding.
     fields
@@ -43,7 +45,7 @@ class Answer:
         The grid's error is not quite smooth in the cell size, as with a free boundary. Estimates are widened.
     """
 
-    results: dict[str, float]
+    results: dict[str, Any]
     errors: dict[str, float] = field(default_factory=dict)
     fields: Mapping[str, Field] | Callable[[], Mapping[str, Field]] = field(default_factory=dict)
     stats: dict[str, Any] = field(default_factory=dict)
@@ -51,6 +53,18 @@ class Answer:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     irregular: bool = False
+
+    def __post_init__(self) -> None:
+        given = {name: found for name, found in self.results.items() if isinstance(found, Estimate)}
+        if given:
+            self.results = {**self.results, **{name: float(found.value) for name, found in given.items()}}
+            errors = {name: float(found.error + self.errors.get(name, 0.0)) for name, found in given.items()}
+            self.errors = {**self.errors, **errors}
+
+    @property
+    def estimates(self) -> dict[str, Estimate]:
+        """Each result with its error, to derive others from."""
+        return {name: Estimate(value, self.errors.get(name, 0.0)) for name, value in self.results.items()}
 
     @property
     def data(self) -> Mapping[str, Field]:

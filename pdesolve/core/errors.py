@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Bad input. The message names the field and the remedy."""
 
 
+class IllPosedError(InputError):
+    """The model has no finite value or no best control, as far as the grid can tell."""
+
+
 class ConvergenceError(RuntimeError):
     """The accuracy asked for was not reached. The message names the cause and the remedy."""
 

@@ -9,8 +9,8 @@ from pydantic.fields import FieldInfo
 
 from pdesolve.core.checked import PlainData
 from pdesolve.core.errors import InputError
-from pdesolve.core.limits import MAX_SIZE, MAX_YEARS, MIN_POSITIVE
-from pdesolve.core.units import RATE, VOLATILITY, YEARS
+from pdesolve.limits import MAX_SIZE, MAX_YEARS, MIN_POSITIVE
+from pdesolve.units import RATE, VOLATILITY, YEARS
 
 # Past these sizes a percentage was almost surely typed as a whole number.
 _LARGEST_FRACTION = {RATE: 1.0, VOLATILITY: 5.0}

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from pdesolve.core.arrays import Array
-from pdesolve.core.errors import InputError, unknown_name
-from pdesolve.core.limits import MAX_DATES
+from pdesolve.core.errors import InputError
+from pdesolve.limits import MAX_DATES
 
 # One array for each name, with an entry for each path.
 State: TypeAlias = dict[str, Array]
@@ -36,7 +36,7 @@ class Strategy:
     start
         The state at `times[0]`, as numbers by name.
     advance
-        `advance(step, state, noise)` gives the state at `times[step + 1]`. `noise` holds the increments of
+        `advance(step, state, increments)` gives the state at `times[step + 1]`. `increments` holds the increments of
         the Brownian motion over the step: one for each path, or a row for each of several `factors`.
     observe
         `observe(step, state)` gives quantities at `times[step]`, as arrays or numbers. It may leave some
@@ -61,26 +61,19 @@ class Strategy:
     fan_panels: Panels = ()
     density_panels: Panels = ()
 
+    @staticmethod
+    def dates(horizon: float, steps: int, events: Sequence[float] | Array = ()) -> Array:
+        """Dates from 0 to `horizon` that include the `events` and are no further apart than `horizon / steps`."""
+        longest = horizon / whole_number("steps", steps, 1, MAX_DATES)
+        gap = 1e-10 * horizon
+        inner = np.sort(np.asarray(events, dtype=float))
+        inner = inner[(np.diff(inner, prepend=0.0) > gap) & (inner > gap) & (inner < horizon - gap)]
+        knots = np.concatenate([[0.0], inner, [horizon]])
+        counts = np.append(0, np.cumsum(np.ceil(np.diff(knots) / longest * (1 - 1e-9))))
+        return np.interp(np.arange(counts[-1] + 1), counts, knots)
+
 
 def whole_number(name: str, given: Any, least: int, most: int) -> int:
     if isinstance(given, bool) or not isinstance(given, Integral) or not least <= int(given) <= most:
         raise InputError(f"{name} must be a whole number from {least:,} to {most:,}; got {given!r}.")
     return int(given)
-
-
-def dates(horizon: float, steps: int, events: Sequence[float] | Array = ()) -> Array:
-    """Dates from 0 to `horizon` that include the `events` and are no further apart than `horizon / steps`."""
-    longest = horizon / whole_number("steps", steps, 1, MAX_DATES)
-    gap = 1e-10 * horizon
-    inner = np.sort(np.asarray(events, dtype=float))
-    inner = inner[(np.diff(inner, prepend=0.0) > gap) & (inner > gap) & (inner < horizon - gap)]
-    knots = np.concatenate([[0.0], inner, [horizon]])
-    counts = np.append(0, np.cumsum(np.ceil(np.diff(knots) / longest * (1 - 1e-9))))
-    return np.interp(np.arange(counts[-1] + 1), counts, knots)
-
-
-def is_pricing(measure: str) -> bool:
-    """Whether the option `measure` asks for the pricing measure, under which stocks earn the interest rate."""
-    if measure not in ("real", "pricing"):
-        raise unknown_name("measure", measure, ("real", "pricing"))
-    return measure == "pricing"

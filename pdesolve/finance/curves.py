@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pdesolve.core.arrays import Array, evaluate
 from pdesolve.core.checked import PlainData
 from pdesolve.core.errors import InputError, unknown_name
-from pdesolve.core.limits import MAX_DATES
+from pdesolve.limits import MAX_DATES
 
 _FORMS = "a number, {times, values, shape}, {file, shape}, {start, step_up, per_year} or a function of time"
 # A jump at k/n must be seen at k/n, however that was rounded.

@@ -6,7 +6,7 @@ import numpy as np
 
 from pdesolve.core.arrays import Array
 from pdesolve.core.errors import InputError
-from pdesolve.core.limits import MAX_DATES
+from pdesolve.limits import MAX_DATES
 
 
 def regular_dates(name: str, per_year: float, horizon: float) -> Array:

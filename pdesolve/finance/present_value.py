@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pdesolve.core.arrays import Array
 from pdesolve.core.errors import InputError
-from pdesolve.core.limits import MAX_DATES
+from pdesolve.limits import MAX_DATES
 
 # A bound on the relative error, for flows of one sign that are smooth between their breaks.
 ACCURACY = 1e-11

@@ -10,8 +10,8 @@ import scipy
 
 from pdesolve import kernels
 from pdesolve.core.arrays import Array
-from pdesolve.core.errors import InputError
-from pdesolve.grids.spec import Grid, Resolution, TooCoarse
+from pdesolve.core.errors import ConvergenceError, InputError
+from pdesolve.grids.spec import Grid, GridLevel
 
 _FEWEST_CELLS = 8
 _CELLS_ADDED_BY_WIDENING = 0.125
@@ -69,7 +69,7 @@ class Axis:
 
     def nodes(
         self,
-        resolution: Resolution,
+        resolution: GridLevel,
         kinks: Sequence[float] = (),
         far: tuple[bool, bool] = (True, True),
         count: int | None = None,
@@ -82,7 +82,7 @@ class Axis:
         axis = self if count else self.within(resolution.grid)
         return axis._place(resolution, kinks, far, (count or resolution.grid.nodes or 41) - 1)
 
-    def _place(self, resolution: Resolution, kinks: Sequence[float], far: tuple[bool, bool], cells: int) -> Array:
+    def _place(self, resolution: GridLevel, kinks: Sequence[float], far: tuple[bool, bool], cells: int) -> Array:
         inward = math.log if self.log else float
         lower, upper = inward(self.lower), inward(self.upper)
         foci = self._foci(resolution.grid.stretching, lower, upper)
@@ -103,7 +103,7 @@ class Axis:
             indices.append(indices[-1] + resolution.refined(base_count))
             used += base_count
         if indices[-1] < _FEWEST_CELLS and resolution.level < 0:
-            raise TooCoarse
+            raise ConvergenceError("This grid has too few cells to be halved again.")
 
         points = kernels.stretching.unstretch(first + (last - first) * _through(indices, shares), foci, lower, upper)
         nodes = np.exp(points) if self.log else points

@@ -4,7 +4,9 @@ An edge is `far` when it only cuts off a domain that goes on. The solver then me
 cutting there, and moves the edge outward if that matters. An edge that is not far belongs to the model.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from pdesolve.core.arrays import Coefficient
 
@@ -32,4 +34,19 @@ class Neumann:
     far: bool = False
 
 
-Edge = Linear | Dirichlet | Neumann
+@dataclass(frozen=True)
+class Asymptote:
+    """Toward this edge the value is A(t) + B(t)·shape(x). The default shape is the terminal value."""
+
+    shape: Callable[..., Any] | None = None
+    far: bool = True
+
+
+@dataclass(frozen=True)
+class StateConstraint:
+    """The state must not cross this edge: only controls with no volatility and no outward drift are allowed on it."""
+
+    far: bool = False
+
+
+Edge = Linear | Dirichlet | Neumann | Asymptote | StateConstraint

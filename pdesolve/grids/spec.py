@@ -1,17 +1,16 @@
-"""The grid specification that users set, and the resolution at which a solver applies it."""
+"""The grid specification that users set, and the nested grids that follow from it."""
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal, Self, TypeVar
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from pdesolve.core.checked import Checked
-from pdesolve.core.limits import MAX_NODES, MAX_STEPS
+from pdesolve.core.errors import ConvergenceError
 from pdesolve.grids.edges import Dirichlet, Edge, Linear, Neumann
+from pdesolve.limits import MAX_NODES, MAX_STEPS
 
-Scheme = Literal["crank-nicolson", "implicit", "tr-bdf2", "bdf2"]
-Made = TypeVar("Made")
+SchemeName = Literal["crank-nicolson", "implicit", "tr-bdf2", "bdf2"]
 EdgeKind = Literal["linear", "dirichlet", "neumann"]
 
 
@@ -34,7 +33,7 @@ class Grid(Checked):
     path_nodes: int | None = _setting(None, "nodes in a second state that follows the path", ge=5, le=10_000)
     stretching: float = _setting(1.0, "concentration of nodes, relative to the default; 0 is even", ge=0, le=1e3)
     time_spacing: Literal["sqrt", "uniform"] = _setting("sqrt", "steps even in √time since a kink, or in time")
-    scheme: Scheme = _setting("crank-nicolson", "time-stepping scheme")
+    scheme: SchemeName = _setting("crank-nicolson", "time-stepping scheme")
     damping: int = _setting(2, "steps after each kink taken as two implicit half steps", ge=0, le=100)
     lcp: Literal["auto", "psor", "direct", "policy"] = _setting("auto", "complementarity solver")
     relaxation: float | None = _setting(None, "PSOR relaxation; chosen for each step if left out", gt=0, lt=2)
@@ -86,42 +85,19 @@ def _edge(kind: EdgeKind | None, value: float | None, own: Edge) -> Edge:
     return Dirichlet(value, own.far) if kind == "dirichlet" else Neumann(value, own.far)
 
 
-class TooCoarse(Exception):
-    """A grid cannot be halved again and still land on every event."""
-
-
 @dataclass(frozen=True)
-class Resolution:
-    """One member of a family of nested grids.
-
-    Attributes
-    ----------
-    grid
-        The settings, with the sizes of the family's base grid.
-    level
-        Halvings of the base grid's cells and steps. Negative levels are coarser.
-    widenings
-        Extensions of the domain past its far edges. They leave the inner nodes where they were.
-    pinned
-        The user chose the sizes, so they are not raised to suit the problem.
-    """
+class GridLevel:
+    """One member of a family of nested grids. `Resolution`, which also solves on it, describes the fields."""
 
     grid: Grid
     level: int = 0
     widenings: int = 0
     pinned: bool = False
-    _shared: dict[Hashable, Any] = field(default_factory=dict, compare=False, repr=False)
-
-    def once(self, key: Hashable, make: Callable[[], Made]) -> Made:
-        """What `make` returns, computed for the first grid of a solve and shared with the others."""
-        if key not in self._shared:
-            self._shared[key] = make()
-        return self._shared[key]
 
     def refined(self, count: int) -> int:
         """The number of cells or steps at this level, for `count` on the base grid."""
         if self.level >= 0:
             return count << self.level
         if count < 1 << -self.level:
-            raise TooCoarse
+            raise ConvergenceError("This grid cannot be halved again and still land on every event.")
         return round(count * 2.0**self.level)

@@ -11,16 +11,15 @@ from numpy.typing import NDArray
 
 from pdesolve.core.arrays import Array
 from pdesolve.core.errors import InputError
-from pdesolve.core.limits import MAX_DATES, MAX_STEPS
-from pdesolve.grids.spec import Grid, Resolution
+from pdesolve.grids.schemes import SCHEMES, Step
+from pdesolve.grids.spec import Grid, GridLevel
+from pdesolve.limits import MAX_DATES, MAX_STEPS
 
 # Events closer than this share of the horizon are one event.
 SAME_TIME = 1e-10
 _FEWEST_STEPS_AFTER_KINK = 3
 _MOST_CACHED_STEPS = 1024
 _TRAPEZOID_SHARE = 2 - math.sqrt(2)
-# Crank-Nicolson never damps what a moving boundary stirs up, so its last steps are L-stable.
-_CLOSING_STEPS = 2
 
 
 @dataclass(frozen=True)
@@ -32,14 +31,19 @@ class TimeGrid:
 
         V_new - implicit[k] L V_new = V + history[k] (V - V_previous) + explicit[k] L V
 
-    which covers implicit Euler, the trapezoid rule and BDF2. A damped or TR-BDF2 step is two stages.
+    which covers implicit Euler, the trapezoid rule and BDF2. A damped or TR-BDF2 step is two stages, and
+    `step_ends` are the positions in `times` at which a whole step ends, with 0 for the horizon.
     """
 
     times: Array
     implicit: Array
     explicit: Array
     history: Array
-    steps: int
+    step_ends: NDArray[np.intp]
+
+    @property
+    def steps(self) -> int:
+        return len(self.step_ends) - 1
 
     @property
     def nudge(self) -> float:
@@ -62,30 +66,36 @@ class TimeGrid:
         return (-0.5 * (self.times[:-1] + self.times[1:])).searchsorted(np.negative(events))
 
 
+# With no horizon there is only today.
+STATIONARY = TimeGrid(np.zeros(1), np.empty(0), np.empty(0), np.empty(0), np.zeros(1, np.intp))
+
+
 def time_grid(
-    horizon: float, resolution: Resolution, kinks: Iterable[float] = (), breaks: Iterable[float] = ()
+    horizon: float, resolution: GridLevel, kinks: Iterable[float] = (), breaks: Iterable[float] = ()
 ) -> TimeGrid:
     """Steps that land on all `kinks` and `breaks`. Every level holds the steps of the level before.
 
     At the horizon and at each of `kinks` the value is not smooth in the state: the steps restart small
     and damped. At `breaks` only the coefficients jump or bend.
     """
+    if horizon == math.inf:
+        return STATIONARY
     grid = resolution.grid
     events, restarts = _merge(horizon, kinks, breaks)
     if len(events) > 2 or (grid.steps or 0) << max(resolution.level, 0) > _MOST_CACHED_STEPS:
         return _between(events, restarts, resolution)
     unit = _without_events(grid, resolution.level, resolution.pinned)
     return TimeGrid(
-        horizon * unit.times, horizon * unit.implicit, horizon * unit.explicit, unit.history.copy(), unit.steps
+        horizon * unit.times, horizon * unit.implicit, horizon * unit.explicit, unit.history.copy(), unit.step_ends
     )
 
 
 @lru_cache(maxsize=64)
 def _without_events(grid: Grid, level: int, pinned: bool) -> TimeGrid:
-    return _between([1.0, 0.0], [0, 1], Resolution(grid, level, pinned=pinned))
+    return _between([1.0, 0.0], [0, 1], GridLevel(grid, level, pinned=pinned))
 
 
-def _between(events: list[float], restarts: list[int], resolution: Resolution) -> TimeGrid:
+def _between(events: list[float], restarts: list[int], resolution: GridLevel) -> TimeGrid:
     grid, horizon = resolution.grid, events[0]
     power = 2.0 if grid.time_spacing == "sqrt" else 1.0
     segments = list(pairwise(restarts))
@@ -136,16 +146,16 @@ def _budgets(shares: Array, power: float, steps: int, pinned: bool) -> list[int]
 
 
 def _stages(times: Array, after_kink: list[int], piece_starts: list[int], grid: Grid) -> TimeGrid:
-    steps = len(times) - 1
+    steps, scheme = len(times) - 1, SCHEMES[grid.scheme]
     damped = np.zeros(steps, bool)
-    paired = np.full(steps, grid.scheme == "tr-bdf2")
-    if grid.scheme != "implicit":
+    paired = np.full(steps, scheme.step is Step.TR_BDF2)
+    if scheme.order > 1:
         for first, last in pairwise([*after_kink, steps]):
             # Damping is first order, so it never takes more than half of the steps.
             damped[first : first + min(grid.damping, max(1, (last - first) // 2))] = True
-    if grid.scheme == "crank-nicolson" and grid.damping:
-        paired[-_CLOSING_STEPS:] = True
-    if grid.scheme == "bdf2":
+    if scheme.closing_steps and grid.damping:
+        paired[-scheme.closing_steps :] = True
+    if scheme.step is Step.BDF2:
         paired[piece_starts] = True  # The history from before an event is of no use.
     paired &= ~damped
 
@@ -158,10 +168,10 @@ def _stages(times: Array, after_kink: list[int], piece_starts: list[int], grid: 
 
     plain = ~split[step_of_stage]
     in_pair = paired[step_of_stage]
-    trapezoid = (in_pair & opens) | (plain & (grid.scheme == "crank-nicolson"))
-    two_step = (in_pair & ~opens) | (plain & (grid.scheme == "bdf2"))
+    trapezoid = (in_pair & opens) | (plain & (scheme.step is Step.TRAPEZOID))
+    two_step = (in_pair & ~opens) | (plain & (scheme.step is Step.BDF2))
     # BDF2 with uneven steps; a ratio of 0 makes it implicit Euler.
     ratio = two_step * sizes / np.append(1.0, sizes[:-1])
     explicit = 0.5 * sizes * trapezoid
     implicit = sizes * (1 + ratio) / (1 + 2 * ratio) - explicit
-    return TimeGrid(stage_times, implicit, explicit, ratio**2 / (1 + 2 * ratio), steps)
+    return TimeGrid(stage_times, implicit, explicit, ratio**2 / (1 + 2 * ratio), np.append(0, np.cumsum(1 + split)))

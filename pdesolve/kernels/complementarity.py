@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from pdesolve.core.arrays import Array
 from pdesolve.kernels import tridiagonal
+from pdesolve.kernels.codes import Lcp
 from pdesolve.kernels.compiler import compiled, inlined
 
-AUTO, PSOR, DIRECT, POLICY = 0, 1, 2, 3
+AUTO, PSOR, DIRECT, POLICY = map(int, Lcp)
 # Residuals below this share of a row's size are rounding.
 _ROUNDING = 4e-14
 WORK_ROWS = 5

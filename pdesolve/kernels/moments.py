@@ -12,8 +12,8 @@ import numpy as np
 
 from pdesolve.core.arrays import Array
 from pdesolve.kernels.compiler import compiled, inlined
+from pdesolve.kernels.stencil import LINEAR, NEUMANN
 
-FREE, VALUE, SLOPE = 0, 1, 2
 # Rows of a table of stencils. The first two are one-sided at the ends.
 CENTRAL, SECOND, BACKWARD, FORWARD = 0, 1, 2, 3
 # A variance this small comes from a control that is zero but for the cap on an infinite aversion.
@@ -123,8 +123,8 @@ def stage(
         diffusion = 0.5 * volatility[i] * volatility[i]
         side, against = (FORWARD, 1) if drift[i] > 0 else (BACKWARD, 3)
         # The least upwinding that leaves the node against the flow with a weight that is not negative.
-        push, pull = -drift[i] * table[i, CENTRAL, against], diffusion * table[i, SECOND, against]
-        central = drift[i] * pull / push if push > pull >= 0 else drift[i]
+        advective, diffusive = -drift[i] * table[i, CENTRAL, against], diffusion * table[i, SECOND, against]
+        central = drift[i] * diffusive / advective if advective > diffusive >= 0 else drift[i]
         for j in range(5):
             band[i, j] = (
                 diffusion * table[i, SECOND, j]
@@ -148,10 +148,10 @@ def stage(
         for end in range(2):
             i = end * (size - 1)
             given = edges[end, 1] * (1 - moment)
-            if edges[end, 0] != FREE:
+            if edges[end, 0] != LINEAR:
                 for j in range(5):
-                    system[i, j] = table[i, CENTRAL, j] if edges[end, 0] == SLOPE else 1.0 * (j == 2)
-                system[i, 5] = given - (_apply(table[i, CENTRAL], values, i) if edges[end, 0] == SLOPE else values[i])
+                    system[i, j] = table[i, CENTRAL, j] if edges[end, 0] == NEUMANN else 1.0 * (j == 2)
+                system[i, 5] = given - (_apply(table[i, CENTRAL], values, i) if edges[end, 0] == NEUMANN else values[i])
         solve_band(system, change)
         for i in range(size):
             value = values[i] + change[i]

@@ -11,11 +11,11 @@ from pdesolve.kernels.compiler import compiled
 @compiled
 def exercise(nodes: Array, values: Array, reward: Array, regions: Array) -> None:
     """Exercise on one date, and record each lane's region."""
-    own, prize, no_tangents = np.empty(len(nodes)), np.empty(len(nodes)), np.empty((0, len(nodes)))
+    own, obstacle, no_tangents = np.empty(len(nodes)), np.empty(len(nodes)), np.empty((0, len(nodes)))
     for lane in range(len(regions)):
         for i in range(len(nodes)):
-            own[i], prize[i] = values[i, lane], reward[i, lane]
-        contact.exercise(nodes, own, prize, no_tangents, regions[lane])
+            own[i], obstacle[i] = values[i, lane], reward[i, lane]
+        contact.exercise(nodes, own, obstacle, no_tangents, regions[lane])
         for i in range(len(nodes)):
             values[i, lane] = own[i]
 
@@ -36,11 +36,11 @@ def held_nodes(values: Array, reward: Array) -> NDArray[np.bool_]:
 @compiled
 def pasting_regions(nodes: Array, values: Array, reward: Array, lanes: NDArray[np.intp], regions: Array) -> None:
     """Record the region of each of `lanes` under continuous exercise."""
-    own, prize = np.empty(len(nodes)), np.empty(len(nodes))
+    own, obstacle = np.empty(len(nodes)), np.empty(len(nodes))
     for k in range(len(lanes)):
         for i in range(len(nodes)):
-            own[i], prize[i] = values[i, lanes[k]], reward[i, lanes[k]]
-        contact.pasting_region(nodes, own, prize, held_nodes(own, prize), regions[k])
+            own[i], obstacle[i] = values[i, lanes[k]], reward[i, lanes[k]]
+        contact.pasting_region(nodes, own, obstacle, held_nodes(own, obstacle), regions[k])
 
 
 @compiled
@@ -54,15 +54,15 @@ def settle(
     size = len(values)
     ratios, carried, lowers = factors[0], factors[1], factors[2]
     system, work = np.empty((4, size)), np.empty((6, size))
-    own, prize, active = np.empty(size), np.empty(size), np.empty(size, np.bool_)
+    own, obstacle, active = np.empty(size), np.empty(size), np.empty(size, np.bool_)
     for lane in lanes:
         for i in range(size):
             lower, down = lowers[i, lane], max(i - 1, 0)
             system[0, i], system[1, i], system[2, i] = -lower, 1.0 + lower * ratios[down, lane], -ratios[i, lane]
             system[3, i] = carried[i, lane] - lower * carried[down, lane]
-            own[i], prize[i] = values[i, lane], reward[i, lane]
-            active[i] = own[i] <= prize[i]
-        if complementarity.solve(method, relaxation, system, prize, own, active, work) < 0:
+            own[i], obstacle[i] = values[i, lane], reward[i, lane]
+            active[i] = own[i] <= obstacle[i]
+        if complementarity.solve(method, relaxation, system, obstacle, own, active, work) < 0:
             return False
         for i in range(size):
             values[i, lane] = own[i]

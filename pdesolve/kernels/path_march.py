@@ -72,18 +72,18 @@ def _project(state: Array, failed: Lanes, reward: Lanes, by_node: int, by_block:
     for b in range(blocks):
         value, rise, freed, wrong, searching = spread(0.0), spread(0.0), spread(0.0), spread(0.0), True
         for i in range(size - 1, -1, -1):
-            here, prize = i * blocks + b, reward[i * by_node + b * by_block]
+            here, obstacle = i * blocks + b, reward[i * by_node + b * by_block]
             value = carried[here] + ratios[here] * value
-            noise = _ROUNDING * abs(prize)
+            rounding = _ROUNDING * abs(obstacle)
             if searching:
-                held_rise, rise = rise, prize - value
+                held_rise, rise = rise, obstacle - value
                 if i < size - 2:
                     gain = _pasting(rise, ratios[here], held_rise, lowers[here + blocks], ratios[here + blocks])
                     value += where(freed == 0.0, gain, 0.0)
-                freed = where(value - prize > noise, 1.0, freed)
+                freed = where(value - obstacle > rounding, 1.0, freed)
                 searching = anywhere(freed == 0.0)
-            wrong = where(prize - value > noise, freed, wrong)
-            now[here] = value = maximum(value, prize)
+            wrong = where(obstacle - value > rounding, freed, wrong)
+            now[here] = value = maximum(value, obstacle)
         failed[b] = wrong
         stuck |= anywhere(wrong > 0.0)
     return stuck
@@ -149,9 +149,9 @@ def march(
         row = geometry[i, 0], geometry[i, 1], geometry[i, 2], geometry[i, 3], geometry[i, 4], geometry[i, 5]
         for b in range(blocks):
             # Central differences, with just enough added variance to stay monotone.
-            pull, noise = drift[b * by_drift], volatility[b * by_volatility]
-            variance = maximum(noise * noise, maximum(pull * row[1], pull * -row[0]))
-            belows[made + b], aboves[made + b] = variance * row[2] + pull * row[3], variance * row[4] + pull * row[5]
+            mu, sigma = drift[b * by_drift], volatility[b * by_volatility]
+            variance = maximum(sigma * sigma, maximum(mu * row[1], mu * -row[0]))
+            belows[made + b], aboves[made + b] = variance * row[2] + mu * row[3], variance * row[4] + mu * row[5]
             speeds[made + b] = rates[b] = path_drift[b * strides[2, 2]] * density[b]
         extend(rate_at)
         for b in range(blocks):

@@ -1,9 +1,10 @@
 """Monotone three-point weights for drift V' + diffusion V'' on an uneven grid."""
 
 from pdesolve.core.arrays import Array
+from pdesolve.kernels.codes import EdgeRow
 from pdesolve.kernels.compiler import compiled, inlined
 
-LINEAR, DIRICHLET, NEUMANN = 0, 1, 2
+LINEAR, DIRICHLET, NEUMANN = map(int, EdgeRow)
 
 
 @inlined

@@ -1,5 +1,7 @@
 """The chart of an exercise region over time."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,7 +16,21 @@ _MOST_MARKED_DATES = 40
 def boundary_chart(
     answer: Answer, title: str, y_label: str, lines: Sequence[Line] = (), region: str = "exercise region"
 ) -> Chart:
-    """The region shaded, with its edges and any further `lines`, such as the strike."""
+    """The region shaded, with its edges and any further `lines`, such as the strike.
+
+    Returns
+    -------
+    Chart
+        What a `plot` method returns.
+
+    Examples
+    --------
+    >>> class Put(pdesolve.problems.AmericanOption):
+    ...     @pdesolve.plot("plain")
+    ...     def plain(self, answer):
+    ...         return pdesolve.boundary_chart(answer, "Where to exercise", "stock price")
+    >>> figure = pdesolve.solve(Put()).plot("plain")
+    """
     times = answer["exercise_time"]
     pieces = answer["exercise_piece"] if "exercise_piece" in answer.data else np.zeros(len(times))
     dated = len(times) > 0 and len(np.unique(pieces)) == len(times)

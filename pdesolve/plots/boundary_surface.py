@@ -1,5 +1,7 @@
 """Charts of an exercise boundary that depends on a second state."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from pdesolve.core.answer import Answer
@@ -9,8 +11,31 @@ _TIME = "time (years)"
 _SLICES = 4
 
 
-def boundary_charts(answer: Answer, today: float, title: str) -> list[Chart]:
-    """The surface, and slices of it at fixed values of the second state and at fixed times."""
+def boundary_surface_charts(answer: Answer, today: float, title: str) -> list[Chart]:
+    """The upper end of an exercise region as a surface, and in slices at fixed times and values of a second state.
+
+    Parameters
+    ----------
+    answer
+        One with the fields of `region_fields`.
+    today
+        The second state today, which gets a slice.
+    title
+        That of the first chart.
+
+    Returns
+    -------
+    list of Chart
+        What a `plot` method returns.
+
+    Examples
+    --------
+    >>> class Put(pdesolve.problems.StochasticStrikePut):
+    ...     @pdesolve.plot("surface")
+    ...     def surface(self, answer):
+    ...         return pdesolve.boundary_surface_charts(answer, self.strike, "Where to exercise")[0]
+    >>> figure = pdesolve.solve(Put(), tol=1e-3).plot("surface")
+    """
     edge = answer.data["exercise_upper"]
     state = answer.data[edge.dims[1]]
     times, levels = answer["exercise_time"], state.values

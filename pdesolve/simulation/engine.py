@@ -9,16 +9,21 @@ from typing import Any
 
 import numpy as np
 
+from pdesolve.accuracy.methods import GridMethod
 from pdesolve.core.answer import Answer
 from pdesolve.core.arrays import Array
 from pdesolve.core.charts import Chart
 from pdesolve.core.errors import ConvergenceError, InputError, unknown_name
-from pdesolve.core.limits import MAX_PATHS
 from pdesolve.core.problem import Problem
 from pdesolve.core.strategy import Quantity, Strategy, whole_number
+from pdesolve.equations.base import Equation
+from pdesolve.equations.path import PathEquation
+from pdesolve.limits import MAX_PATHS
 from pdesolve.simulation.charts import PLOTTED_PATHS
+from pdesolve.simulation.equation_paths import EquationPaths
 from pdesolve.simulation.outcome import Simulation
 from pdesolve.simulation.tally import Tally
+from pdesolve.solver.resolution import Resolution
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 _BLOCK = 50_000
@@ -29,6 +34,7 @@ _MOST_PATH_STEPS = 2e10
 
 def simulate(
     problem: Problem,
+    method: str,
     answer: Answer,
     /,
     paths: int = 10_000,
@@ -42,7 +48,7 @@ def simulate(
     """Follow a solved problem's strategy along random paths. `Solution.simulate` describes the arguments."""
     paths, seed = whole_number("paths", paths, 2, MAX_PATHS), whole_number("seed", seed, 0, 2**64 - 1)
     keep, levels = whole_number("keep", keep, 1, _MOST_KEPT), _levels(quantiles)
-    strategy = _strategy(problem, answer, options)
+    strategy = _strategy(problem, method, answer, options)
     times = np.asarray(strategy.times, dtype=float)
     if not over_time:
         strategy = replace(strategy, report=[len(times) - 1])
@@ -77,11 +83,11 @@ def simulate(
     return Simulation(problem.name, paths, seed, series, panels)
 
 
-def simulated_plots(problem: Problem, answer: Answer) -> dict[str, Callable[[], list[Chart]]]:
+def simulated_plots(problem: Problem, method: str, answer: Answer) -> dict[str, Callable[[], list[Chart]]]:
     """The plots that come from simulating the strategy, if there is one."""
 
     def charts(kind: str) -> list[Chart]:
-        return simulate(problem, answer, PLOTTED_PATHS[kind], seed=0, over_time=kind != "density")._charts(kind)
+        return simulate(problem, method, answer, PLOTTED_PATHS[kind], over_time=kind != "density")._charts(kind)
 
     return {kind: partial(charts, kind) for kind in PLOTTED_PATHS} if hasattr(problem, "strategy") else {}
 
@@ -96,8 +102,8 @@ def _levels(quantiles: Any) -> Array:
     return levels
 
 
-def _strategy(problem: Problem, answer: Answer, options: dict[str, Any]) -> Strategy:
-    describe = getattr(problem, "strategy", None)
+def _strategy(problem: Problem, method: str, answer: Answer, options: dict[str, Any]) -> Strategy:
+    describe = getattr(problem, "strategy", None) or _from_equation(problem, method)
     if describe is None:
         raise InputError(
             f"{problem.name} has no strategy to simulate. Choose a problem that has one, such as merton, "
@@ -108,6 +114,19 @@ def _strategy(problem: Problem, answer: Answer, options: dict[str, Any]) -> Stra
         if name not in known:
             raise unknown_name("simulation option", name, ["quantiles", "keep", "over_time", *known])
     return describe(answer, **options)
+
+
+def _from_equation(problem: Problem, name: str) -> Callable[..., Strategy] | None:
+    """A method that returns an equation in one state needs no strategy of its own."""
+    method = problem.methods().get(name)
+    if not isinstance(method, GridMethod):
+        return None
+    stated = method.function(problem, Resolution(method.grid))
+    return (
+        EquationPaths(stated).strategy
+        if isinstance(stated, Equation) and not isinstance(stated, PathEquation)
+        else None
+    )
 
 
 def _follow(
@@ -131,5 +150,5 @@ def _follow(
                     )
                 yield step, name, values
         if step < last:
-            noise = math.sqrt(times[step + 1] - time) * generator.standard_normal(shape)
-            state = strategy.advance(step, state, noise)
+            increments = math.sqrt(times[step + 1] - time) * generator.standard_normal(shape)
+            state = strategy.advance(step, state, increments)

@@ -4,7 +4,7 @@ from os import PathLike
 from typing import Any
 
 from pdesolve.core.errors import InputError
-from pdesolve.core.limits import MAX_DATES, MAX_YEARS
+from pdesolve.limits import MAX_DATES, MAX_YEARS
 from pdesolve.tables.columns import Column
 from pdesolve.tables.entries import in_order, numeric_columns, open_small
 from pdesolve.tables.table import Table

@@ -63,7 +63,8 @@ def _order(entry: Entry) -> Iterator[Outcome]:
 
 def _agreement(entry: Entry) -> Iterator[Outcome]:
     problem, methods = entry.build(), entry.settings["methods"]
-    first, second = (solve(problem, method=method, tol=entry.settings.get("tol")) for method in methods)
+    tol, grids = entry.settings.get("tol"), (entry.settings.get("grid"), None)
+    first, second = (solve(problem, method=m, tol=tol, grid=grid) for m, grid in zip(methods, grids, strict=True))
     for name, tolerance in entry.settings["within"].items():
         found = {"estimate": first.errors[name], "method": first.method, "source": f"method {second.method}"}
         yield entry.compare(name, first.results[name], second.results[name], tolerance, **found)

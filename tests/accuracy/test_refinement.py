@@ -11,7 +11,7 @@ import pytest
 
 import pdesolve
 from pdesolve import AccuracyWarning, ConvergenceError, InputError, problem, solve
-from pdesolve.accuracy.extrapolation import estimate
+from pdesolve.accuracy.extrapolation import limit
 
 PUT = problem("american-option")
 PRICE = 6.090370591
@@ -28,8 +28,8 @@ PRICE = 6.090370591
     ],
 )
 def test_extrapolation_only_where_the_order_supports_it(error, extrapolated):
-    found = estimate([error(2.0**-level) for level in range(2, 7)], order=2)
-    assert found.extrapolated == extrapolated
+    found, was_extrapolated = limit([error(2.0**-level) for level in range(2, 7)], order=2)
+    assert was_extrapolated == extrapolated
     assert abs(found.value) <= found.error < 50 * abs(found.value)
 
 

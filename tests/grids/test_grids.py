@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from pdesolve import Axis, Grid, InputError
+from pdesolve import Axis, Grid, InputError, Resolution
 from pdesolve.grids.averaging import cell_averages
-from pdesolve.grids.spec import Resolution
 from pdesolve.grids.time import time_grid
 
 BASE = Grid(nodes=41, steps=10)
@@ -51,8 +50,8 @@ def test_pinned_steps_are_shared_out_exactly():
 
 def test_cell_averages_keep_lines_and_integrate_a_kink():
     nodes = np.array([0.0, 1, 2, 3, 5, 9])
-    np.testing.assert_allclose(cell_averages(lambda x: 3 * x - 1, nodes), 3 * nodes - 1)
-    assert cell_averages(lambda x: np.maximum(x - 1.2, 0), nodes, [1.2])[1] == pytest.approx(0.3**2 / 2)
+    np.testing.assert_allclose(cell_averages(lambda x: 3 * x - 1, nodes)[1], 3 * nodes - 1)
+    assert cell_averages(lambda x: np.maximum(x - 1.2, 0), nodes, [1.2])[1][1] == pytest.approx(0.3**2 / 2)
 
 
 @pytest.mark.parametrize(

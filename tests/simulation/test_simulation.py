@@ -12,7 +12,6 @@ from scipy import stats
 import pdesolve
 from pdesolve import InputError, Quantity, Strategy
 from pdesolve.cli import main
-from pdesolve.core.strategy import dates
 from pdesolve.simulation.engine import _follow
 
 GUARANTEES = {
@@ -37,7 +36,7 @@ class Walk(pdesolve.Problem):
 
     def strategy(self, answer, *, steps=4):
         return Strategy(
-            times=dates(1.0, steps),
+            times=pdesolve.Strategy.dates(1.0, steps),
             start={"x": answer.results["start"]},
             advance=lambda step, state, noise: {"x": state["x"] + noise},
             observe=lambda step, state: state,
@@ -83,7 +82,7 @@ def test_memory_does_not_grow_with_paths_times_steps():
 
 
 def test_dates_land_on_events():
-    np.testing.assert_allclose(dates(1.0, 3, [0.5, 0.5 + 1e-13, 1.0, 0.0]), [0, 0.25, 0.5, 0.75, 1])
+    np.testing.assert_allclose(pdesolve.Strategy.dates(1.0, 3, [0.5, 0.5 + 1e-13, 1.0, 0.0]), [0, 0.25, 0.5, 0.75, 1])
 
 
 @pytest.mark.parametrize("case", GUARANTEES)

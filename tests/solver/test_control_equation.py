@@ -5,9 +5,20 @@ import numpy as np
 import pytest
 
 import pdesolve
-from pdesolve import Asymptote, Axis, Control, ControlEquation, Dirichlet, Grid, Jump, Linear, Neumann, StateConstraint
+from pdesolve import (
+    Asymptote,
+    Axis,
+    Control,
+    ControlEquation,
+    Dirichlet,
+    Grid,
+    Jump,
+    Linear,
+    Neumann,
+    Resolution,
+    StateConstraint,
+)
 from pdesolve.finance.utility import CRRA
-from pdesolve.grids.spec import Resolution
 
 
 def solve(equation, tol=1e-5, grid=None):

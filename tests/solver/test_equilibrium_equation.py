@@ -1,3 +1,4 @@
+import copy
 import math
 from dataclasses import replace
 from pathlib import Path
@@ -8,9 +9,19 @@ from scipy.integrate import solve_ivp
 from scipy.stats import norm
 
 import pdesolve
-from pdesolve import Axis, Control, Dirichlet, EquilibriumEquation, Grid, InputError, Linear, Neumann, StateConstraint
-from pdesolve.grids.spec import Resolution
-from pdesolve.solvers.control_edges import Asymptote
+from pdesolve import (
+    Asymptote,
+    Axis,
+    Control,
+    Dirichlet,
+    EquilibriumEquation,
+    Grid,
+    InputError,
+    Linear,
+    Neumann,
+    Resolution,
+    StateConstraint,
+)
 
 MODEL = Path(__file__).parents[2] / "problems" / "steady_pension.py"
 AMOUNT = Control(best=lambda t, x, value, slope, curvature: -2 * slope / curvature)
@@ -157,7 +168,8 @@ def test_each_stage_takes_one_search_on_fine_grids():
 
 def test_the_deviation_check_passes_the_equilibrium_and_catches_a_wrong_policy():
     solution = solved(INVESTOR)
-    wrong = replace(solution, policies={"amount": 1.05 * solution.policies["amount"]})
+    wrong = copy.copy(solution)
+    wrong.policies = {"amount": 1.05 * solution.policies["amount"]}
     assert solution.fields()["deviation_gain"].values.max() < 1e-8
     assert wrong.fields()["deviation_gain"].values.min() > 1e-6
 
@@ -194,7 +206,7 @@ def test_an_ill_posed_model_says_why(changes, message):
 
 
 def test_a_grid_past_the_limit_is_refused():
-    with pytest.raises(InputError, match="past an equilibrium problem's limits"):
+    with pytest.raises(InputError, match=r"past the limit for this problem: .* 100,000 steps"):
         solved(INVESTOR, 0, nodes=20_001, steps=10_000)
 
 

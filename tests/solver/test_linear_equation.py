@@ -6,9 +6,8 @@ import pytest
 from findiff import Diff
 
 import pdesolve
-from pdesolve import Axis, Dirichlet, Grid, InputError, Jump, Linear, LinearEquation, Neumann, Shift
+from pdesolve import Axis, Dirichlet, Grid, InputError, Jump, Linear, LinearEquation, Neumann, Resolution, Shift
 from pdesolve.accuracy.extrapolation import fitted_order
-from pdesolve.grids.spec import Resolution
 
 PUT = LinearEquation(
     horizon=1,
@@ -74,7 +73,8 @@ def test_work_counts_of_the_complementarity_solvers():
 def test_residual_by_independent_stencils_vanishes_off_the_obstacle():
     solved = on_level(PUT, 4, scheme="tr-bdf2")
     free = (solved.nodes > 85) & (solved.nodes < 200)
-    nodes, times, values = solved.nodes[free], solved.times[2:40], solved.surface[2:40, free]
+    early = (solved.times > 0.02) & (solved.times < 0.39)
+    nodes, times, values = solved.nodes[free], solved.times[early], solved.surface[early][:, free]
     by_time, by_state = Diff(0, times), Diff(1, nodes)
     residual = (
         by_time(values) + 0.05 * nodes * by_state(values) + 0.02 * nodes**2 * (by_state**2)(values) - 0.05 * values

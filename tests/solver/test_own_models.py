@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import pdesolve
+from pdesolve import Resolution
 from pdesolve.cli import main
-from pdesolve.grids.spec import Resolution
 
 MODELS = Path(__file__).parents[2] / "problems"
 BORROWING, FIRM = str(MODELS / "borrowing_rate.py"), str(MODELS / "firm_investment.py")

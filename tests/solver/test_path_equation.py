@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import pdesolve
-from pdesolve import Axis, Dirichlet, Grid, InputError, LinearEquation, Neumann, PathEquation
-from pdesolve.grids.spec import Resolution
+from pdesolve import Axis, Dirichlet, Grid, InputError, LinearEquation, Neumann, PathEquation, Resolution
 
 SPOTS = Axis(30, 330, log=True, focus=[(100, 0.1)])
 

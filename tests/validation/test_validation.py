@@ -8,7 +8,7 @@ import pdesolve
 from pdesolve.accuracy import refinement
 from pdesolve.cli import main
 from pdesolve.problems import registry
-from pdesolve.solvers import obstacle_march
+from pdesolve.solver import timetable
 from pdesolve.validation.checks import run
 from pdesolve.validation.entry import entries
 from pdesolve.validation.stress import studies
@@ -40,8 +40,8 @@ def test_a_scheme_that_is_off_centre_fails_the_order_studies(monkeypatch):
         grid = honest(*args)
         return replace(grid, implicit=grid.implicit + 0.2 * grid.explicit, explicit=0.8 * grid.explicit)
 
-    honest = obstacle_march.time_grid
-    monkeypatch.setattr(obstacle_march, "time_grid", off_centre)
+    honest = timetable.time_grid
+    monkeypatch.setattr(timetable, "time_grid", off_centre)
     european = next(entry for entry in entries(["american-option"]) if entry.kind == "order")
     (outcome,) = run(european)
     assert not outcome.passed
@@ -53,8 +53,8 @@ def test_a_scheme_with_the_wrong_step_fails_the_command(monkeypatch, capsys):
         grid = honest(*args)
         return replace(grid, implicit=1.001 * grid.implicit, explicit=1.001 * grid.explicit)
 
-    honest = obstacle_march.time_grid
-    monkeypatch.setattr(obstacle_march, "time_grid", too_long)
+    honest = timetable.time_grid
+    monkeypatch.setattr(timetable, "time_grid", too_long)
     monkeypatch.setattr("pdesolve.validation.entry.entries", lambda names: entries(names)[:2])
     assert main(["validate", "american-option", "--json"]) == 1
     report = json.loads(capsys.readouterr().out)
@@ -62,8 +62,12 @@ def test_a_scheme_with_the_wrong_step_fails_the_command(monkeypatch, capsys):
 
 
 def test_an_overconfident_estimate_fails_the_stress_study(monkeypatch):
-    honest = refinement.estimate
-    monkeypatch.setattr(refinement, "estimate", lambda *args: honest(*args)._replace(error=0.0))
+    honest = refinement.limit
+    monkeypatch.setattr(
+        refinement,
+        "limit",
+        lambda *args: honest(*args)._replace(estimate=pdesolve.Estimate(honest(*args).estimate.value)),
+    )
     study = next(study for study in studies() if study.name == "american-option pde")
     assert not any(row.passed for row in figures(study, [study.trials(number) for number in range(20)]))
 
@@ -77,3 +81,13 @@ def test_draws_repeat_for_a_seed():
     study = studies()[0]
     assert study.drawn(3, seed=1) == study.drawn(3, seed=1) != study.drawn(3, seed=2)
     assert np.isfinite(study.drawn(3).spot)
+
+
+@pytest.mark.parametrize(
+    "name", ["american-option", "capital-guarantee", "stochastic-strike-put", "surrender-guarantee"]
+)
+def test_every_problem_with_an_obstacle_is_validated_by_psor(name):
+    textbook = {"scheme": "crank-nicolson", "lcp": "psor"}
+    entry = next(entry for entry in entries([name]) if entry.settings.get("grid") == textbook)
+    stats = pdesolve.solve(entry.build(), grid=textbook | {"nodes": 41}, tol=0.1).stats
+    assert {key: stats[key] for key in textbook} == textbook

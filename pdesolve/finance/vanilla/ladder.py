@@ -8,8 +8,8 @@ import numpy as np
 from pdesolve.core.arrays import Array
 from pdesolve.finance.vanilla.unit_puts import Puts
 
-# The rows of a result. Without Greeks there are only the first two. SLOPE is spot × delta, BEND is spot² × gamma.
-VALUE, LOG_BOUNDARY, SLOPE, BEND, THETA, VEGA, RHO = range(7)
+# The rows of a result. Without Greeks there are only the first two. SLOPE is spot × delta, CURVATURE is spot² × gamma.
+VALUE, LOG_BOUNDARY, SLOPE, CURVATURE, THETA, VEGA, RHO = range(7)
 # The longest that one kernel call should take, so that an interrupt is seen.
 _SECONDS_PER_CALL = 0.1
 # A put is given up when dividing its error by this at each remaining level would not be enough.
@@ -138,9 +138,9 @@ def _read(solved: Array, puts: Puts, steps: Array | None, scheme: Scheme) -> tup
     # The formula is of second order, unless the slope turns sharply or the boundary passes the spot.
     turning = np.abs(second - first) / (np.abs(first) * scheme.bump + 1e-300)
     share = np.clip(0.01 * turning, np.where(stopped[0] == stopped[2::2], 0.02, 1.0), 10.0)
-    noise = np.where(stopped[0] & stopped[2::2], 0.0, scheme.rounding * (np.abs(values[0]) + np.abs(slope)) / steps)
+    rounding = np.where(stopped[0] & stopped[2::2], 0.0, scheme.rounding * (np.abs(values[0]) + np.abs(slope)) / steps)
     found = np.array([values[0], log_boundary[0], slope, bend, theta, *(1.5 * first - 0.5 * second)])
-    return found, share * np.abs(second - first) + noise
+    return found, share * np.abs(second - first) + rounding
 
 
 def _bend_at(log_boundary: Array, puts: Puts) -> Array:
@@ -165,12 +165,12 @@ def _settle(best: Array, error: Array, puts: Puts, unseen: tuple[Array, Array], 
         width = np.minimum(puts.deviation, 1.0)
         error[SLOPE:] = np.where(sure, 0.0, error[SLOPE:])
         error[SLOPE] += jump * overlap + floor / width
-        error[BEND] += jump + floor / width**2
+        error[CURVATURE] += jump + floor / width**2
         error[THETA] += (jump * overlap + floor / width) * (0.5 * puts.volatility**2 / width + np.abs(puts.drift))
         error[VEGA] += (jump * overlap * width + floor) / puts.volatility
         error[RHO] += (jump * overlap + floor / width) * puts.maturity
         steepest = -spot * np.where(puts.stops, 1.0, np.exp(-puts.dividend_yield * puts.maturity))
         best[SLOPE] = np.clip(best[SLOPE], steepest, 0.0)
-        best[[BEND, VEGA]] = np.maximum(best[[BEND, VEGA]], 0.0)
+        best[[CURVATURE, VEGA]] = np.maximum(best[[CURVATURE, VEGA]], 0.0)
         best[SLOPE:, stopped] = 0.0
         best[SLOPE, stopped] = -spot[stopped]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pdesolve.core.arrays import Array
-from pdesolve.finance.vanilla.ladder import BEND, RHO, SLOPE, THETA, VALUE, VEGA, Refined
+from pdesolve.finance.vanilla.ladder import CURVATURE, RHO, SLOPE, THETA, VALUE, VEGA, Refined
 from pdesolve.finance.vanilla.options import Options
 from pdesolve.finance.vanilla.unit_puts import Puts, has_band, has_one_boundary
 
@@ -45,6 +45,6 @@ def from_puts(options: Options, puts: Puts, refined: Refined) -> tuple[Array, Ar
     delta = np.where(puts.stops, np.clip(delta, -1.0, 1.0), delta)
     delta_error = per_spot * (errors[SLOPE] + options.call * errors[VALUE])
     units = np.array([per_spot / options.spot, unit, unit, unit])
-    others = [BEND, THETA, VEGA, RHO]
+    others = [CURVATURE, THETA, VEGA, RHO]
     results = np.vstack([price, delta, units * found[others]])
     return results, np.vstack([unit * errors[VALUE], delta_error, units * errors[others]])

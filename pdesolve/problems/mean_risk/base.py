@@ -6,15 +6,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pdesolve.core.answer import Answer
-from pdesolve.core.errors import InputError
-from pdesolve.core.parameters import parameter
-from pdesolve.core.problem import Problem
-from pdesolve.core.strategy import Strategy
-from pdesolve.core.units import MONEY, MONEY_A_YEAR, RATE, VOLATILITY, YEARS
+from pdesolve import InputError, Problem, parameter
 from pdesolve.finance.curves import Curve
 from pdesolve.problems.mean_risk.budget import Budget, Reserve
-from pdesolve.problems.mean_risk.paths import follow
+from pdesolve.units import MONEY, MONEY_A_YEAR, RATE, VOLATILITY, YEARS
 
 # A shortfall below this share of the sums involved is rounding.
 _ROUNDING = 1e-10
@@ -133,10 +128,6 @@ class MeanRiskProblem(Problem):
                 f"Method {method} cannot limit the share of financial wealth, since there is then no closed form. "
                 "Use method hjb, or remove min_share and max_share."
             )
-
-    def strategy(self, answer: Answer, *, steps: int = 100, measure: str = "real") -> Strategy:
-        """The computed policies. The quantity `payoff` is the sum whose mean and variance were computed."""
-        return follow(self, answer, steps, measure)
 
     def objective(self, t: Any, state: Any, mean: Any, variance: Any) -> Any:
         """F, on the state of this problem's surfaces."""

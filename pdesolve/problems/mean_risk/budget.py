@@ -10,9 +10,9 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from pdesolve.core.arrays import Array
 from pdesolve.finance.curves import Curve
 from pdesolve.finance.present_value import PresentValue
+from pdesolve.typing import Array
 
 _SAMPLES = 1025
 
@@ -47,18 +47,18 @@ class Budget:
         return bool(np.all(self.minimum(self.sample_times) == self.maximum(self.sample_times)))
 
     @cached_property
-    def frugal(self) -> "Plan":
-        return Plan(self, starts_high=False)
+    def frugal(self) -> "ConsumptionPlan":
+        return ConsumptionPlan(self, starts_high=False)
 
     def present_value(self, rate: float, flow: Any, breaks: Sequence[float] = ()) -> PresentValue:
         return PresentValue(lambda t: rate, flow, self.horizon, np.concatenate([self.breaks, self.panels, breaks]))
 
-    def plan(self, starts_high: bool, switches: Sequence[float] = ()) -> "Plan":
-        return self.frugal if self.is_fixed else Plan(self, starts_high, tuple(switches))
+    def plan(self, starts_high: bool, switches: Sequence[float] = ()) -> "ConsumptionPlan":
+        return self.frugal if self.is_fixed else ConsumptionPlan(self, starts_high, tuple(switches))
 
 
 @dataclass(frozen=True)
-class Plan:
+class ConsumptionPlan:
     """Consumption that moves between its maximum and its minimum at the `switches`."""
 
     budget: Budget
@@ -88,7 +88,7 @@ class Plan:
         """w = x + K today."""
         return 0.0 if self.exhausts else self.budget.wealth + float(self.capital(0.0))
 
-    def affordable(self) -> "Plan":
+    def affordable(self) -> "ConsumptionPlan":
         """This plan or, if it costs too much, this plan until the budget is spent and then the minimum."""
         budget = self.budget
         if self.total_wealth >= 0:
@@ -103,7 +103,9 @@ class Plan:
 
         cut = scipy.optimize.brentq(left, 0.0, budget.horizon, xtol=1e-15 * budget.horizon)
         kept = [switch for switch in self.switches if switch < cut]
-        return Plan(budget, self.starts_high, (*kept, cut) if self.is_high(cut) else tuple(kept), exhausts=True)
+        return ConsumptionPlan(
+            budget, self.starts_high, (*kept, cut) if self.is_high(cut) else tuple(kept), exhausts=True
+        )
 
 
 class Reserve:

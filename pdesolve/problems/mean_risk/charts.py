@@ -4,19 +4,17 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pdesolve.core.answer import Answer
-from pdesolve.core.arrays import Array
-from pdesolve.core.charts import Band, Chart, Line, Mark, Rule, Surface
-from pdesolve.core.units import MONEY, MONEY_A_YEAR
-from pdesolve.problems.mean_risk.base import MeanRiskProblem
-from pdesolve.problems.mean_risk.paths import Policies
+from pdesolve import Answer, Band, Chart, Line, Rule, Surface
+from pdesolve.problems.mean_risk.paths import Policies, SimulatedInvestor
+from pdesolve.typing import Array, Mark
+from pdesolve.units import MONEY, MONEY_A_YEAR
 
-Solved = tuple[MeanRiskProblem, Answer]
+Solved = tuple[SimulatedInvestor, Answer]
 _TIME = "time (years)"
 _WEALTH = f"wealth ({MONEY})"
 
 
-def middle_path(problem: MeanRiskProblem, answer: Answer) -> dict[str, Array]:
+def middle_path(problem: SimulatedInvestor, answer: Answer) -> dict[str, Array]:
     """Time and the simulated quantities on the path where the stock earns its median return."""
     strategy = problem.strategy(answer, steps=200)
     state, rows = {name: np.array([value]) for name, value in strategy.start.items()}, []
@@ -65,7 +63,7 @@ def switching_charts(own: Solved, others: Mapping[str, Solved]) -> list[Chart]:
     ]
 
 
-def policy_charts(problem: MeanRiskProblem, answer: Answer) -> list[Chart]:
+def policy_charts(problem: SimulatedInvestor, answer: Answer) -> list[Chart]:
     policies, path = Policies(problem, answer), middle_path(problem, answer)["wealth"]
     times = np.linspace(0, problem.horizon * (1 - 1e-9), 151)
     wealth = np.linspace(min(0.0, 1.2 * path.min()), 1.4 * max(path.max(), 0.0) or 1.0, 201)

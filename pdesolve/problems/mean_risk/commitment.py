@@ -11,22 +11,26 @@ from typing import Any
 
 import numpy as np
 
-from pdesolve.core.answer import Answer, Field
-from pdesolve.core.arrays import Array
-from pdesolve.core.errors import ConvergenceError
-from pdesolve.core.units import MONEY
-from pdesolve.grids.axis import Axis
-from pdesolve.grids.edges import Dirichlet
-from pdesolve.grids.spec import Resolution
+from pdesolve import (
+    Answer,
+    Asymptote,
+    Axis,
+    Control,
+    ControlEquation,
+    ConvergenceError,
+    Dirichlet,
+    Field,
+    GridSolution,
+    Resolution,
+    StateConstraint,
+    interpolate,
+)
 from pdesolve.problems.mean_risk.base import MeanRiskProblem
 from pdesolve.problems.mean_risk.budget import Budget, Reserve
 from pdesolve.problems.mean_risk.equations import amount_limits, fitted, wall_focus
 from pdesolve.problems.mean_risk.plans import plan_times, state_of, surfaces, today
-from pdesolve.solvers.control import ControlEquation
-from pdesolve.solvers.control_edges import Asymptote, StateConstraint
-from pdesolve.solvers.control_solution import ControlSolution
-from pdesolve.solvers.controls import Control
-from pdesolve.solvers.reading import derivatives, read
+from pdesolve.typing import Array
+from pdesolve.units import MONEY
 
 _MOST_TARGETS = 40
 _TARGET_STEP = 0.1
@@ -58,7 +62,7 @@ def on_grid(problem: MeanRiskProblem, resolution: Resolution, aversion: float) -
     ).solve(resolution)
     at_start = solved.answer()
     loss, stock = (
-        [read(solved.nodes, row, 1.0).value for row in rows] for rows in (solved.surface, solved.policy("stock"))
+        [interpolate(solved.nodes, row, 1.0).value for row in rows] for rows in (solved.surface, solved.policy("stock"))
     )
     stock[0] = at_start.results["stock"]
 
@@ -67,8 +71,7 @@ def on_grid(problem: MeanRiskProblem, resolution: Resolution, aversion: float) -
 
     if not loss[0] > 0:
         raise ConvergenceError("The grid cannot resolve so small a loss. Use method ode, or more steps.")
-    answer = _without_limits(problem, problem.budget(), aversion, factors, solved.times)
-    return replace(answer, stats=at_start.stats, warnings=at_start.warnings)
+    return _without_limits(problem, problem.budget(), aversion, factors, solved.times)
 
 
 def _best(problem: MeanRiskProblem) -> Any:
@@ -136,7 +139,7 @@ class _Confined:
             losses, path = np.array([solved.surface for solved in solutions]), self._path(t, target)
             own = np.tensordot(weights, losses, 1)
             # G moves the loss directly, and through the shortfall of a given wealth.
-            by_gap = np.array([derivatives(nodes, row, nodes, 4)[1] for row in own])
+            by_gap = np.array([interpolate(nodes, row, nodes, 4).slope for row in own])
             moved = by_gap * (1 - gap) * np.exp(-problem.rate * (problem.horizon - t)) / path
             miss = target * own + 0.5 * target**2 * (np.tensordot(slopes, losses, 1) + moved)
             means, variances = plan.enjoyment(t) + target - miss, np.maximum(target**2 * own - miss**2, 0.0)
@@ -144,10 +147,9 @@ class _Confined:
             return state_of(means - 0.5 * aversion * variances, means, variances, held)
 
         state = Field(nodes, ("state",), "shortfall, as a share of the target path")
-        stats, warnings = answers[1].stats, answers[1].warnings
-        return Answer(results, fields=lambda: surfaces(times, state, at, plan), stats=stats, warnings=warnings)
+        return Answer(results, fields=lambda: surfaces(times, state, at, plan))
 
-    def find(self, resolution: Resolution) -> tuple[float, float, list[ControlSolution], Array, Array]:
+    def find(self, resolution: Resolution) -> tuple[float, float, list[GridSolution], Array, Array]:
         """The target; the step between three around it; their solutions; and weights for a value and a slope there."""
         if resolution.level > 0:
             centre = _target(self.problem, self.aversion, replace(resolution, level=max(resolution.level - 2, 0)))

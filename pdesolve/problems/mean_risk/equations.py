@@ -7,23 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from pdesolve.core.answer import Answer, Field
-from pdesolve.core.arrays import Array
-from pdesolve.core.errors import ConvergenceError
-from pdesolve.core.units import MONEY, MONEY_A_YEAR
-from pdesolve.grids.axis import Axis
-from pdesolve.grids.edges import Linear
-from pdesolve.grids.spec import Grid, Resolution
+from pdesolve import (
+    Answer,
+    Axis,
+    Control,
+    ConvergenceError,
+    EquilibriumEquation,
+    Field,
+    Grid,
+    GridSolution,
+    IllPosedError,
+    Linear,
+    Resolution,
+    StateConstraint,
+    interpolate,
+)
 from pdesolve.problems.mean_risk.base import MeanRiskProblem
 from pdesolve.problems.mean_risk.budget import Reserve
 from pdesolve.problems.mean_risk.ode_system import Factors, tabulated
 from pdesolve.problems.mean_risk.plans import OVERSPENDS, riskless_plan, wealth_range, with_falling_aversion
-from pdesolve.solvers.control_edges import StateConstraint
-from pdesolve.solvers.controls import Control
-from pdesolve.solvers.equilibrium import EquilibriumEquation
-from pdesolve.solvers.equilibrium_march import NoBestControl
-from pdesolve.solvers.equilibrium_solution import EquilibriumSolution
-from pdesolve.solvers.reading import derivatives
+from pdesolve.typing import Array
+from pdesolve.units import MONEY, MONEY_A_YEAR
 
 # A share with only one limit gets the other at this many times what an investor with no limits holds. Beside
 # a wealth of 0 the first rounds of a step may ask for any amount, though the equilibrium does not.
@@ -35,22 +39,19 @@ MAX_GRID_WORK = 2e7
 
 def fitted(problem: MeanRiskProblem, resolution: Resolution, last_share: float = 0.0) -> Resolution:
     """A base grid for the growth of the moments, a last share that falls off fast, and the layers that limits make."""
-    if resolution.pinned:
-        return resolution
     forced = abs(problem.forced_share)
     rate = abs(problem.rate - problem.discount) + abs(problem.discount) + problem.risk_price**2
     rate += forced * abs(problem.premium) + (forced * problem.volatility) ** 2
     needed = max(3 * rate * problem.horizon, 4 * abs(last_share) * problem.volatility * math.sqrt(problem.horizon))
-    steps = max(resolution.grid.steps or 1, math.ceil(min(needed, 1e7)))
     nodes = 1 + ((resolution.grid.nodes or 2) - 1) * (3 if problem.is_confined else 1)
-    return replace(resolution, grid=resolution.grid.model_copy(update={"steps": steps, "nodes": nodes}))
+    return resolution.at_least(steps=math.ceil(min(needed, 1e7)), nodes=nodes)
 
 
-def _solve(equation: EquilibriumEquation, resolution: Resolution) -> EquilibriumSolution:
+def _solve(equation: EquilibriumEquation, resolution: Resolution) -> GridSolution:
     """These models always have a best control, so a grid that finds none has lost its accuracy."""
     try:
         return equation.solve(resolution)
-    except NoBestControl as error:
+    except IllPosedError as error:
         raise ConvergenceError(
             "The grid's errors grew until they swamped the policy, as they can for a very bold investor or a very "
             "large reward for risk. Use method ode, or more nodes and steps."
@@ -75,7 +76,7 @@ def in_wealth(
     if not problem.is_confined and riskless_plan(problem, problem.budget()).total_wealth < 0:
         answer.notes.append(OVERSPENDS)
     if problem.is_confined:
-        held, limits = solved.policies["stock_amount"][0, 1:], solved.decider.plain(0.0, solved.nodes[1:]).limits[0]
+        held, limits = solved.policies["stock_amount"][0, 1:], _stock_limits(equation, solved.nodes[1:])
         if any(
             math.isinf(share) and np.any(held == limit) for share, limit in zip(problem.shares, limits, strict=True)
         ):
@@ -83,6 +84,11 @@ def in_wealth(
     units = {"value": MONEY, "mean": MONEY, "variance": "money²"}
     answer.fields = lambda: {name: replace(f, unit=units.get(name, f.unit)) for name, f in solved.fields().items()}
     return answer
+
+
+def _stock_limits(equation: EquilibriumEquation, states: Array) -> list[Any]:
+    stock = equation.controls["stock_amount"]
+    return [limit(0.0, states) if callable(limit) else limit for limit in (stock.lower, stock.upper)]
 
 
 def _focused_on_switch(problem: MeanRiskProblem, equation: EquilibriumEquation) -> EquilibriumEquation:
@@ -204,7 +210,7 @@ def in_total_wealth(problem: MeanRiskProblem, resolution: Resolution, aversion: 
     solved = _solve(equation, fitted(problem, resolution, last_share(problem, aversion)))
     at_start = solved.answer()
     mean, variance, share = (
-        np.array([derivatives(solved.nodes, row, 1.0) for row in surface]).T
+        np.array([interpolate(solved.nodes, row, 1.0) for row in surface]).T
         for surface in (solved.mean, solved.variance, solved.policies["stock_amount"])
     )
     share[0, 0] = at_start.results["stock_amount"]
@@ -219,7 +225,7 @@ def in_total_wealth(problem: MeanRiskProblem, resolution: Resolution, aversion: 
     def fields() -> dict[str, Field]:
         return {**planned.data, **{n: f for n, f in solved.fields().items() if "check" in f.dims[0]}}
 
-    return replace(planned, errors=errors, fields=fields, stats=at_start.stats, warnings=at_start.warnings)
+    return replace(planned, errors=errors, fields=fields)
 
 
 def _kink_error(problem: MeanRiskProblem, times: Array, share: Array, steps: int) -> float:

@@ -5,19 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from pdesolve.accuracy.methods import grid_method
-from pdesolve.core.answer import Answer
-from pdesolve.core.charts import Chart
-from pdesolve.core.parameters import parameter
-from pdesolve.core.problem import direct_method, plot
-from pdesolve.grids.spec import Resolution
-from pdesolve.problems.mean_risk.base import MeanRiskProblem
+from pdesolve import Answer, Chart, Resolution, direct_method, grid_method, parameter, plot
 from pdesolve.problems.mean_risk.charts import policy_charts, switching_charts
 from pdesolve.problems.mean_risk.equations import MAX_GRID_WORK, in_wealth
+from pdesolve.problems.mean_risk.paths import SimulatedInvestor
 from pdesolve.problems.mean_risk.plans import twice, with_constant_aversion
 
 
-class MeanDeviation(MeanRiskProblem):
+class MeanDeviation(SimulatedInvestor):
     """Invest and consume for the mean less a multiple of the standard deviation, with no commitment.
 
     Over a short interval the risk of a stock is of the order of √time and its reward of the order of time,

@@ -8,22 +8,29 @@ from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
-from pdesolve.accuracy.methods import grid_method
-from pdesolve.core.answer import Answer, Field
-from pdesolve.core.charts import Chart, Line
-from pdesolve.core.errors import ConvergenceError, InputError
-from pdesolve.core.limits import MAX_STEPS
-from pdesolve.core.parameters import parameter
-from pdesolve.core.problem import direct_method, plot
-from pdesolve.core.units import MONEY
-from pdesolve.grids.spec import Resolution
+from pdesolve import (
+    Answer,
+    Chart,
+    ConvergenceError,
+    Field,
+    InputError,
+    Line,
+    Resolution,
+    direct_method,
+    grid_method,
+    parameter,
+    plot,
+)
+from pdesolve.limits import MAX_STEPS
 from pdesolve.problems.mean_risk import commitment
 from pdesolve.problems.mean_risk.base import MeanRiskProblem
 from pdesolve.problems.mean_risk.budget import Budget
 from pdesolve.problems.mean_risk.charts import frontier_chart, policy_charts, share_charts, switching_charts
 from pdesolve.problems.mean_risk.equations import MAX_GRID_WORK, fitted, in_total_wealth, in_wealth, last_share
 from pdesolve.problems.mean_risk.ode_system import Investor
+from pdesolve.problems.mean_risk.paths import SimulatedInvestor
 from pdesolve.problems.mean_risk.plans import plan_times, twice, with_constant_aversion, with_falling_aversion
+from pdesolve.units import MONEY
 
 # Aversions to compare with, as multiples of the investor's own.
 _COMPARED = np.array([1, 2, 3, 5, 8]) / 3
@@ -31,7 +38,7 @@ _FRONTIER = 1 / np.array([1e-3, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 2.5, 3])
 _LARGEST_LOG = 200.0
 
 
-class MeanVariance(MeanRiskProblem):
+class MeanVariance(SimulatedInvestor):
     """Invest and consume for the mean less a multiple of the variance, knowing that later selves will do the same.
 
     A variance does not obey Bellman's principle, so the plan that is best today would not be followed. The
@@ -170,7 +177,7 @@ class MeanVariance(MeanRiskProblem):
 
         return replace(answer, fields=fields)
 
-    def _compared(self) -> dict[str, tuple[MeanRiskProblem, Answer]]:
+    def _compared(self) -> dict[str, tuple[SimulatedInvestor, Answer]]:
         return {f"γ = {other.variance_aversion:.3g}": (other, answer) for other, answer in self._relatives(_COMPARED)}
 
     @plot("share")

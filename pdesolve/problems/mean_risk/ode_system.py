@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from pdesolve.core.arrays import Array
-from pdesolve.core.errors import ConvergenceError
+from pdesolve import ConvergenceError
+from pdesolve.typing import Array
 
 _MOST_ITERATIONS = 500
 _LARGEST_LOG = 300.0

@@ -5,18 +5,16 @@ scheme, then the other half. So the bias in a mean or a variance falls with the 
 """
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pdesolve.core.answer import Answer
-from pdesolve.core.arrays import Array
-from pdesolve.core.strategy import Quantity, State, Strategy, dates, is_pricing
-from pdesolve.core.units import MONEY, MONEY_A_YEAR
-from pdesolve.problems.mean_risk.budget import Plan, Reserve
-
-if TYPE_CHECKING:
-    from pdesolve.problems.mean_risk.base import MeanRiskProblem
+from pdesolve import Answer, Field, Quantity, Strategy, follow_policy, read_surface
+from pdesolve.finance.measures import is_risk_neutral
+from pdesolve.problems.mean_risk.base import MeanRiskProblem
+from pdesolve.problems.mean_risk.budget import ConsumptionPlan, Reserve
+from pdesolve.typing import Array, State
+from pdesolve.units import MONEY, MONEY_A_YEAR
 
 _QUANTITIES = {
     "payoff": Quantity("discounted consumption and final wealth", MONEY),
@@ -24,19 +22,19 @@ _QUANTITIES = {
     "stock_amount": Quantity("stock amount", MONEY),
     "consumption": Quantity("consumption", MONEY_A_YEAR),
 }
-_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
-_FAR = 1e6
 
 
 class Policies:
     """An answer's policies as functions of time and funds. Funds are wealth less `floor`, the least it can be."""
 
-    def __init__(self, problem: "MeanRiskProblem", answer: Answer) -> None:
+    def __init__(self, problem: MeanRiskProblem, answer: Answer) -> None:
         self.problem, self.answer, self.budget = problem, answer, problem.budget()
         self.reserve = Reserve(self.budget) if problem.is_confined else None
         self.plan = None
         if "plan_time" in answer.data:
-            self.plan = Plan(self.budget, bool(answer["plan_high"][0]), tuple(answer["plan_time"][1:].tolist()))
+            self.plan = ConsumptionPlan(
+                self.budget, bool(answer["plan_high"][0]), tuple(answer["plan_time"][1:].tolist())
+            )
         self.has_floor = problem.is_confined or problem.on_total_wealth
         self.start = problem.wealth - float(self.floor(0.0))
         if self.has_floor:
@@ -44,7 +42,8 @@ class Policies:
         times = np.minimum(answer["time"] + 1e-11 * problem.horizon, (1 - 1e-11) * problem.horizon)[:, None]
         least, room = self.budget.minimum(times), self.budget.maximum(times) - self.budget.minimum(times)
         # The share of the way from the minimum to the maximum does not jump with those curves.
-        self._levels = ((answer["policy_consumption"] - least) / np.where(room > 0, room, 1.0)).clip(0, 1)
+        levels = ((answer["policy_consumption"] - least) / np.where(room > 0, room, 1.0)).clip(0, 1)
+        self.surfaces = Answer({}, fields={**answer.data, "level": Field(levels, ("time", "state"))})
 
     @property
     def breaks(self) -> list[float]:
@@ -66,7 +65,7 @@ class Policies:
         return self.reserve.inflow(t) if self.reserve else self.budget.income(t)
 
     def stock(self, t: float, funds: Array) -> Array:
-        amount = self._look_up(self.answer["policy_stock_amount"], t, funds)
+        amount = self._look_up("policy_stock_amount", t, funds)
         if not self.problem.is_confined:
             return amount
         wealth = np.maximum(funds + self.floor(t), 1e-300)
@@ -74,23 +73,15 @@ class Policies:
 
     def level(self, t: float, funds: Array) -> Any:
         """Consumption, from 0 at its minimum to 1 at its maximum."""
-        return float(self.plan.is_high(t)) if self.plan else self._look_up(self._levels, t, funds).clip(0, 1)
+        return float(self.plan.is_high(t)) if self.plan else self._look_up("level", t, funds).clip(0, 1)
 
     def consumption(self, t: float, funds: Array) -> Any:
         least = self.budget.minimum(t)
-        return least + self.level(t, funds) * (self.budget.maximum(t) - least)
+        wanted = least + self.level(t, funds) * (self.budget.maximum(t) - least)
+        return np.where(funds > 0, wanted, np.minimum(wanted, self.inflow(t))) if self.problem.is_confined else wanted
 
-    def _look_up(self, surface: Array, t: float, funds: Array) -> Array:
-        """Linear between times and nodes, and beyond the last nodes."""
-        times, nodes = self.answer["time"], self.answer["state"]
-        row = int(np.clip(np.searchsorted(times, t), 1, len(times) - 1))
-        share = (t - times[row - 1]) / (times[row] - times[row - 1])
-        values = (1 - share) * surface[row - 1] + share * surface[row]
-        nodes, values = (
-            np.concatenate([[a[0] + _FAR * (a[0] - a[1])], a, [a[-1] + _FAR * (a[-1] - a[-2])]])
-            for a in (nodes, values)
-        )
-        return np.interp(self._state(t, funds), nodes, values)
+    def _look_up(self, name: str, t: float, funds: Array) -> Array:
+        return read_surface(self.surfaces, name, t, self._state(t, funds))
 
     def _state(self, t: float, funds: Array) -> Array:
         """A committed investor's surfaces are on the shortfall from the path that reaches the target."""
@@ -102,69 +93,46 @@ class Policies:
         return 1 - funds / path if problem.is_confined else path - funds
 
 
-def follow(problem: "MeanRiskProblem", answer: Answer, steps: int, measure: str) -> Strategy:
-    policies, premium = Policies(problem, answer), 0.0 if is_pricing(measure) else problem.premium
-    times = _dates(problem, policies, steps)
-    ends = np.interp(np.arange(2 * len(times) - 1) / 2, np.arange(len(times)), times)
-    halves = np.diff(ends)[:, None]
-    points = ends[:-1, None] + 0.5 * halves * (1 + _POINTS)
-    least, room = policies.budget.minimum(points), policies.budget.maximum(points) - policies.budget.minimum(points)
-    to_end, to_today = np.exp(problem.rate * (ends[1:, None] - points)), np.exp(-problem.discount * points)
-    saved, spent, enjoyed, added = (
-        (0.5 * halves * flow) @ _WEIGHTS
-        for flow in (to_end * (policies.inflow(points) - least), to_end * room, to_today * least, to_today * room)
-    )
+class SimulatedInvestor(MeanRiskProblem):
+    """An investor whose policies can be followed."""
 
-    def bank(half: int, funds: Array, consumed: Array) -> tuple[Array, Array]:
-        middle, grown = float(points[half].mean()), funds * math.exp(problem.rate * halves[half, 0]) + saved[half]
-        level = policies.level(middle, funds)
-        if policies.plan is None:
-            level = policies.level(
-                middle, np.maximum(0.5 * (funds + grown - level * spent[half]), 1e-300) if policies.has_floor else funds
-            )
-        after, consumed = grown - level * spent[half], consumed + enjoyed[half] + level * added[half]
-        if problem.is_confined:
-            # What the funds cannot pay for is not consumed.
-            short = np.minimum(after, 0.0)
-            return after - short, consumed + short * to_today[half].mean() / to_end[half].mean()
-        return after, consumed
+    def strategy(self, answer: Answer, *, steps: int = 100, measure: str = "real") -> Strategy:
+        """The computed policies. The quantity `payoff` is the sum whose mean and variance were computed."""
+        policies, premium = Policies(self, answer), 0.0 if is_risk_neutral(measure) else self.premium
 
-    def advance(step: int, state: State, noise: Array) -> State:
-        funds, consumed = bank(2 * step, state["funds"], state["consumed"])
-        t, length = float(ends[2 * step + 1]), float(times[step + 1] - times[step])
-        root, held = math.sqrt(length), policies.stock(t, funds)
-        drifted, swing = funds + premium * held * length, problem.volatility * held
-        ahead, up, down = (policies.stock(t, drifted + swing * move) for move in (noise, root, -root))
-        shock = (up + down + 2 * held) * noise + (up - down) * (noise**2 - length) / root
-        funds = funds + 0.5 * premium * (held + ahead) * length + 0.25 * problem.volatility * shock
-        return dict(zip(("funds", "consumed"), bank(2 * step + 1, funds, consumed), strict=True))
+        def drift(t: float, state: State) -> dict[str, Any]:
+            funds, spending = state["funds"], policies.consumption(t, state["funds"])
+            earning = self.rate * funds + premium * policies.stock(t, funds) + policies.inflow(t)
+            return {"funds": earning - spending, "consumed": math.exp(-self.discount * t) * spending}
 
-    def observe(step: int, state: State) -> dict[str, Any]:
-        t, funds = float(min(times[step] + 1e-11 * problem.horizon, (1 - 1e-11) * problem.horizon)), state["funds"]
-        seen = {
-            "wealth": funds + policies.floor(float(times[step])),
-            "stock_amount": policies.stock(t, funds),
-            "consumption": policies.consumption(t, funds),
-        }
-        if step == len(times) - 1:
-            seen["payoff"] = state["consumed"] + math.exp(-problem.discount * problem.horizon) * seen["wealth"]
-        return seen
+        def observe(t: float, state: State) -> dict[str, Any]:
+            beside, funds = min(t + 1e-11 * self.horizon, (1 - 1e-11) * self.horizon), state["funds"]
+            seen = {
+                "wealth": funds + policies.floor(t),
+                "stock_amount": policies.stock(beside, funds),
+                "consumption": policies.consumption(beside, funds),
+            }
+            if t == self.horizon:
+                seen["payoff"] = state["consumed"] + math.exp(-self.discount * t) * seen["wealth"]
+            return seen
 
-    panels = [["wealth"], ["stock_amount"], ["consumption"]]
-    return Strategy(
-        times=times,
-        start={"funds": policies.start, "consumed": 0.0},
-        advance=advance,
-        observe=observe,
-        quantities=_QUANTITIES,
-        path_panels=panels,
-        fan_panels=panels,
-        density_panels=[["payoff"], ["wealth"]],
-    )
+        panels = [["wealth"], ["stock_amount"], ["consumption"]]
+        return follow_policy(
+            times=_dates(self, policies, steps),
+            start={"funds": policies.start, "consumed": 0.0},
+            drift=drift,
+            volatility=lambda t, funds: self.volatility * policies.stock(t, funds),
+            observe=observe,
+            quantities=_QUANTITIES,
+            lowest=0.0 if self.is_confined else -math.inf,
+            path_panels=panels,
+            fan_panels=panels,
+            density_panels=[["payoff"], ["wealth"]],
+        )
 
 
-def _dates(problem: "MeanRiskProblem", policies: Policies, steps: int) -> Array:
+def _dates(problem: MeanRiskProblem, policies: Policies, steps: int) -> Array:
     """When the aversion falls with wealth the share can rise steeply near the horizon, so dates gather there."""
-    even = dates(problem.horizon, steps)
+    even = Strategy.dates(problem.horizon, steps)
     near = problem.horizon * (1 - np.linspace(0, 0.5, len(even) // 2) ** 2) if problem.on_total_wealth else np.empty(0)
-    return dates(problem.horizon, steps, [*policies.breaks, *near])
+    return Strategy.dates(problem.horizon, steps, [*policies.breaks, *near])

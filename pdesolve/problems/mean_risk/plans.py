@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import scipy
 
-from pdesolve.core.answer import Answer, Field
-from pdesolve.core.arrays import Array
-from pdesolve.core.units import MONEY, MONEY_A_YEAR
+from pdesolve import Answer, Estimate, Field
 from pdesolve.problems.mean_risk.base import MeanRiskProblem
-from pdesolve.problems.mean_risk.budget import Budget, Plan
+from pdesolve.problems.mean_risk.budget import Budget, ConsumptionPlan
 from pdesolve.problems.mean_risk.ode_system import Factors, Strategy
+from pdesolve.typing import Array
+from pdesolve.units import MONEY, MONEY_A_YEAR
 
 _ALONG = ("time", "state")
 _ROUNDING = 1e-13
@@ -32,11 +32,11 @@ def twice(problem: MeanRiskProblem, solve: Callable[[Budget, bool], Answer]) -> 
     rounding = _ROUNDING * (abs(problem.wealth) + float(budget.present_value(problem.rate, budget.maximum)(0.0)))
     for name, value in fine.results.items():
         floor = _ROUNDING * abs(value) + (0.0 if name in ("consumption", "switch_time") else rounding)
-        fine.errors[name] = 2 * abs(value - rough.results.get(name, 0.0)) + floor
+        fine.errors[name] = 2 * Estimate.compared(value, rough.results.get(name, 0.0)).error + floor
     return fine
 
 
-def riskless_plan(problem: MeanRiskProblem, budget: Budget) -> Plan:
+def riskless_plan(problem: MeanRiskProblem, budget: Budget) -> ConsumptionPlan:
     """When a unit saved adds no risk, it is saved unless the bank pays less than the investor's discount."""
     return budget.plan(starts_high=problem.rate < problem.discount)
 
@@ -73,7 +73,7 @@ OVERSPENDS = (
 )
 
 
-def wealth_range(problem: MeanRiskProblem, plan: Plan, tolerance: float) -> tuple[float, float]:
+def wealth_range(problem: MeanRiskProblem, plan: ConsumptionPlan, tolerance: float) -> tuple[float, float]:
     """Where wealth is likely to be, with no limits and constant aversion."""
     times = np.linspace(0, problem.horizon, 33)
     riskless = plan.total_wealth * np.exp(problem.rate * times) - plan.capital(times)
@@ -124,7 +124,7 @@ def state_of(value: Any, mean: Any, variance: Any, stock: Any) -> dict[str, Any]
     return {"value": value, "mean": mean, "variance": variance, "policy_stock_amount": stock}
 
 
-def today(state: dict[str, Any], plan: Plan) -> dict[str, float]:
+def today(state: dict[str, Any], plan: ConsumptionPlan) -> dict[str, float]:
     return {
         "mean": float(state["mean"]),
         "standard_deviation": math.sqrt(max(state["variance"], 0.0)),
@@ -134,7 +134,9 @@ def today(state: dict[str, Any], plan: Plan) -> dict[str, float]:
     }
 
 
-def surfaces(times: Array, state: Field, at: Callable[[Any, Any], dict[str, Any]], plan: Plan) -> dict[str, Field]:
+def surfaces(
+    times: Array, state: Field, at: Callable[[Any, Any], dict[str, Any]], plan: ConsumptionPlan
+) -> dict[str, Field]:
     """The fields that every method has, and the plan."""
     found = at(times[:, None], state.values) | {"policy_consumption": plan.consumption(times)[:, None]}
     captions = {

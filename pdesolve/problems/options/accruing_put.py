@@ -13,15 +13,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import scipy
 
-from pdesolve.core.arrays import Array
-from pdesolve.core.errors import InputError
-from pdesolve.grids.axis import Axis
-from pdesolve.grids.edges import Linear, Neumann
-from pdesolve.grids.spec import Resolution
-from pdesolve.solvers.obstacle_solution import LinearSolution
-from pdesolve.solvers.path import PathEquation
-from pdesolve.solvers.path_solution import PathSolution
-from pdesolve.solvers.reading import Reading
+from pdesolve import Axis, GridSolution, InputError, Linear, Neumann, PathEquation, Resolution
+from pdesolve.typing import Array
 
 OfTime: TypeAlias = Callable[[Any], Any]
 
@@ -128,11 +121,9 @@ class AccruingPut:
             refine_path=scale.softness > 0,
         )
 
-    def solve(self, resolution: Resolution, **changes: Any) -> PathSolution:
+    def solve(self, resolution: Resolution, **changes: Any) -> GridSolution:
         """Solve the equation, with any `changes` to it, in steps short enough for the ratio's outward drift."""
-        if not resolution.pinned and self._fewest_steps > (resolution.grid.steps or 0):
-            resolution = replace(resolution, grid=resolution.grid.model_copy(update={"steps": self._fewest_steps}))
-        return replace(self.equation(), **changes).solve(resolution)
+        return replace(self.equation(), **changes).solve(resolution.at_least(steps=self._fewest_steps))
 
     @cached_property
     def _fewest_steps(self) -> int:
@@ -146,20 +137,20 @@ class AccruingPut:
     def size(self) -> float:
         return float(self.scale.size(self.strike))
 
-    def in_money(self, reading: Reading, spot: float) -> Reading:
+    def in_money(self, reading: Sequence[Any], spot: float) -> tuple[Any, Any, Any]:
         """The price, delta and gamma, from the unknown and its derivatives at this spot."""
-        ratio = self.size / spot
-        return Reading(spot * reading.value, reading.value - ratio * reading.slope, ratio**2 * reading.curvature / spot)
+        (value, slope, curvature), ratio = reading, self.size / spot
+        return spot * value, value - ratio * slope, ratio**2 / spot * curvature
 
-    def boundaries_today(self, today: LinearSolution) -> list[float]:
+    def boundaries_today(self, solved: GridSolution) -> list[float]:
         """The edges of today's exercise region, highest spot first."""
-        return [self.size / end for run in today.region_today for end in run if math.isfinite(end)]
+        return [self.size / end.value for end in solved.boundaries]
 
-    def region(self, solved: PathSolution) -> tuple[Array, Array]:
+    def region(self, solved: GridSolution) -> Array:
         """The lowest and highest spot at which to exercise, by time and strike node."""
-        sizes = self.scale.size(self.scale.strike(solved.path_nodes))
-        low, high = solved.hull()
-        return sizes / high, np.where(low < 0, np.inf, sizes / np.abs(low))
+        sizes, ends = self.scale.size(self.scale.strike(solved.path_nodes)), solved.regions
+        low, high = ends[..., 0], np.fmax(ends[..., 1], ends[..., 3])
+        return np.stack([sizes / high, np.where(low < 0, np.inf, sizes / np.abs(low))], axis=-1)
 
     @cached_property
     def scale(self) -> StrikeScale:

@@ -3,15 +3,13 @@
 import math
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pdesolve.core.answer import Answer, Field
-from pdesolve.core.arrays import Array
-from pdesolve.core.units import MONEY, YEARS
+from pdesolve import Answer, Field, GridSolution, Jump, LinearEquation, Resolution, Shift, interpolate, region_fields
 from pdesolve.finance.curves import Curve, as_coefficient
-from pdesolve.grids.spec import Resolution
+from pdesolve.problems.options.contract import PutOrCall
 from pdesolve.problems.options.dividends import Dividend, schedule
 from pdesolve.problems.options.frame import (
     Approach,
@@ -22,12 +20,8 @@ from pdesolve.problems.options.frame import (
     mean_rates,
     variance,
 )
-from pdesolve.solvers.obstacle import Jump, LinearEquation, Shift
-from pdesolve.solvers.obstacle_solution import LinearSolution, region_fields
-from pdesolve.solvers.reading import derivatives, read
-
-if TYPE_CHECKING:
-    from pdesolve.problems.options.american_option import AmericanOption
+from pdesolve.typing import Array
+from pdesolve.units import MONEY, YEARS
 
 # A log axis cannot hold 0. Below this share of the strike the price is a straight line in the spot.
 _SMALLEST_SPOT = 1e-8
@@ -35,7 +29,7 @@ _SHIFTS = {"vega": Shift(volatility=lambda t, x: x), "rho": Shift(drift=lambda t
 _GREEKS = ("delta", "gamma", "theta", "vega", "rho")
 
 
-def solve_on_grid(option: "AmericanOption", resolution: Resolution) -> Answer:
+def solve_on_grid(option: PutOrCall, resolution: Resolution) -> Answer:
     today, spot, dividends = resolution.once("dividends", lambda: _split_dividends(option))
     answer = _ex_dividend(option, spot, dividends, resolution) if option.maturity else _expired(option, spot)
     if today != (0.0, 1.0, 0.0):
@@ -43,7 +37,7 @@ def solve_on_grid(option: "AmericanOption", resolution: Resolution) -> Answer:
     return answer
 
 
-def _split_dividends(option: "AmericanOption") -> tuple[Dividend, float, list[Dividend]]:
+def _split_dividends(option: PutOrCall) -> tuple[Dividend, float, list[Dividend]]:
     """Today's dividend, the spot after it, and the later dividends."""
     dividends = schedule(option.dividends, option.proportional_dividends, option.maturity)
     today = dividends.pop(0) if dividends and dividends[0].time == 0 else Dividend(0.0, 1.0, 0.0)
@@ -51,7 +45,7 @@ def _split_dividends(option: "AmericanOption") -> tuple[Dividend, float, list[Di
 
 
 def _equations(
-    option: "AmericanOption", spot: float, dividends: list[Dividend], fixed_domain: bool
+    option: PutOrCall, spot: float, dividends: list[Dividend], fixed_domain: bool
 ) -> tuple[Frame, LinearEquation, LinearEquation | None]:
     """The option's frame and equation, and the European option's equation if that frame does not suit it."""
     frame, equation = _equation(option, spot, dividends, _useful_dates(option, dividends), fixed_domain)
@@ -63,7 +57,7 @@ def _equations(
     return frame, replace(equation, sensitivities=_SHIFTS, without_stopping=shared), european
 
 
-def _ex_dividend(option: "AmericanOption", spot: float, dividends: list[Dividend], resolution: Resolution) -> Answer:
+def _ex_dividend(option: PutOrCall, spot: float, dividends: list[Dividend], resolution: Resolution) -> Answer:
     strike = float(option.strike(0.0))
     start = max(spot, _SMALLEST_SPOT * (max(strike, option.spot) or 1.0))
     frame, equation, european_equation = resolution.once(
@@ -93,11 +87,10 @@ def _ex_dividend(option: "AmericanOption", spot: float, dividends: list[Dividend
     if european_equation is not None:
         european = european_equation.solve(resolution).read(start)
     else:
-        european = read(solved.nodes, solved.values if solved.unstopped is None else solved.unstopped, start)
+        european = interpolate(solved.nodes, solved.values if solved.unstopped is None else solved.unstopped, start)
     results["european_price"] = european.value + european.slope * (spot - start)
-    edges = sorted((end for run in solved.region_today for end in run if math.isfinite(end)), reverse=option.sign < 0)
-    for name, edge in zip(("boundary", "far_boundary"), edges, strict=False):
-        results[name], errors[name] = edge, solved.boundary_doubt(edge)
+    edges = solved.boundaries[:: int(option.sign)]
+    results |= dict(zip(("boundary", "far_boundary"), edges, strict=False))
 
     steepest = _steepest(option)
     payoff = option.sign * (spot - strike) if option.exercisable_today else 0.0
@@ -105,10 +98,10 @@ def _ex_dividend(option: "AmericanOption", spot: float, dividends: list[Dividend
     bounds["delta"] = (0.0, steepest) if option.sign > 0 else (-steepest, 0.0)
     notes = [] if edges else ["There is no exercise boundary today."]
     fields, stops = partial(_fields, frame, solved), equation.obstacle is not None
-    return Answer(results, errors, fields, dict(solved.stats), bounds, notes, solved.warnings, irregular=stops)
+    return Answer(results, errors, fields, bounds=bounds, notes=notes, irregular=stops)
 
 
-def _useful_dates(option: "AmericanOption", dividends: list[Dividend]) -> list[float] | None:
+def _useful_dates(option: PutOrCall, dividends: list[Dividend]) -> list[float] | None:
     """The exercise dates, less those on which waiting is provably no worse. None means any time."""
     dates = option.exercise_dates()
     if option.exercise == "european":
@@ -125,7 +118,7 @@ def _useful_dates(option: "AmericanOption", dividends: list[Dividend]) -> list[f
 
 
 def _equation(
-    option: "AmericanOption", spot: float, dividends: list[Dividend], dates: list[float] | None, fixed_domain: bool
+    option: PutOrCall, spot: float, dividends: list[Dividend], dates: list[float] | None, fixed_domain: bool
 ) -> tuple[Frame, LinearEquation]:
     maturity, sign = option.maturity, option.sign
     still_from = option.exercise_from if dates is None and boundary_layer(option, spot) else maturity
@@ -177,7 +170,7 @@ def _slope_today(curve: Curve, maturity: float) -> float:
     return float(4 * curve(step) - 3 * curve(0.0) - curve(2 * step)) / (2 * step)
 
 
-def _steepest(option: "AmericanOption") -> float:
+def _steepest(option: PutOrCall) -> float:
     """The largest size of delta: 1, unless a negative yield makes the stock grow faster than it is discounted."""
     lowest = option.dividend_yield.constant
     if lowest is None:
@@ -185,7 +178,7 @@ def _steepest(option: "AmericanOption") -> float:
     return math.exp(max(0.0, -lowest) * option.maturity)
 
 
-def _expired(option: "AmericanOption", spot: float) -> Answer:
+def _expired(option: PutOrCall, spot: float) -> Answer:
     strike = float(option.strike(0.0))
     gain = option.sign * (spot - strike)
     results = {"price": max(gain, 0.0), **dict.fromkeys(_GREEKS, 0.0), "european_price": max(gain, 0.0)}
@@ -196,7 +189,7 @@ def _expired(option: "AmericanOption", spot: float) -> Answer:
     return Answer(results, {}, fields, {"nodes": 0, "steps": 0})
 
 
-def _pay_today(option: "AmericanOption", dividend: Dividend, answer: Answer) -> None:
+def _pay_today(option: PutOrCall, dividend: Dividend, answer: Answer) -> None:
     """Restate an answer for the ex-dividend price in terms of the spot, which still carries the dividend."""
     results = answer.results
     slope = dividend.kept if dividend.after(option.spot) > 0 else 0.0
@@ -217,20 +210,22 @@ def _surface(times: Array, spots: Array, values: Array) -> dict[str, Field]:
     }
 
 
-def _fields(frame: Frame, solved: LinearSolution) -> dict[str, Field]:
+def _fields(frame: Frame, solved: GridSolution) -> dict[str, Field]:
     nodes, values = solved.nodes, solved.surface
     if frame.still_from:
         rows = zip(values, frame.growth(solved.times), frame.deflator(solved.times), strict=True)
-        values = np.array([derivatives(nodes, row, nodes / growth, 2)[0] / deflator for row, growth, deflator in rows])
+        values = np.array(
+            [interpolate(nodes, row, nodes / growth, 2).value / deflator for row, growth, deflator in rows]
+        )
     regions = np.maximum(solved.regions * np.reshape(frame.growth(solved.region_times), (-1, 1)), 0.0)
     times, option = solved.region_times, frame.option
     if option.exercise == "bermudan" and solved.equation.obstacle is not None:
         times, regions = np.append(times, option.maturity), np.vstack([regions, _in_the_money(option)])
     dated = solved.equation.exercise_times is not None
-    return _surface(solved.times, nodes, values) | region_fields(times, regions, "stock price", MONEY, dated)
+    return _surface(solved.times, nodes, values) | region_fields(times, regions, "stock price", MONEY, dated=dated)
 
 
-def _in_the_money(option: "AmericanOption") -> Array:
+def _in_the_money(option: PutOrCall) -> Array:
     """The exercise region at maturity."""
     strike = float(option.strike(option.maturity))
     return np.array([[*((0.0, strike) if option.sign < 0 else (strike, math.inf)), np.nan, np.nan]])

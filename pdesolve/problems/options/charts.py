@@ -1,30 +1,25 @@
 """The plots of a put or call."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pdesolve.core.answer import Answer
-from pdesolve.core.arrays import Array
-from pdesolve.core.charts import Chart, Line, Mark, Rule
-from pdesolve.core.errors import InputError
-from pdesolve.plots.boundary import boundary_chart
-from pdesolve.solvers.reading import smooth_derivatives
-
-if TYPE_CHECKING:
-    from pdesolve.problems.options.american_option import AmericanOption
+from pdesolve import Answer, Chart, InputError, Line, Rule, boundary_chart, interpolate
+from pdesolve.problems.options.contract import PutOrCall
+from pdesolve.typing import Array, Mark
 
 _SPOT = "stock price (money)"
+_FEWEST_FOR_FINDIFF = 12
 
 
-def boundary(option: "AmericanOption", answer: Answer) -> Chart:
+def boundary(option: PutOrCall, answer: Answer) -> Chart:
     times = np.linspace(0, option.maturity, 1001)
     strike = Line(times, option.strike(times), "strike", "dashed", "black")
     return boundary_chart(answer, f"Exercise boundary of the {_name(option)}", _SPOT, [strike])
 
 
-def value(option: "AmericanOption", answer: Answer) -> Chart:
+def value(option: PutOrCall, answer: Answer) -> Chart:
     spots, shown = _window(option, answer)
     payoff = np.maximum(option.sign * (spots - option.strike(0.0)), 0.0)
     marks: list[Mark] = [
@@ -35,10 +30,10 @@ def value(option: "AmericanOption", answer: Answer) -> Chart:
     return Chart(f"Value of the {_name(option)}", _SPOT, "value (money)", marks + _edges(answer, spots[shown]))
 
 
-def greeks(option: "AmericanOption", answer: Answer) -> list[Chart]:
+def greeks(option: PutOrCall, answer: Answer) -> list[Chart]:
     spots, shown = _window(option, answer)
     edges = [answer.results[name] for name in ("boundary", "far_boundary") if name in answer.results]
-    delta, gamma = smooth_derivatives(spots, answer["value"][0], edges)
+    delta, gamma = _smooth_derivatives(spots, answer["value"][0], edges)
     return [
         Chart(title, _SPOT, label, [Line(spots[shown], values[shown]), *_edges(answer, spots[shown])])
         for title, label, values in (
@@ -48,11 +43,11 @@ def greeks(option: "AmericanOption", answer: Answer) -> list[Chart]:
     ]
 
 
-def _name(option: "AmericanOption") -> str:
+def _name(option: PutOrCall) -> str:
     return f"{option.exercise.title()} {option.kind}"
 
 
-def _window(option: "AmericanOption", answer: Answer) -> tuple[Array, NDArray[np.bool_]]:
+def _window(option: PutOrCall, answer: Answer) -> tuple[Array, NDArray[np.bool_]]:
     """The spots, and which of them to show: those around today's spot, the strike and the boundary."""
     if "value" not in answer.data:
         raise InputError("This plot needs the value at every spot, which method pde gives. Solve with that.")
@@ -70,3 +65,19 @@ def _edges(answer: Answer, spots: Array) -> list[Mark]:
         for number, edge in enumerate(edges)
         if spots.min(initial=np.inf) <= edge <= spots.max(initial=-np.inf)
     ]
+
+
+def _smooth_derivatives(nodes: Array, values: Array, boundaries: Sequence[float]) -> tuple[Array, Array]:
+    """The slope and curvature at every node, by findiff, with no stencil across one of `boundaries`."""
+    from findiff import Diff
+
+    slope, curvature = np.zeros(len(nodes)), np.zeros(len(nodes))
+    for run in np.split(np.arange(len(nodes)), np.searchsorted(nodes, sorted(boundaries))):
+        if len(run) >= _FEWEST_FOR_FINDIFF:
+            # In units of the smallest cell, since findiff's weights lose accuracy for very small or large ones.
+            cell = np.diff(nodes[run]).min()
+            derivative = Diff(0, nodes[run] / cell)
+            slope[run], curvature[run] = derivative(values[run]) / cell, (derivative**2)(values[run]) / cell**2
+        elif len(run):
+            _, slope[run], curvature[run] = interpolate(nodes[run], values[run], nodes[run])
+    return slope, curvature

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Literal
 
-from pdesolve.core.errors import InputError
-from pdesolve.core.limits import MAX_DATES
-from pdesolve.core.parameters import parameter
-from pdesolve.core.problem import Problem
-from pdesolve.core.units import MONEY, RATE, VOLATILITY, YEARS
+import numpy as np
+
+from pdesolve import InputError, Problem, parameter
 from pdesolve.finance.curves import Curve
 from pdesolve.finance.dates import regular_dates
+from pdesolve.limits import MAX_DATES, MAX_DIVIDENDS
+from pdesolve.units import MONEY, RATE, VOLATILITY, YEARS
 
 
 class OptionProblem(Problem):
@@ -51,3 +51,36 @@ class OptionProblem(Problem):
 
     def scales(self, results: Mapping[str, float]) -> Mapping[str, float]:
         return {"price": max(self.spot, float(self.strike(0.0))) or 1.0}
+
+
+class PutOrCall(OptionProblem):
+    """A put or a call, on a stock that may pay dividends."""
+
+    kind: Literal["put", "call"] = parameter("put", "the right to sell or to buy")
+    dividends: list[tuple[float, float]] = parameter([], "cash dividends, each [time, amount]", at_least=0)
+    proportional_dividends: list[tuple[float, float]] = parameter(
+        [], "dividends as a share of the price, each [time, share]", at_least=0
+    )
+
+    def check(self) -> None:
+        super().check()
+        for _, share in self.proportional_dividends:
+            if share >= 1:
+                raise InputError(f"proportional_dividends: a share must be below 1; got {share:g}. Write 3% as 0.03.")
+        if len(self.dividends) + len(self.proportional_dividends) > MAX_DIVIDENDS:
+            raise InputError(f"dividends: the limit is {MAX_DIVIDENDS:,}. Use a dividend_yield for so many.")
+
+    @property
+    def sign(self) -> float:
+        """The slope of the payoff where it is not zero."""
+        return 1.0 if self.kind == "call" else -1.0
+
+    @property
+    def curves(self) -> tuple[Curve, ...]:
+        return self.strike, self.rate, self.dividend_yield, self.volatility
+
+    @property
+    def exercisable_today(self) -> bool:
+        if self.exercise == "european" or self.exercise_from > 0:
+            return False
+        return self.exercise == "american" or np.min([self.maturity, *(self.exercise_times or ())]) == 0

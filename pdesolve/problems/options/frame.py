@@ -9,16 +9,14 @@ value has a thin layer at the boundary, which a fixed grid can resolve and a mov
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdesolve.core.units import MONEY
-from pdesolve.grids.axis import Axis
+from pdesolve import Axis
+from pdesolve.problems.options.contract import PutOrCall
 from pdesolve.problems.options.dividends import Dividend
-
-if TYPE_CHECKING:
-    from pdesolve.problems.options.american_option import AmericanOption
+from pdesolve.units import MONEY
 
 # The axis reaches this many standard deviations past every point of interest, and no more than this in logs.
 _DEVIATIONS, _LONGEST_REACH = 5.5, 18.0
@@ -33,13 +31,13 @@ _SAMPLES = np.linspace(0, 1, 33)
 class Frame:
     """Moves until `still_from`. At `drop_times[i]` its growth has been scaled by `drops[i + 1]` in all."""
 
-    option: "AmericanOption"
+    option: PutOrCall
     still_from: float
     drop_times: tuple[float, ...] = ()
     drops: tuple[float, ...] = (1.0,)
 
     @classmethod
-    def following(cls, option: "AmericanOption", spot: float, dividends: list[Dividend], until: float) -> "Frame":
+    def following(cls, option: PutOrCall, spot: float, dividends: list[Dividend], until: float) -> "Frame":
         """The frame in which the forward price of `spot` stands still until the given time."""
         plain = cls(option, until)
         times, drops = [], [1.0]
@@ -63,7 +61,7 @@ class Frame:
         return np.exp(-self.option.rate.integral(np.minimum(time, self.still_from))) if self.still_from else 1.0
 
 
-def variance(option: "AmericanOption") -> float:
+def variance(option: PutOrCall) -> float:
     """The mean variance rate to maturity."""
     if option.volatility.constant is not None:
         return option.volatility.constant**2
@@ -71,13 +69,13 @@ def variance(option: "AmericanOption") -> float:
     return float(np.average(option.volatility(0.5 * (knots[1:] + knots[:-1])) ** 2, weights=np.diff(knots)))
 
 
-def mean_rates(option: "AmericanOption") -> tuple[float, float]:
+def mean_rates(option: PutOrCall) -> tuple[float, float]:
     """The mean interest rate and dividend yield to maturity."""
     maturity = option.maturity
     return float(option.rate.integral(maturity)) / maturity, float(option.dividend_yield.integral(maturity)) / maturity
 
 
-def boundary_layer(option: "AmericanOption", spot: float) -> float | None:
+def boundary_layer(option: PutOrCall, spot: float) -> float | None:
     """The width in logs of the layer beside the boundary, if there is one that the spot can feel."""
     rate, dividend_yield = mean_rates(option)
     outward = option.sign * (dividend_yield - rate)
@@ -141,9 +139,9 @@ def approach(frame: Frame, spot: float) -> Approach:
     """Where drift outweighs noise, exercise falls within a short spell, which needs steps of its own."""
     option, maturity = frame.option, frame.option.maturity
     rate, dividend_yield = mean_rates(option)
-    noise, speed = variance(option), abs(rate - dividend_yield)
+    variance_rate, speed = variance(option), abs(rate - dividend_yield)
     steady = all(curve.constant is not None for curve in (option.strike, option.rate, option.dividend_yield))
-    if not frame.still_from or noise > (0.25 * speed**2 * maturity if steady else 0.01 / maturity):
+    if not frame.still_from or variance_rate > (0.25 * speed**2 * maturity if steady else 0.01 / maturity):
         return Approach()
     low, high = option.exercise_from, maturity
     for _ in range(3):
@@ -154,7 +152,7 @@ def approach(frame: Frame, spot: float) -> Approach:
     time = float(times[best])
     if time == maturity or not steady or not speed:
         return Approach([time])
-    width = max(noise / speed, math.sqrt(noise * time), _NARROWEST_AT_SPOT)
+    width = max(variance_rate / speed, math.sqrt(variance_rate * time), _NARROWEST_AT_SPOT)
     offsets = width / speed * _SPELL
     offsets = offsets[np.gradient(offsets) < 0.2 * maturity]
     # With no noise to smooth it, the value is a polygon with a side for each step: a cell must span several.

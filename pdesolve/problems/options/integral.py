@@ -5,14 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from pdesolve.core.answer import Answer, Field
-from pdesolve.core.errors import InputError
-from pdesolve.core.units import MONEY, YEARS
+from pdesolve import Answer, Field, InputError, region_fields
 from pdesolve.finance.vanilla.integral import IntegralScheme
 from pdesolve.finance.vanilla.ladder import LOG_BOUNDARY, Refined, refine
 from pdesolve.finance.vanilla.options import RESULTS, Options, certain_values
 from pdesolve.finance.vanilla.symmetry import as_puts, banded, from_puts
-from pdesolve.solvers.obstacle_solution import region_fields
+from pdesolve.units import MONEY, YEARS
 
 _CURVES = ("strike", "rate", "dividend_yield", "volatility")
 _TIMES = _SPOTS = 161
@@ -96,7 +94,7 @@ def _region(option: Options, refined: Refined | None) -> dict[str, Field]:
     if refined is not None:
         edge = _as_spot(option, refined.scheme.log_boundary(0, refined.level[0], left))
         regions[:, 0], regions[:, 1] = (edge, np.inf) if option.call[0] else (0.0, edge)
-    return region_fields(maturity - left, regions, "stock price", MONEY, False)
+    return region_fields(maturity - left, regions, "stock price", MONEY)
 
 
 def _values_today(option: Options, boundary: float | None) -> dict[str, Field]:

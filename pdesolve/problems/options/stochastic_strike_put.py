@@ -7,20 +7,26 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from pdesolve.accuracy.methods import grid_method
-from pdesolve.core.answer import Answer, Field
-from pdesolve.core.charts import Chart, Line
-from pdesolve.core.errors import InputError
-from pdesolve.core.parameters import parameter
-from pdesolve.core.problem import plot
-from pdesolve.core.units import MONEY, MONEY_A_YEAR, VOLATILITY
+from pdesolve import (
+    Answer,
+    Chart,
+    Estimate,
+    Field,
+    GridSolution,
+    InputError,
+    Line,
+    Resolution,
+    boundary_surface_charts,
+    grid_method,
+    interpolate,
+    parameter,
+    plot,
+    region_fields,
+)
 from pdesolve.finance.curves import Curve, as_coefficient
-from pdesolve.grids.spec import Resolution
-from pdesolve.plots.boundary_surface import boundary_charts
 from pdesolve.problems.options.accruing_put import AccruingPut
 from pdesolve.problems.options.contract import OptionProblem
-from pdesolve.solvers.path_solution import PathSolution, path_region_fields
-from pdesolve.solvers.reading import interpolate
+from pdesolve.units import MONEY, MONEY_A_YEAR, VOLATILITY
 
 # A log axis cannot hold 0. Below this share of the other, the price is a straight line in the spot or strike.
 _SMALLEST_SHARE = 1e-9
@@ -77,41 +83,39 @@ class StochasticStrikePut(OptionProblem):
             return self._expired()
         put = resolution.once("put", partial(_put, self))
         solved = put.solve(resolution)
-        today, start = solved.today, put.size / put.spot
-        today.check_holds(start)
-        price, delta, gamma = put.in_money(today.read(start), put.spot)
-        if today.stops_at(start):
-            price, delta, gamma = put.strike - put.spot, -1.0, 0.0
+        start = solved.check_holds(put.size / put.spot)
+        reading = solved.read(start)
+        rounding = solved.rounding(start, max(1.0, start, reading.value))
+        price, delta, gamma = put.in_money(list(map(Estimate, reading, rounding)), put.spot)
+        if solved.stops_at(start):
+            price, delta, gamma = Estimate(put.strike - put.spot, price.error), Estimate(-1.0), Estimate(0.0)
         european = price
         if self.exercise != "european":
             at_maturity = put.solve(resolution, exercise_times=[self.maturity], exercise_from=0.0)
-            european = put.spot * at_maturity.today.read(start).value
-        results = {"price": price, "delta": delta, "gamma": gamma, "european_price": european}
-        edges = put.boundaries_today(today)
+            european = Estimate(put.spot * at_maturity.read(start).value, price.error)
+        raised = Estimate(0.0, 2 * (put.spot - self.spot + put.strike - self.strike))
+        results = {"price": price + raised, "delta": delta, "gamma": gamma, "european_price": european + raised}
+        edges = put.boundaries_today(solved)
         results |= dict(zip(("boundary", "far_boundary"), edges, strict=False))
 
-        noise = today.rounding(start, max(1.0, start, price / put.spot))
-        rounding = put.spot * noise.value + 2 * (put.spot - self.spot + put.strike - self.strike)
-        errors = {"price": rounding, "european_price": rounding, "delta": noise.value + start * noise.slope}
-        errors["gamma"] = start**2 * noise.curvature / put.spot
-        payoff = max(self.strike - self.spot, 0.0) * today.exercisable_today
+        payoff = max(self.strike - self.spot, 0.0) * solved.exercisable_today
         bounds = {"price": (payoff, math.inf), "european_price": (0.0, math.inf), "gamma": (0.0, math.inf)}
         notes = [] if edges else ["There is no exercise boundary today."]
-        return Answer(results, errors, partial(_fields, put, solved), dict(today.stats), bounds, notes)
+        return Answer(results, fields=partial(_fields, put, solved), bounds=bounds, notes=notes)
 
     def _expired(self) -> Answer:
         price = max(self.strike - self.spot, 0.0)
         results = {"price": price, "delta": -float(np.heaviside(self.strike - self.spot, 0.5)), "gamma": 0.0}
         strikes, spots = self._scale * np.linspace(0.5, 1.5, 11), self._scale * np.linspace(0, 2, 101)
         fields = _surface(spots, strikes, np.maximum(strikes - spots[:, None], 0.0))
-        fields |= path_region_fields(np.zeros(1), 0 * strikes[None], strikes[None], "strike", "stock price", MONEY)
+        fields |= region_fields(np.zeros(1), np.outer(strikes, [0, 1])[None], "stock price", MONEY, across="strike")
         return Answer(
             results | {"european_price": price, "boundary": self.strike}, {}, fields, {"nodes": 0, "steps": 0}
         )
 
     @plot("boundary")
     def _boundary(self, answer: Answer) -> list[Chart]:
-        return boundary_charts(answer, self.strike, "Exercise boundary b(t, K)")
+        return boundary_surface_charts(answer, self.strike, "Exercise boundary b(t, K)")
 
     @plot("value")
     def _value(self, answer: Answer) -> Chart:
@@ -158,7 +162,7 @@ def _surface(spots: Any, strikes: Any, values: Any) -> dict[str, Field]:
     }
 
 
-def _fields(put: AccruingPut, solved: PathSolution) -> dict[str, Field]:
+def _fields(put: AccruingPut, solved: GridSolution) -> dict[str, Field]:
     """Strike nodes far from any likely strike are there for the solver's sake, and are left out."""
     strikes = put.scale.strike(solved.path_nodes)
     likely = np.append(put.scenarios.strikes[:, 1], put.strike)
@@ -167,12 +171,11 @@ def _fields(put: AccruingPut, solved: PathSolution) -> dict[str, Field]:
     spots = np.linspace(0.3, 1.8, 151) * max(put.spot, put.strike)
     values = np.column_stack(
         [
-            spots * np.maximum(interpolate(solved.nodes, lane, size / spots), 0.0)
-            for lane, size in zip(solved.surface[0].T[shown], put.scale.size(strikes[shown]), strict=True)
+            spots * np.maximum(interpolate(solved.surface_nodes, lane, size / spots, 4).value, 0.0)
+            for lane, size in zip(solved.continuation_surface[0].T[shown], put.scale.size(strikes[shown]), strict=True)
         ]
     )
-    if solved.today.exercisable_today:
+    if solved.exercisable_today:
         values = np.maximum(values, strikes[shown] - spots[:, None])
-    lower, upper = (edge[:, shown] for edge in put.region(solved))
-    regions = path_region_fields(solved.region_times, lower, upper, "strike", "stock price", MONEY)
+    regions = region_fields(solved.region_times, put.region(solved)[:, shown], "stock price", MONEY, across="strike")
     return _surface(spots, strikes[shown], values) | regions

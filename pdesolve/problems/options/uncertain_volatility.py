@@ -2,26 +2,32 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 
-from pdesolve.accuracy.methods import grid_method
-from pdesolve.core.answer import Answer, Field
-from pdesolve.core.arrays import Array
-from pdesolve.core.charts import Band, Chart, Line, Mark
-from pdesolve.core.errors import InputError
-from pdesolve.core.parameters import parameter
-from pdesolve.core.problem import Problem, plot
-from pdesolve.core.units import MONEY, RATE, VOLATILITY, YEARS
-from pdesolve.grids.axis import Axis
-from pdesolve.grids.edges import Linear
-from pdesolve.grids.spec import Resolution
-from pdesolve.solvers.control import ControlEquation
-from pdesolve.solvers.control_march import MAX_CONTROL_WORK
-from pdesolve.solvers.controls import Control
-from pdesolve.solvers.reading import interpolate
+from pdesolve import (
+    Answer,
+    Axis,
+    Band,
+    Chart,
+    Control,
+    ControlEquation,
+    Estimate,
+    Field,
+    InputError,
+    Line,
+    Linear,
+    Problem,
+    Resolution,
+    grid_method,
+    interpolate,
+    parameter,
+    plot,
+)
+from pdesolve.limits import MAX_CONTROL_WORK
+from pdesolve.typing import Array, Mark
+from pdesolve.units import MONEY, RATE, VOLATILITY, YEARS
 
 _DEVIATIONS = 5.0
 _BOUNDS = ("lower", "upper")
@@ -86,7 +92,7 @@ class UncertainVolatility(Problem):
             minimise=bound == "lower",
             edges=(Linear(), Linear()),
             kinks=self.strikes,
-            breaks=self._countdown,
+            breaks=self._graded_times,
             start=forward,
         )
 
@@ -94,22 +100,16 @@ class UncertainVolatility(Problem):
     def by_hjb(self, resolution: Resolution) -> Answer:
         """Policy iteration, with the volatility at one end of its range or the other by the sign of gamma."""
         if self.maturity == 0:
-            results = dict.fromkeys(_BOUNDS, float(self.payoff(self.spot)))
-            return Answer(results, notes=["At maturity the price is the payoff, and there is nothing to hedge."])
-        if not resolution.pinned:
-            steps = (resolution.grid.steps or 0) + len(self._countdown)
-            resolution = replace(resolution, grid=resolution.grid.model_copy(update={"steps": steps}))
+            payoffs = dict.fromkeys(_BOUNDS, float(self.payoff(self.spot)))
+            return Answer(payoffs, notes=["At maturity the price is the payoff, and there is nothing to hedge."])
+        resolution = resolution.at_least(steps=(resolution.grid.steps or 0) + len(self._graded_times))
         solutions = {bound: self.equation(bound).solve(resolution) for bound in _BOUNDS}
-        answer = Answer({}, stats={"policy_iterations": 0})
-        low, middle, high = self.strikes
+        results: dict[str, Estimate] = {}
         for bound, solution in solutions.items():
-            found = solution.answer()
-            for into, read in ((answer.results, found.results), (answer.errors, found.errors)):
-                into |= {bound: read["value"] / self._growth, f"{bound}_delta": read["slope"]}
-            answer.bounds[bound] = (min(0.0, 2 * middle - low - high) / self._growth, (middle - low) / self._growth)
-            rounds = answer.stats["policy_iterations"] + found.stats["policy_iterations"]
-            answer.stats = {**found.stats, "policy_iterations": rounds}
-            answer.warnings = list(dict.fromkeys(answer.warnings + found.warnings))
+            found = solution.answer().estimates
+            results |= {bound: found["value"] / self._growth, f"{bound}_delta": found["slope"]}
+        low, middle, high = self.strikes
+        extremes = min(0.0, 2 * middle - low - high) / self._growth, (middle - low) / self._growth
 
         def fields() -> dict[str, Field]:
             times, forwards = solutions["lower"].times, solutions["lower"].nodes
@@ -121,7 +121,8 @@ class UncertainVolatility(Problem):
             }
             for bound, solution in solutions.items():
                 prices = [
-                    interpolate(forwards, row, spots * g) / g for row, g in zip(solution.surface, growths, strict=True)
+                    interpolate(forwards, row, spots * g, 4).value / g
+                    for row, g in zip(solution.surface, growths, strict=True)
                 ]
                 nearest = np.searchsorted(np.sqrt(forwards[1:] * forwards[:-1]), np.outer(growths, spots))
                 chosen = np.take_along_axis(solution.policy("volatility"), nearest, axis=1)
@@ -130,8 +131,7 @@ class UncertainVolatility(Problem):
                 made[f"policy_{bound}"] = Field(chosen, ("time", "stock"), "volatility", VOLATILITY)
             return made
 
-        answer.fields = fields
-        return answer
+        return Answer(results, fields=fields, bounds=dict.fromkeys(_BOUNDS, extremes))
 
     @plot("value")
     def value_chart(self, answer: Answer) -> Chart:
@@ -173,7 +173,7 @@ class UncertainVolatility(Problem):
         return math.exp(self.rate * self.maturity)
 
     @property
-    def _countdown(self) -> list[float]:
+    def _graded_times(self) -> list[float]:
         """Ever closer times before maturity, if the butterfly is so narrow that it is smoothed out early."""
         low, middle, high = self.strikes
         smoothing = (math.log(min(middle / low, high / middle)) / self.max_volatility) ** 2

@@ -7,23 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from pdesolve.core.answer import Answer, Field
-from pdesolve.core.arrays import Array
-from pdesolve.core.errors import ConvergenceError
-from pdesolve.core.units import MONEY, YEARS
-from pdesolve.grids.spec import Grid, Resolution
+from pdesolve import Answer, ConvergenceError, Estimate, Field, Grid, GridSolution, Resolution, region_fields
 from pdesolve.problems.options.accruing_put import AccruingPut, StrikeScale
 from pdesolve.problems.savers.guarantee import fund_answer
 from pdesolve.problems.savers.guarantee_paths import Put, hermite, locate
 from pdesolve.problems.savers.saver import Saver
-from pdesolve.solvers.path_solution import PathSolution, path_region_fields
+from pdesolve.typing import Array
+from pdesolve.units import MONEY, YEARS
 
 _GUARANTEE_NODES = 41
 _FINEST_DETAIL, _NARROWEST_FOCUS = 0.004, 1e-4
 _LEAST_CONTINUOUS = 0.01
 # Chosen to cover the scatter seen in the stress study.
 _SCATTER = 0.3
-_PILOT = Resolution(Grid(nodes=101, steps=12, path_nodes=31, scheme="bdf2"))
+_PILOT = Grid(nodes=101, steps=12, path_nodes=31, scheme="bdf2")
 # Further steps, in periods from today: the first periods decide where in the tail the boundary lies.
 _EARLY_STEPS = np.concatenate([np.arange(1, 8) / 8, 1 + np.arange(1, 6) / 6, 2 + np.arange(1, 4) / 4])
 _NO_MARGIN = (
@@ -50,7 +47,7 @@ class AccruedGuarantee:
         put, width = self._plain_put, self._layer
         put = replace(put, ratio_details=[(put.size / put.spot, 2 * width, 0.5)])
         for _ in range(2 * self.has_margin):
-            if edges := put.boundaries_today(put.solve(_PILOT).today):
+            if edges := put.boundaries_today(put.solve(Resolution(_PILOT))):
                 inside = max(put.size / edges[0] * math.exp(-width), 1.0)
                 put = replace(put, ratio_details=[(inside, 2 * width, 1.0)])
         return put
@@ -110,7 +107,7 @@ class AccruedGuarantee:
         solved = put.solve(resolution)
         fund, exposure = 0.0, 0.0
         if self.has_margin:
-            edges = put.boundaries_today(solved.today)
+            edges = put.boundaries_today(solved)
             if not edges:
                 raise ConvergenceError(
                     "No fund on the grid is small enough to leave money for its put. Lower guaranteed_rate, or "
@@ -118,30 +115,30 @@ class AccruedGuarantee:
                 )
             fund = min(edges[0], put.spot)
             if self.dates is not None:
-                exposure = 1 + put.in_money(solved.today.continuation(put.size / fund), fund).slope
-        answer = fund_answer(self.saver, put.spot, fund, exposure, partial(self._fields, solved), solved.today.stats)
+                exposure = 1 + put.in_money(solved.continuation(put.size / fund), fund)[1]
+        scatter = 0.0
         if self.dates is None and fund:
             # Where in its cell the boundary falls leaves a scatter of second order, which extrapolation cannot see.
-            cell = solved.today.cell(put.size / fund) * fund / put.size
+            cell = solved.cell(put.size / fund) * fund / put.size
             scatter = _SCATTER * cell * min(cell / self._layer, 1.0)
-            for name in ("fund_share", "fund_value", "consumption"):
-                answer.errors[name] += scatter * answer.results[name]
-            answer.errors["put_value"] += scatter * fund
+        answer = fund_answer(
+            self.saver, put.spot, fund * Estimate(1.0, scatter), exposure, partial(self._fields, solved)
+        )
         answer.notes += [] if self.has_margin else [_NO_MARGIN]
         return answer
 
-    def _fields(self, solved: PathSolution) -> dict[str, Field]:
+    def _fields(self, solved: GridSolution) -> dict[str, Field]:
         put, times, horizon = self.put, solved.region_times, self.saver.horizon
         strikes = put.scale.strike(solved.path_nodes)
-        ratios = np.nan_to_num(put.region(solved)[1] / put.scale.size(strikes), posinf=0.0) * self.has_margin
+        ratios = np.nan_to_num(put.region(solved)[..., 1] / put.scale.size(strikes), posinf=0.0) * self.has_margin
         if not len(times) or times[-1] < horizon:
             times, ratios = np.append(times, horizon), np.vstack([ratios, ratios[-1:]])
         ratios[-1] = np.maximum(strikes, 0.0) / put.scale.size(strikes)
         fields = {
             "time": Field(solved.times, ("time",), "time", YEARS),
-            "moneyness": Field(solved.nodes, ("moneyness",), "size of the strike over the fund"),
+            "moneyness": Field(solved.surface_nodes, ("moneyness",), "size of the strike over the fund"),
             "strike": Field(strikes, ("strike",), "guarantee plus human capital", MONEY),
-            "put_ratio": Field(solved.surface, ("time", "moneyness", "strike"), "put over the fund"),
+            "put_ratio": Field(solved.continuation_surface, ("time", "moneyness", "strike"), "put over the fund"),
             "boundary_time": Field(times, ("boundary_time",), "time", YEARS),
             "boundary_ratio": Field(ratios, ("boundary_time", "strike"), "boundary over the size of the strike"),
         }
@@ -154,7 +151,7 @@ class AccruedGuarantee:
         upper = np.array([known.boundary(time, guarantees + self.saver.human_capital(time)) for time in times])
         upper[upper <= 0] = np.nan
         fields["guarantee"] = Field(guarantees, ("guarantee",), "guarantee", MONEY)
-        return fields | path_region_fields(times, 0 * upper, upper, "guarantee", "fund", MONEY)
+        return fields | region_fields(times, upper[..., None] * [0, 1], "fund", MONEY, across="guarantee")
 
 
 class AccruedPut(Put):

@@ -5,12 +5,10 @@ from typing import Any
 
 from pydantic import Field
 
-from pdesolve.core.errors import InputError
-from pdesolve.core.parameters import parameter
-from pdesolve.core.problem import Problem
-from pdesolve.core.units import MONEY, MONEY_A_YEAR, RATE, VOLATILITY, YEARS
+from pdesolve import InputError, Problem, parameter
 from pdesolve.finance.curves import Curve
 from pdesolve.problems.savers.saver import Saver
+from pdesolve.units import MONEY, MONEY_A_YEAR, RATE, VOLATILITY, YEARS
 
 _LARGEST_LOG_ROOT = 300.0
 

@@ -6,22 +6,17 @@ from typing import ClassVar
 
 import numpy as np
 
-from pdesolve.accuracy.methods import grid_method
-from pdesolve.core.answer import Answer
-from pdesolve.core.arrays import Array
-from pdesolve.core.charts import Chart, Line
-from pdesolve.core.parameters import parameter
-from pdesolve.core.problem import plot
-from pdesolve.core.strategy import Strategy
-from pdesolve.core.units import MONEY
+from pdesolve import Answer, Chart, Grid, Line, Resolution, Strategy, grid_method, parameter, plot
 from pdesolve.finance.curves import Curve
-from pdesolve.grids.spec import Grid, Resolution
-from pdesolve.problems.savers import floor_hjb as _capital_guarantee_hjb
+from pdesolve.problems.savers import floor_hjb
 from pdesolve.problems.savers.charts import POLICIES, policy_charts
+from pdesolve.problems.savers.floor_paths import floor_strategy
 from pdesolve.problems.savers.guarantee import OUTPUTS, GuaranteeProblem
 from pdesolve.problems.savers.insured_fund import InsuredFund
+from pdesolve.typing import Array
+from pdesolve.units import MONEY
 
-_FINE_PUT = Resolution(Grid(nodes=51, steps=12), level=3)
+_PUT_GRID = Grid(nodes=51, steps=12)
 
 
 class CapitalGuarantee(GuaranteeProblem):
@@ -48,18 +43,24 @@ class CapitalGuarantee(GuaranteeProblem):
         """A fund run as if there were no floor, and a put on it, priced by finite differences."""
         return self.fund.solve(resolution)
 
-    @grid_method("hjb", **_capital_guarantee_hjb.SETTINGS)
+    @grid_method("hjb", **floor_hjb.SETTINGS)
     def _hjb(self, resolution: Resolution) -> Answer:
         """The saver's own HJB equation, with the floor as a state constraint."""
-        return _capital_guarantee_hjb.solve_on_grid(self, resolution)
+        return floor_hjb.solve_on_grid(self, resolution)
 
     def _with_put(self, answer: Answer) -> Answer:
-        """Method hjb finds the same strategy but no put, so for its plots and paths the put is priced here."""
-        return answer if "put" in answer.data else self.fund.solve(_FINE_PUT)
+        """Method hjb finds the same strategy but no put, so for its plots the put is priced here."""
+        return answer if "put" in answer.data else self.fund.solve(Resolution(_PUT_GRID, level=3))
 
     def strategy(self, answer: Answer, *, steps: int = 240, measure: str = "real") -> Strategy:
-        """Hold the fund and the put, and raise the fund to the boundary whenever it is below it on a date."""
-        return self.fund.strategy(self._with_put(answer), steps, measure)
+        """Hold the fund and the put, and raise the fund to the boundary whenever it is below it on a date.
+
+        Method hjb has no put, and its own policy is followed.
+        """
+        if "put" in answer.data:
+            return self.fund.strategy(answer, steps, measure)
+        continuous = self.monitoring == "continuous"
+        return floor_strategy(self.fund.saver, self.wealth, self.floor, continuous, answer, steps, measure)
 
     @plot("boundary")
     def _boundary(self, answer: Answer) -> Chart:

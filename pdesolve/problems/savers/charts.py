@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from pdesolve.core.arrays import Array
-from pdesolve.core.charts import Chart, Line
-from pdesolve.core.units import MONEY, MONEY_A_YEAR
+from pdesolve import Chart, Line
+from pdesolve.typing import Array
+from pdesolve.units import MONEY, MONEY_A_YEAR
 
 POLICIES = {
     "consumption": ("consumption", MONEY_A_YEAR),

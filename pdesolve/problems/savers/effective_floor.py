@@ -77,16 +77,16 @@ class EffectiveFloor:
         edges = np.union1d(self._edges, turns)
         firsts, lasts = self._cost(edges[:-1] + nudge), self._cost(edges[1:] - nudge)
         peak = self.final * math.exp(-rate * horizon)
-        noise = 1e-9 * max(np.abs(firsts).max(), peak)
+        rounding = 1e-9 * max(np.abs(firsts).max(), peak)
         stretches: list[tuple[float, float | None]] = []
         for (start, end), first, last in reversed(list(zip(pairwise(edges.tolist()), firsts, lasts, strict=True))):
-            if last > peak + noise:
+            if last > peak + rounding:
                 self.drops[end] = float(last - peak) * math.exp(rate * end)
             peak = max(peak, last)
-            if first <= peak + noise:
+            if first <= peak + rounding:
                 stretches.append((start, peak))
                 continue
-            if last < peak - noise:
+            if last < peak - rounding:
                 meets = scipy.optimize.brentq(lambda t, peak=peak: self._cost(t) - peak, start + nudge, end - nudge)
                 stretches.append((meets, peak))
             stretches.append((start, None))

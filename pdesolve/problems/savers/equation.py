@@ -12,22 +12,17 @@ its `level` comes out as W and its `tilt` as W_x/W.
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdesolve.core.arrays import Array, Coefficient
+from pdesolve import Axis, Control, ControlEquation, Linear, Resolution
 from pdesolve.finance.present_value import PresentValue
-from pdesolve.grids.axis import Axis
-from pdesolve.grids.edges import Linear
-from pdesolve.grids.spec import Resolution
+from pdesolve.limits import MAX_CONTROL_WORK
 from pdesolve.problems.savers.saver import Saver
-from pdesolve.solvers.control import ControlEquation
-from pdesolve.solvers.control_march import MAX_CONTROL_WORK
-from pdesolve.solvers.controls import Control
+from pdesolve.typing import Array, Coefficient
 
 # With no floor, total wealth on the grid runs from today's over this to today's times this.
 REACH = 20.0
@@ -78,15 +73,17 @@ class SaverEquation:
         tilt = (1 - aversion) / aversion
         return np.exp(np.log1p(tilt * gain / yardstick) / tilt if tilt else gain / yardstick)
 
+    def equivalent_fund(self, t: float, value: Any, slope: Any) -> Any:
+        """The total wealth at which the unconstrained saver has the marginal utility of this W and W_x."""
+        scale = self.saver.annuity(t) / self.yardstick(t)
+        return scale * np.maximum(slope, _TINY) ** (-1 / self.saver.risk_aversion) * value
+
     def with_enough_steps(self, resolution: Resolution, extra: int = 0) -> Resolution:
         """More base steps where W grows or shrinks many times over, and `extra` besides."""
         saver = self.saver
         pace = np.abs(saver.certain_return - saver.discount.samples(saver.horizon)).max()
         steps = math.ceil(_STEPS_PER_E_FOLD * saver.horizon * max(pace, saver.certain_return - saver.rate))
-        if resolution.pinned:
-            return resolution
-        steps = max(steps, resolution.grid.steps or 0) + extra
-        return replace(resolution, grid=resolution.grid.model_copy(update={"steps": steps}))
+        return resolution.at_least(steps=max(steps, resolution.grid.steps or 0) + extra)
 
     def free_equation(self) -> ControlEquation:
         """The equation with no floor, in total wealth as a multiple of today's."""

@@ -1,27 +1,30 @@
 """capital-guarantee from the saver's own HJB equation, with the floor as a state constraint."""
 
 import math
-from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from pdesolve.core.answer import Answer, Field
-from pdesolve.core.arrays import Array
-from pdesolve.core.errors import InputError
-from pdesolve.core.units import MONEY, YEARS
-from pdesolve.grids.axis import Axis
-from pdesolve.grids.edges import Linear
-from pdesolve.grids.spec import Resolution
+from pdesolve import (
+    Answer,
+    Axis,
+    ControlEquation,
+    Estimate,
+    Field,
+    GridSolution,
+    InputError,
+    Jump,
+    Linear,
+    Resolution,
+    StateConstraint,
+)
+from pdesolve.limits import MAX_CONTROL_WORK
 from pdesolve.problems.savers.charts import POLICIES
 from pdesolve.problems.savers.effective_floor import EffectiveFloor
 from pdesolve.problems.savers.equation import SaverEquation
-from pdesolve.solvers.control import ControlEquation
-from pdesolve.solvers.control_edges import StateConstraint
-from pdesolve.solvers.control_march import MAX_CONTROL_WORK
-from pdesolve.solvers.control_solution import ControlSolution
-from pdesolve.solvers.obstacle import Jump
+from pdesolve.typing import Array
+from pdesolve.units import MONEY, YEARS
 
 # The settings of the grid method.
 SETTINGS: dict[str, Any] = {
@@ -36,9 +39,9 @@ SETTINGS: dict[str, Any] = {
 _GRADING = 1e-6
 _RESOLVED = 2.0
 _ROUNDING = 1e-9
-_COUNTDOWN = 0.03 * 1.6 ** -np.arange(18.0)
+_GRADED_TIMES = 0.03 * 1.6 ** -np.arange(18.0)
 _RUN_UP = (np.arange(4, 16) / 16) ** 2
-_MOST_COUNTDOWNS = 4
+_MOST_GRADED_DATES = 4
 
 
 def solve_on_grid(problem: Any, resolution: Resolution) -> Answer:
@@ -59,57 +62,47 @@ def solve_on_grid(problem: Any, resolution: Resolution) -> Answer:
             "which leaves nothing to spend. Lower the floor, or raise wealth or income."
         )
     equation = _equation(model, floor, total, cushion)
-    solution = equation.solve(model.with_enough_steps(resolution, extra=len(_COUNTDOWN)))
-    found = solution.answer()
-    (fund, stock), (fund_error, stock_error) = _fund_and_stock(model, solution, cushion)
-    payout = saver.consumption_rate(0.0)
+    solution = equation.solve(model.with_enough_steps(resolution, extra=len(_GRADED_TIMES)))
+    fund, stock = _fund_and_stock(model, solution, cushion)
     results = {
         "fund_share": fund,
         "fund_value": total * fund,
         "put_value": total * (1 - fund),
-        "consumption": total * payout * fund,
+        "consumption": total * saver.consumption_rate(0.0) * fund,
         "stock_amount": total * stock,
-        "wealth_equivalent": found.results["value"] / model.free_growth(0.0),
+        "wealth_equivalent": solution.answer().estimates["value"] / model.free_growth(0.0),
         "human_capital": saver.human_capital(0.0),
     }
-    errors = {name: _ROUNDING * abs(result) for name, result in results.items()}
-    for name, size in (("fund_share", 1), ("fund_value", total), ("put_value", total), ("consumption", total * payout)):
-        errors[name] += size * fund_error
-    errors["stock_amount"] += total * stock_error
+    results = {name: Estimate(1.0, _ROUNDING) * result for name, result in results.items()}
     bounds = {
         "fund_share": (0.0, 1.0),
         "wealth_equivalent": (0.0, 1.0),
         "fund_value": (0.0, total),
         "put_value": (0.0, total),
     }
-    fields = partial(_fields, solution, floor, total)
-    return Answer(results, errors, fields, found.stats, bounds, warnings=found.warnings, irregular=True)
+    return Answer(results, fields=partial(_fields, solution, floor, total), bounds=bounds, irregular=True)
 
 
-def _fund_and_stock(model: SaverEquation, solution: ControlSolution, cushion: float) -> tuple[Array, Array]:
-    """The free fund that has the same marginal utility, and the stock holding; then errors that no grid shows."""
-    saver, nodes, today = model.saver, solution.nodes, solution.snapshots[0]
+def _fund_and_stock(model: SaverEquation, solution: GridSolution, cushion: float) -> list[Estimate]:
+    """The free fund that has the same marginal utility, and the stock holding."""
+    saver, nodes, values = model.saver, solution.nodes, solution.values
 
-    def at(cushion: float) -> list[float]:
-        found = replace(solution, equation=replace(solution.equation, start=nodes[0] + cushion)).answer()
-        # On the floor it is the one-sided slope that satisfies the equation.
-        slope = found.results["slope"] if cushion else (today.values[1] - today.values[0]) / (nodes[1] - nodes[0])
+    def at(cushion: float) -> list[Estimate]:
+        found = solution.answer(nodes[0] + cushion).estimates
         if saver.consumption_weight:
-            fund = found.results["consumption"] / saver.consumption_rate(0.0)
-        else:
-            scale = saver.annuity(0.0) / model.yardstick(0.0)
-            fund = scale * found.results["value"] * max(slope, 1e-100) ** (-1 / saver.risk_aversion)
-        return [fund, found.results["stock_amount"], found.errors["stock_amount"]]
+            return [found["consumption"] / saver.consumption_rate(0.0), found["stock_amount"]]
+        # On the floor it is the one-sided slope that satisfies the equation.
+        slope = found["slope"].value if cushion else (values[1] - values[0]) / (nodes[1] - nodes[0])
+        return [model.equivalent_fund(0.0, found["value"], slope), found["stock_amount"]]
 
     if not 0 < cushion < _RESOLVED * nodes[0]:
-        fund, stock, stock_error = at(cushion)
-        return np.array([fund, stock]), np.array([0.0, stock_error])
+        return at(cushion)
     # Within the first cells both are smooth in the square root of the cushion.
     roots = np.arange(4.0)
-    samples = np.array([at(_RESOLVED * nodes[0] * root**2)[:2] for root in roots])
+    samples = np.array([[found.value for found in at(_RESOLVED * nodes[0] * root**2)] for root in roots])
     powers = math.sqrt(cushion / (_RESOLVED * nodes[0])) ** np.arange(3, -1, -1)
     cubic, parabola = powers @ np.polyfit(roots, samples, 3), powers[1:] @ np.polyfit(roots[:3], samples[:3], 2)
-    return cubic, 2 * np.abs(cubic - parabola)
+    return list(map(Estimate, cubic, 2 * np.abs(cubic - parabola)))
 
 
 def _equation(model: SaverEquation, floor: EffectiveFloor, total: float, cushion: float) -> ControlEquation:
@@ -139,7 +132,7 @@ def _equation(model: SaverEquation, floor: EffectiveFloor, total: float, cushion
         axis=Axis(offset, top, log=True, focus=[(max(cushion, 0.1), 1.5), (offset, 20.0, 4.0)]),
         terminal=lambda x: x - offset + left_over,
         edges=(StateConstraint(), Linear()),
-        breaks=[*floor.breaks, *_countdown(floor)],
+        breaks=[*floor.breaks, *_graded_times(floor)],
         jumps=[
             Jump(time, lambda x, fall=fall: x + fall / total)
             for time, fall in (dict.fromkeys(_reliefs(floor), 0.0) | floor.drops).items()
@@ -153,23 +146,23 @@ def _reliefs(floor: EffectiveFloor) -> list[float]:
     """Times at which the spending allowed on the floor leaps. Time steps start small again before them."""
     step = 10 * floor.nudge
     leaps = [time for time in floor.breaks.tolist() if floor.slack(time - step) < 0.8 * floor.slack(time + step)]
-    return leaps if len(leaps) <= _MOST_COUNTDOWNS else []
+    return leaps if len(leaps) <= _MOST_GRADED_DATES else []
 
 
-def _countdown(floor: EffectiveFloor) -> list[float]:
+def _graded_times(floor: EffectiveFloor) -> list[float]:
     """Ever closer times before the horizon, and before dates that are saved for: a cushion can run out on them."""
     dates = [date for date in floor.drops if floor.slack(date - 10 * floor.nudge) == 0]
     horizon, restarts = floor.saver.horizon, [0.0, *floor.drops, *_reliefs(floor)]
-    # A countdown uses up the steps of a short stretch, so the rest of that stretch gets times of its own.
-    shares = np.append(_COUNTDOWN, _RUN_UP if len(restarts) > 1 else [])
+    # Graded times use up the steps of a short stretch, so the rest of that stretch gets times of its own.
+    shares = np.append(_GRADED_TIMES, _RUN_UP if len(restarts) > 1 else [])
     times: list[float] = []
-    for date in (horizon, *(dates if len(dates) <= _MOST_COUNTDOWNS else ())):
+    for date in (horizon, *(dates if len(dates) <= _MOST_GRADED_DATES else ())):
         stretch = date - max(time for time in restarts if time < date)
         times += (date - stretch * shares).tolist()
     return times
 
 
-def _fields(solution: ControlSolution, floor: EffectiveFloor, total: float) -> dict[str, Field]:
+def _fields(solution: GridSolution, floor: EffectiveFloor, total: float) -> dict[str, Field]:
     times, along = solution.times[:-1], ("time", "cushion")
     fields = {
         "time": Field(times, ("time",), "time", YEARS),

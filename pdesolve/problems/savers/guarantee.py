@@ -6,14 +6,12 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from pydantic import field_validator
 
-from pdesolve.core.answer import Answer, Field
-from pdesolve.core.arrays import Array
-from pdesolve.core.errors import InputError
-from pdesolve.core.parameters import parameter
+from pdesolve import Answer, Estimate, Field, InputError, parameter
 from pdesolve.finance.dates import regular_dates
 from pdesolve.finance.present_value import ACCURACY
 from pdesolve.problems.savers.base import SaverProblem
 from pdesolve.problems.savers.saver import Saver
+from pdesolve.typing import Array
 
 Monitoring: TypeAlias = int | Literal["continuous", "terminal"]
 
@@ -28,26 +26,21 @@ OUTPUTS = {
 
 
 def fund_answer(
-    saver: Saver,
-    total: float,
-    fund: float,
-    exposure: float,
-    fields: Callable[[], Mapping[str, Field]],
-    stats: Mapping[str, Any],
+    saver: Saver, total: float, fund: Estimate, exposure: float, fields: Callable[[], Mapping[str, Field]]
 ) -> Answer:
     """The OUTPUTS for a `total` wealth that buys `fund` and its put, and moves by `exposure` with the fund."""
     results = {
         "fund_share": fund / total,
         "fund_value": fund,
         "put_value": total - fund,
-        "human_capital": float(saver.human_capital(0.0)),
-        "consumption": float(saver.consumption_rate(0.0)) * fund,
-        "stock_amount": exposure * fund * saver.share,
+        "human_capital": saver.human_capital(0.0),
+        "consumption": saver.consumption_rate(0.0) * fund,
+        "stock_amount": exposure * saver.share * fund,
     }
     # The saver's curves are integrated apart from the grid, so refinement does not see their error.
-    errors = {name: 10 * ACCURACY * abs(value) for name, value in results.items()}
+    integrated = Estimate(1.0, 10 * ACCURACY)
     bounds = {"fund_share": (0.0, 1.0), "fund_value": (0.0, total), "put_value": (0.0, total)}
-    return Answer(results, errors, fields, dict(stats), bounds)
+    return Answer({name: integrated * value for name, value in results.items()}, fields=fields, bounds=bounds)
 
 
 def monitoring(default: int) -> Any:

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 import scipy
 
-from pdesolve.core.arrays import Array
-from pdesolve.core.strategy import Quantity, State, Strategy, dates, is_pricing
-from pdesolve.core.units import MONEY, MONEY_A_YEAR
+from pdesolve import Quantity, Strategy
 from pdesolve.finance.curves import Curve
+from pdesolve.finance.measures import is_risk_neutral
 from pdesolve.finance.present_value import PresentValue
-from pdesolve.problems.savers.paths import QUANTITIES, Plan
+from pdesolve.problems.savers.paths import QUANTITIES, FundSchedule
 from pdesolve.problems.savers.saver import Saver
+from pdesolve.typing import Array, State
+from pdesolve.units import MONEY, MONEY_A_YEAR
 
 _CHOICES = ("wealth", "consumption", "stock_amount", "stock_share", "sum_insured")
-_QUANTITIES = {
+GUARANTEE_QUANTITIES = {
     **QUANTITIES,
     "guarantee": Quantity("guarantee", MONEY),
     "surplus": Quantity("wealth above the guarantee", MONEY),
@@ -37,7 +38,7 @@ _QUANTITIES = {
         for name in _CHOICES
     },
 }
-_PATH_PANELS = (
+PATH_PANELS = (
     ("fund", "boundary", "strike"),
     ("fund_share",),
     ("put", "payoff"),
@@ -75,12 +76,12 @@ class GuaranteedSaver:
     def __init__(
         self, saver: Saver, guarantee: Curve | float, monitored: Array | None, put: Put, steps: int, measure: str
     ) -> None:
-        self.put, self.prices, self.continuous = put, is_pricing(measure), monitored is None
+        self.put, self.prices, self.continuous = put, is_risk_neutral(measure), monitored is None
         horizon, accrues = saver.horizon, not isinstance(guarantee, Curve)
         events: list[Any] = [put.times, [] if monitored is None else monitored]
         events.append(guarantee.jumps(horizon) if isinstance(guarantee, Curve) else [])
-        self.times = times = dates(horizon, steps, np.concatenate(events))
-        self.plan, self.instant, self.accrues = Plan(saver, times, measure), _INSTANT * horizon, accrues
+        self.times = times = Strategy.dates(horizon, steps, np.concatenate(events))
+        self.plan, self.instant, self.accrues = FundSchedule(saver, times, measure), _INSTANT * horizon, accrues
 
         def steps_at(wanted: Array) -> list[int]:
             return np.searchsorted(0.5 * (times[1:] + times[:-1]), wanted).tolist()
@@ -105,10 +106,10 @@ class GuaranteedSaver:
             start=start | ({"guarantee": wealth, "free_guarantee": wealth} if self.accrues else {}),
             advance=self.advance,
             observe=self.observe,
-            quantities=_QUANTITIES,
+            quantities=GUARANTEE_QUANTITIES,
             factors=2 if self.continuous else 1,
             report=list(self.rows),
-            path_panels=_PATH_PANELS,
+            path_panels=PATH_PANELS,
             fan_panels=[pairs[0], ("surplus",), ("fund_share",), *pairs[1:]],
             density_panels=pairs[:1],
         )
@@ -116,23 +117,23 @@ class GuaranteedSaver:
     def _guarantee(self, time: float, state: State) -> Any:
         return state["guarantee"] if self.accrues else self.floor(time)
 
-    def advance(self, step: int, state: State, noise: Array) -> State:
+    def advance(self, step: int, state: State, increments: Array) -> State:
         plan, free, share = self.plan, state["free_fund"], state["fund_share"]
-        gross = plan.gross_return(step, noise[0] if self.continuous else noise)
+        gross = plan.gross_return(step, increments[0] if self.continuous else increments)
         new = {"free_fund": free * gross * plan.kept[step], "fund_share": share}
         if self.accrues:
             paid = plan.paid(step, free, gross, self.accrual[step])
             for name, part in (("guarantee", share), ("free_guarantee", 1.0)):
                 new[name] = self.accrual[step] * state[name] + self.paid_in[step] - part * paid
         if step + 1 in self.monitored and plan.kept[step] > 0:
-            new["fund_share"] = np.maximum(share, self._needed(step, state, new, noise))
+            new["fund_share"] = np.maximum(share, self._needed(step, state, new, increments))
         # Under continuous monitoring the fund was raised somewhere within the step.
         held = 0.5 * (share + new["fund_share"]) if self.continuous else share
         if self.accrues:
             new["guarantee"] -= (held - share) * paid
         return new | {"spent": state["spent"] + plan.spent(step, held * free, gross)}
 
-    def _needed(self, step: int, before: State, after: State, noise: Array) -> Array:
+    def _needed(self, step: int, before: State, after: State, increments: Array) -> Array:
         """The least fund share that keeps the fund out of the exercise region over a step."""
         start, end = self.times[step : step + 2]
 
@@ -144,8 +145,8 @@ class GuaranteedSaver:
             return needed(end, step + 1, after)
         ends = needed(start + self.instant, step, before), needed(end - _SHORT_OF_JUMP * (end - start), step + 1, after)
         first, last = (np.log(np.maximum(share, _TINY)) for share in ends)
-        # The highest point of a Brownian bridge, drawn from the second noise, so that no crossing is missed.
-        log_uniform = scipy.special.log_ndtr(noise[1] / np.sqrt(end - start))
+        # The highest point of a Brownian bridge, drawn from the second factor, so that no crossing is missed.
+        log_uniform = scipy.special.log_ndtr(increments[1] / np.sqrt(end - start))
         excursion = np.sqrt((last - first) ** 2 - 2 * self.plan.volatility**2 * (end - start) * log_uniform)
         on_date = np.maximum(*(needed(end + side * self.instant, step + 1, after) for side in (-1, 1)))
         return np.maximum(np.exp(0.5 * (first + last + excursion)), on_date)

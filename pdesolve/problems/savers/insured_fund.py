@@ -12,25 +12,31 @@ from typing import Any
 import numpy as np
 import scipy
 
-from pdesolve.core.answer import Answer, Field
-from pdesolve.core.arrays import Array
-from pdesolve.core.charts import Chart, Line
-from pdesolve.core.errors import InputError
-from pdesolve.core.strategy import Strategy
-from pdesolve.core.units import MONEY, YEARS
+from pdesolve import (
+    Answer,
+    Axis,
+    Chart,
+    Estimate,
+    Field,
+    GridSolution,
+    InputError,
+    Line,
+    LinearEquation,
+    Resolution,
+    Strategy,
+    boundary_chart,
+    interpolate,
+    region_fields,
+)
 from pdesolve.finance.curves import Curve
 from pdesolve.finance.present_value import ACCURACY
-from pdesolve.grids.axis import Axis
-from pdesolve.grids.spec import Resolution
-from pdesolve.plots.boundary import boundary_chart
 from pdesolve.problems.savers.guarantee import fund_answer
 from pdesolve.problems.savers.guarantee_paths import GuaranteedSaver
 from pdesolve.problems.savers.paths import accumulation
 from pdesolve.problems.savers.saver import Saver
 from pdesolve.problems.savers.stored_put import StoredPut
-from pdesolve.solvers.obstacle import LinearEquation
-from pdesolve.solvers.obstacle_solution import LinearSolution, region_fields
-from pdesolve.solvers.reading import derivatives
+from pdesolve.typing import Array
+from pdesolve.units import MONEY, YEARS
 
 _GAUSS = np.polynomial.legendre.leggauss(3)
 _DEVIATIONS, _LONGEST_REACH = 5.0, 18.0
@@ -161,16 +167,13 @@ class InsuredFund:
         put = resolution.once("put", self.equation).solve(resolution)
         put.check_holds(self.total_wealth)
         fund, exposure = self._fund_today(put)
-        answer = fund_answer(self.saver, self.total_wealth, fund, exposure, partial(self._fields, put), put.stats)
+        near = [
+            edge.error for edge in put.boundaries if abs(fund - edge.value) < _CELLS_BESIDE_BOUNDARY * put.cell(fund)
+        ]
+        doubtful = Estimate(fund, _SHARE_OF_BOUNDARY_DOUBT * max(near, default=0.0))
+        answer = fund_answer(self.saver, self.total_wealth, doubtful, exposure, partial(self._fields, put))
         answer.results["wealth_equivalent"] = self._wealth_equivalent(put, fund)
         answer.errors["wealth_equivalent"], answer.bounds["wealth_equivalent"] = 10 * ACCURACY, (0.0, 1.0)
-        if any(abs(fund - edge) < _CELLS_BESIDE_BOUNDARY * put.cell(fund) for _, edge in put.region_today):
-            doubt = _SHARE_OF_BOUNDARY_DOUBT * put.boundary_doubt(fund) / fund
-            for name in ("fund_share", "fund_value", "consumption"):
-                answer.errors[name] += doubt * answer.results[name]
-            answer.errors["put_value"] += doubt * fund
-        answer.warnings += put.warnings
-        answer.irregular = self.dates is None
         return answer
 
     def strategy(self, answer: Answer, steps: int, measure: str) -> Strategy:
@@ -186,7 +189,7 @@ class InsuredFund:
         ]
         return boundary_chart(answer, "Exercise boundary of the put that insures the floor", "fund (money)", lines)
 
-    def _fund_today(self, put: LinearSolution) -> tuple[float, float]:
+    def _fund_today(self, put: GridSolution) -> tuple[float, float]:
         """The fund that, with its put, costs all she has; and the slope of that cost."""
         boundary = next((high for _, high in put.region_today if high < self.total_wealth * (1 + 1e-3)), None)
 
@@ -207,7 +210,7 @@ class InsuredFund:
             fund = scipy.optimize.brentq(lambda y: cost(y) - budget, lowest, fund, xtol=1e-14 * fund)
         return fund, 1 + put.continuation(fund).slope
 
-    def _wealth_equivalent(self, put: LinearSolution, fund: float) -> float:
+    def _wealth_equivalent(self, put: GridSolution, fund: float) -> float:
         """From the utility lost to the floor, ∫ (u′(y) − u′(A)) A′ dy above today's fund, where A = y + put."""
         total, utility = self.total_wealth, self.saver.utility
         knots = np.log(np.append(fund, put.nodes[put.nodes > fund]))
@@ -215,7 +218,7 @@ class InsuredFund:
         funds = np.exp(knots[:-1, None] + halves * (1 + _GAUSS[0]))
         free = put.free_run(fund)
         # In logs, since far cells are too uneven for a polynomial in the fund itself.
-        value, slope, _ = derivatives(np.log(put.nodes[free]), put.values[free], np.log(funds))
+        value, slope, _ = interpolate(np.log(put.nodes[free]), put.values[free], np.log(funds))
         gap = utility.marginal(funds / total) - utility.marginal((funds + np.maximum(value, 0.0)) / total)
         loss = float(np.sum(halves * _GAUSS[1] * gap * np.clip(1 + slope / funds, 0.0, 1.0) * funds / total))
         # Past the last node the put is flat. It is not zero if the fund is spent by the horizon and a floor is due.
@@ -224,7 +227,7 @@ class InsuredFund:
         # A coarse grid can overstate the loss past what any wealth could make up.
         return float(utility.inverse_relative(-min(loss, 0.999 / max(1 - self.saver.risk_aversion, 1e-300))))
 
-    def _fields(self, put: LinearSolution) -> dict[str, Field]:
+    def _fields(self, put: GridSolution) -> dict[str, Field]:
         times, horizon = put.times, self.saver.horizon
         regions = np.maximum(put.regions * self.growth(put.region_times)[:, None], 0.0)
         region_times = put.region_times

@@ -1,27 +1,37 @@
 """What a yearly charge on the stock holding costs an investor."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from statistics import NormalDist
 from typing import Any, ClassVar
 
 import numpy as np
 
-from pdesolve.accuracy.methods import grid_method
-from pdesolve.core.answer import Answer, Field
-from pdesolve.core.charts import Chart, Line, Mark, Rule
-from pdesolve.core.errors import InputError
-from pdesolve.core.parameters import parameter
-from pdesolve.core.problem import Problem, direct_method, plot
-from pdesolve.core.units import RATE, VOLATILITY, YEARS
+from pdesolve import (
+    Answer,
+    Chart,
+    Estimate,
+    Field,
+    InputError,
+    Line,
+    Problem,
+    Resolution,
+    Rule,
+    direct_method,
+    grid_method,
+    parameter,
+    plot,
+)
 from pdesolve.finance.curves import Constant
-from pdesolve.grids.spec import Resolution
 from pdesolve.problems.savers.equation import FREE_SETTINGS, SaverEquation
 from pdesolve.problems.savers.saver import Saver
+from pdesolve.typing import Mark
+from pdesolve.units import RATE, VOLATILITY, YEARS
 
 _COSTS = ("high", "low")
 _LARGEST_LOG_GROWTH = 100.0
 _ROUNDING = 1e-15
+_normal_quantile = NormalDist().inv_cdf
 
 
 class InvestmentCosts(Problem):
@@ -66,11 +76,9 @@ class InvestmentCosts(Problem):
     @direct_method("exact")
     def by_formula(self, tol: float) -> Answer:
         """The closed form."""
-        optima = [(one.share, math.exp(self.horizon * one.certain_return)) for one in self._investors()]
-        inputs = [number for optimum in optima for number in optimum]
-        answer = self._answer(inputs, [_ROUNDING * (1 + abs(math.log(abs(x) or 1))) * 8 * abs(x) for x in inputs])
-        answer.fields = self._curves
-        return answer
+        optima = [x for one in self._investors() for x in (one.share, math.exp(self.horizon * one.certain_return))]
+        rounded = [Estimate(x, _ROUNDING * (1 + abs(math.log(abs(x) or 1))) * 8 * abs(x)) for x in optima]
+        return self._answer(rounded, self._curves)
 
     @grid_method("hjb", **FREE_SETTINGS)
     def by_hjb(self, resolution: Resolution) -> Answer:
@@ -78,10 +86,7 @@ class InvestmentCosts(Problem):
         models = [SaverEquation(investor) for investor in self._investors()]
         resolution = max((model.with_enough_steps(resolution) for model in models), key=lambda r: r.grid.steps or 0)
         solutions = [model.free_equation().solve(resolution) for model in models]
-        found = [solution.answer() for solution in solutions]
-        wanted = [(one, name) for one in found for name in ("stock_amount", "value")]
-        answer = self._answer([one.results[name] for one, name in wanted], [one.errors[name] for one, name in wanted])
-        answer.stats, answer.warnings = found[1].stats, list(dict.fromkeys(found[0].warnings + found[1].warnings))
+        found = [solution.answer().estimates for solution in solutions]
 
         def fields() -> dict[str, Field]:
             wealth, along = solutions[0].nodes, ("time", "wealth")
@@ -94,8 +99,7 @@ class InvestmentCosts(Problem):
                 made[f"policy_{cost}"] = Field(stock, along, f"stock at the {cost} cost", "multiples of today's wealth")
             return made | self._curves()
 
-        answer.fields = fields
-        return answer
+        return self._answer([one[name] for one in found for name in ("stock_amount", "value")], fields)
 
     @plot("equivalents")
     def equivalents_chart(self, answer: Answer) -> Chart:
@@ -122,14 +126,11 @@ class InvestmentCosts(Problem):
             for cost in (self.high_cost, self.low_cost)
         ]
 
-    def _answer(self, inputs: Sequence[float], errors: Sequence[float]) -> Answer:
-        """The results from each cost's share and certainty equivalent, with those errors carried through."""
-        results = self._results(*inputs)
-        answer = Answer(results, {name: 8 * _ROUNDING * abs(value) for name, value in results.items()})
-        for disturbed in np.asarray(inputs) + np.diag(errors):
-            for name, value in self._results(*disturbed.tolist()).items():
-                if name in results:
-                    answer.errors[name] += abs(value - results[name])
+    def _answer(self, optima: Sequence[Estimate], fields: Callable[[], Mapping[str, Field]]) -> Answer:
+        """The results from each cost's share and certainty equivalent."""
+        answer = Answer(Estimate.each(self._results, *optima), fields=fields)
+        results = answer.results
+        answer.errors = {name: error + 8 * _ROUNDING * abs(results[name]) for name, error in answer.errors.items()}
         if results["stock_share_high"] < -_ROUNDING:
             answer.notes.append(
                 "The high cost exceeds the risk premium: the best holding is short, and earns the charge."
@@ -162,7 +163,7 @@ class InvestmentCosts(Problem):
     def _shares_with_same_quantile(self, share_high: float) -> list[float]:
         """The log quantile, less rT and over T, is p·premium + |p|·tail − p²σ²/2: a parabola on each side of 0."""
         variance = self.volatility**2
-        tail = NormalDist().inv_cdf(self.var_level) * self.volatility / math.sqrt(self.horizon)
+        tail = _normal_quantile(self.var_level) * self.volatility / math.sqrt(self.horizon)
         premium_high, premium_low = (self.drift - cost - self.rate for cost in (self.high_cost, self.low_cost))
         target = share_high * premium_high + abs(share_high) * tail - 0.5 * variance * share_high**2
         shares = []

@@ -5,23 +5,28 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pdesolve.accuracy.methods import grid_method
-from pdesolve.core.answer import Answer, Field
-from pdesolve.core.arrays import Array
-from pdesolve.core.charts import Chart
-from pdesolve.core.errors import InputError
-from pdesolve.core.parameters import parameter
-from pdesolve.core.problem import direct_method, plot
-from pdesolve.core.strategy import Strategy
-from pdesolve.core.units import MONEY, YEARS
+from pdesolve import (
+    Answer,
+    Chart,
+    Estimate,
+    Field,
+    InputError,
+    Resolution,
+    Strategy,
+    direct_method,
+    grid_method,
+    parameter,
+    plot,
+)
 from pdesolve.finance.mortality import Mortality
 from pdesolve.finance.present_value import ACCURACY
-from pdesolve.grids.spec import Resolution
 from pdesolve.problems.savers.base import SaverProblem
 from pdesolve.problems.savers.charts import POLICIES, policy_charts
 from pdesolve.problems.savers.equation import FREE_SETTINGS, REACH, SaverEquation
-from pdesolve.problems.savers.paths import free_strategy
+from pdesolve.problems.savers.paths import computed_strategy, free_strategy
 from pdesolve.problems.savers.saver import Saver
+from pdesolve.typing import Array
+from pdesolve.units import MONEY, YEARS
 
 
 class Merton(SaverProblem):
@@ -68,20 +73,16 @@ class Merton(SaverProblem):
         total = self.total_wealth(saver)
         model = SaverEquation(saver)
         solution = model.free_equation().solve(model.with_enough_steps(resolution))
-        found = solution.answer()
+        found, integrated = solution.answer().estimates, Estimate(1.0, ACCURACY)
         names = {name: name for name in POLICIES} | {"certainty_equivalent": "value"}
-        results = {name: total * found.results.get(own, 0.0) for name, own in names.items()}
-        errors = {
-            name: total * found.errors.get(own, 0.0) + ACCURACY * abs(results[name]) for name, own in names.items()
-        }
-        results["human_capital"] = float(saver.human_capital(0.0))
-        errors["human_capital"] = ACCURACY * results["human_capital"]
+        results = {name: total * integrated * found.get(own, 0.0) for name, own in names.items()}
+        results["human_capital"] = integrated * saver.human_capital(0.0)
 
         def fields() -> dict[str, Field]:
-            policies = {name: total * solution.policy(name)[:-1] for name in POLICIES if name in found.results}
+            policies = {name: total * solution.policy(name)[:-1] for name in POLICIES if name in found}
             return _fields(saver, solution.times[:-1], total * solution.nodes, total * solution.surface[:-1], policies)
 
-        return Answer(results, errors, fields, found.stats, warnings=found.warnings)
+        return Answer(results, fields=fields)
 
     @direct_method("exact")
     def by_formula(self, tol: float) -> Answer:
@@ -109,7 +110,9 @@ class Merton(SaverProblem):
         return Answer(results, errors, fields)
 
     def strategy(self, answer: Answer, *, steps: int = 200, measure: str = "real") -> Strategy:
-        """Spend and invest fixed shares of wealth plus human capital."""
+        """Follow the policy that method hjb computed, or else the closed form."""
+        if "policy_iterations" in answer.stats:
+            return computed_strategy(self.saver(), self.wealth, answer, steps, measure)
         return free_strategy(self.saver(), self.wealth, steps, measure)
 
     @plot("policy")

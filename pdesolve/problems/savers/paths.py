@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from pdesolve.core.arrays import Array
-from pdesolve.core.strategy import Quantity, State, Strategy, dates, is_pricing
-from pdesolve.core.units import MONEY, MONEY_A_YEAR
+from pdesolve import Answer, Quantity, Strategy, follow_policy, read_surface
+from pdesolve.finance.measures import is_risk_neutral
 from pdesolve.problems.savers.saver import Saver
+from pdesolve.typing import Array, State
+from pdesolve.units import MONEY, MONEY_A_YEAR
 
 QUANTITIES = {
     "wealth": Quantity("wealth", MONEY),
@@ -19,6 +20,7 @@ QUANTITIES = {
     "income": Quantity("income", MONEY_A_YEAR),
     "budget": Quantity("present value of spending and total wealth", MONEY),
 }
+_PANELS = [["wealth"], ["consumption", "income"], ["stock_amount"], ["sum_insured"]]
 
 
 def accumulation(saver: Saver, time: Any) -> Any:
@@ -26,13 +28,13 @@ def accumulation(saver: Saver, time: Any) -> Any:
     return saver.rate * time + saver.hazard.integral(time)
 
 
-class Plan:
+class FundSchedule:
     """A saver's curves on the dates of a simulation, and the exact step of a fund run to her plan."""
 
     def __init__(self, saver: Saver, times: Array, measure: str) -> None:
         self.saver, self.times = saver, times
         self.volatility = saver.share * saver.volatility
-        premium = 0.0 if is_pricing(measure) else self.volatility * saver.risk_price
+        premium = 0.0 if is_risk_neutral(measure) else self.volatility * saver.risk_price
         interest = accumulation(saver, times)
         self.deflator = np.exp(-interest)
         self.kept = np.exp(-np.diff(saver.payout_integral(times)))
@@ -42,9 +44,9 @@ class Plan:
         if saver.bequest_weight:
             self._rates["sum_insured"] = saver.insurance_rate(times)
 
-    def gross_return(self, step: int, noise: Array) -> Array:
+    def gross_return(self, step: int, increments: Array) -> Array:
         """The fund's growth over a step, before it pays for consumption and insurance."""
-        return np.exp(self._trend[step] + self.volatility * noise)
+        return np.exp(self._trend[step] + self.volatility * increments)
 
     def paid(self, step: int, fund: Array, gross_return: Array, accrual: float) -> Array:
         """What the fund pays out over a step, carried to its end by the factor `accrual`."""
@@ -67,24 +69,57 @@ class Plan:
 
 def free_strategy(saver: Saver, wealth: float, steps: int, measure: str) -> Strategy:
     """The optimal strategy with no guarantee. Its total wealth is lognormal, so every step is exact."""
-    plan = Plan(saver, dates(saver.horizon, steps), measure)
+    plan = FundSchedule(saver, Strategy.dates(saver.horizon, steps), measure)
 
-    def advance(step: int, state: State, noise: Array) -> State:
-        total, gross = state["total"], plan.gross_return(step, noise)
+    def advance(step: int, state: State, increments: Array) -> State:
+        total, gross = state["total"], plan.gross_return(step, increments)
         return {"total": total * gross * plan.kept[step], "spent": state["spent"] + plan.spent(step, total, gross)}
 
     def observe(step: int, state: State) -> Mapping[str, Any]:
         total = state["total"]
         seen = plan.observe(step, total, total) | {"income": plan.income[step]}
-        return seen | ({"budget": state["spent"] + plan.deflator[step] * total} if is_pricing(measure) else {})
+        return seen | ({"budget": state["spent"] + plan.deflator[step] * total} if is_risk_neutral(measure) else {})
 
-    panels = [["wealth"], ["consumption", "income"], ["stock_amount"], ["sum_insured"]]
     return Strategy(
         times=plan.times,
         start={"total": wealth + plan.human_capital[0], "spent": 0.0},
         advance=advance,
         observe=observe,
         quantities=QUANTITIES,
-        path_panels=panels,
-        fan_panels=panels,
+        path_panels=_PANELS,
+        fan_panels=_PANELS,
+    )
+
+
+def computed_strategy(saver: Saver, wealth: float, answer: Answer, steps: int, measure: str) -> Strategy:
+    """The strategy in an answer's policies, which are functions of total wealth."""
+    premium = 0.0 if is_risk_neutral(measure) else saver.drift - saver.rate
+
+    def chosen(name: str, t: float, total: Array) -> Any:
+        return read_surface(answer, f"policy_{name}", t, total) if f"policy_{name}" in answer.data else 0.0
+
+    def drift(t: float, state: State) -> dict[str, Any]:
+        total, hazard = state["total"], saver.hazard(t)
+        spending = chosen("consumption", t, total) + hazard * chosen("sum_insured", t, total)
+        earning = (saver.rate + hazard) * total + premium * chosen("stock_amount", t, total)
+        return {"total": earning - spending, "spent": np.exp(-accumulation(saver, t)) * spending}
+
+    def observe(t: float, state: State) -> dict[str, Any]:
+        total, names = state["total"], ("stock_amount", "consumption", *["sum_insured"] * bool(saver.bequest_weight))
+        seen = {"wealth": total - saver.human_capital(t), "income": saver.income(t)}
+        seen |= {name: chosen(name, t, total) for name in names}
+        seen["stock_share"] = seen["stock_amount"] / total
+        budget = state["spent"] + np.exp(-accumulation(saver, t)) * total
+        return seen | ({"budget": budget} if is_risk_neutral(measure) else {})
+
+    return follow_policy(
+        times=Strategy.dates(saver.horizon, steps),
+        start={"total": wealth + float(saver.human_capital(0.0)), "spent": 0.0},
+        drift=drift,
+        volatility=lambda t, total: saver.volatility * chosen("stock_amount", t, total),
+        observe=observe,
+        quantities=QUANTITIES,
+        log=True,
+        path_panels=_PANELS,
+        fan_panels=_PANELS,
     )

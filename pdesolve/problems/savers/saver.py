@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdesolve.core.arrays import Array
 from pdesolve.finance.curves import Constant, Curve
 from pdesolve.finance.present_value import PresentValue
 from pdesolve.finance.utility import CRRA
+from pdesolve.typing import Array
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from pdesolve.core.answer import Answer
-from pdesolve.core.arrays import Array
+from pdesolve import Answer
 from pdesolve.problems.savers.guarantee_paths import Put, hermite, locate
+from pdesolve.typing import Array
 
 
 class StoredPut(Put):

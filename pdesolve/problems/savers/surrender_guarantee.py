@@ -4,24 +4,26 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import ClassVar, Literal
 
-from pdesolve.accuracy.methods import grid_method
-from pdesolve.core.answer import Answer
-from pdesolve.core.charts import Chart
-from pdesolve.core.errors import InputError
-from pdesolve.core.parameters import parameter
-from pdesolve.core.problem import plot
-from pdesolve.core.strategy import Strategy
-from pdesolve.core.units import RATE, YEARS
+from pdesolve import (
+    Answer,
+    Chart,
+    InputError,
+    Resolution,
+    Strategy,
+    boundary_surface_charts,
+    grid_method,
+    parameter,
+    plot,
+)
 from pdesolve.finance.curves import Constant, Curve
 from pdesolve.finance.mortality import Mortality, annuity_certain
 from pdesolve.finance.present_value import ACCURACY
-from pdesolve.grids.spec import Resolution
-from pdesolve.plots.boundary_surface import boundary_charts
 from pdesolve.problems.savers.accrued_guarantee import AccruedGuarantee, AccruedPut
 from pdesolve.problems.savers.base import with_default
 from pdesolve.problems.savers.guarantee import OUTPUTS, GuaranteeProblem, Monitoring, monitoring
 from pdesolve.problems.savers.guarantee_paths import GuaranteedSaver
 from pdesolve.problems.savers.insured_fund import InsuredFund
+from pdesolve.units import RATE, YEARS
 
 # Past this hazard, per year, nobody saves for the horizon.
 _HIGHEST_HAZARD = 10.0
@@ -112,7 +114,7 @@ class SurrenderGuarantee(GuaranteeProblem):
         fund = _fund(self)
         if isinstance(fund, InsuredFund):
             return fund.boundary_chart(answer)
-        return boundary_charts(answer, self.wealth, "Exercise boundary b(t, k)")
+        return boundary_surface_charts(answer, self.wealth, "Exercise boundary b(t, k)")
 
     def _weights(self) -> dict[str, float]:
         """The utility of a sum that is spent as an annuity: certain for a bequest, and for life at the horizon."""

@@ -4,27 +4,32 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
-from pdesolve.accuracy.methods import grid_method
-from pdesolve.core.answer import Answer, Field
-from pdesolve.core.arrays import Array
-from pdesolve.core.charts import Chart
-from pdesolve.core.errors import InputError
-from pdesolve.core.limits import MAX_WORK
-from pdesolve.core.parameters import parameter
-from pdesolve.core.problem import Problem, direct_method, plot
-from pdesolve.core.strategy import Strategy
-from pdesolve.core.units import MONEY
-from pdesolve.grids.spec import Resolution
+from pdesolve import (
+    Answer,
+    Chart,
+    Estimate,
+    Field,
+    InputError,
+    Resolution,
+    Strategy,
+    direct_method,
+    grid_method,
+    parameter,
+    plot,
+)
+from pdesolve.limits import MAX_WORK
 from pdesolve.problems.terminal_wealth.charts import profile_chart, slices_chart
+from pdesolve.problems.terminal_wealth.funds import PIECE_COLUMNS, FundProblem
 from pdesolve.problems.terminal_wealth.grid_valuer import GridValuer
 from pdesolve.problems.terminal_wealth.markets import Market
 from pdesolve.problems.terminal_wealth.paths import FundPaths
-from pdesolve.problems.terminal_wealth.piecewise import Claim, Moment, Piece, Power
+from pdesolve.problems.terminal_wealth.piecewise import Claim, Moment
 from pdesolve.problems.terminal_wealth.valuation import ExactValuer, Valuer
+from pdesolve.units import MONEY
 
 # Past these, wealth in the states that we show is outside the range of floating point.
 _MOST_SENSITIVITY = 25.0
@@ -32,16 +37,10 @@ _MOST_LOG_GROWTH = 100.0
 _TIMES, _STATES, _SHOWN_DEVIATIONS = 101, 401, 6.0
 _ROUNDING = 1e-14
 _SOLVES_ON_A_GRID = 20
-_PIECE_COLUMNS = {
-    "lower": "lowest state of the piece",
-    "upper": "highest state of the piece",
-    "level": "log of the piece in state 0",
-    "slope": "rise in the piece's log for each unit of state",
-}
 
 
 @dataclass(frozen=True)
-class Plan:
+class OptimalFunds:
     """A model's solution: for each fund the claims that add up to its final wealth, and today's results."""
 
     funds: Sequence[Sequence[Claim]]
@@ -57,43 +56,20 @@ class Plan:
         return {name: 1.0 for name in self.results if "probability" in name} | dict(self.ceilings)
 
 
-class Yardstick(NamedTuple):
-    """A payoff that plots and simulations show beside the fund."""
-
-    label: str
-    power: Power
-
-
 def pde_method(**coarsest: Any) -> Any:
     """A fourth grid shows how fast the extrapolated values converge, which keeps the estimate tight."""
     most_work = MAX_WORK / _SOLVES_ON_A_GRID
     return grid_method("pde", tol=1e-6, min_levels=4, max_work=most_work, scheme="tr-bdf2", **coarsest)
 
 
-class TerminalWealthProblem(Problem):
+class TerminalWealthProblem(FundProblem):
     """A subclass states its market and its plan. It inherits both methods and the surfaces."""
 
-    # The ending of each fund's field names, and of its labels.
-    funds: ClassVar[Mapping[str, str]] = {"": ""}
     # Results that are judged on a scale of 1, not relative to their own size.
     fractions: ClassVar[tuple[str, ...]] = ("share", "probability", "yield", "variance")
 
     @abstractmethod
-    def economy(self) -> Market: ...
-
-    @abstractmethod
-    def plan(self, valuer: Valuer) -> Plan: ...
-
-    def yardsticks(self) -> Mapping[str, Yardstick]:
-        return {}
-
-    def with_reserve(self, wealth: Moment, time: Any, state: Any) -> Moment:
-        """A fund's wealth, from the value of what it holds at the horizon. It may hold more, to pay out before."""
-        return wealth
-
-    def payout(self, time: float, state: Array) -> Any:
-        """What the fund pays out in a year."""
-        return 0.0
+    def plan(self, valuer: Valuer) -> OptimalFunds: ...
 
     def scales(self, results: Mapping[str, float]) -> Mapping[str, float]:
         return {
@@ -106,8 +82,8 @@ class TerminalWealthProblem(Problem):
         """Finite differences in log ξ with nodes on the kinks and jumps. The budgets are priced on the grid."""
         valuer = GridValuer(self.economy(), resolution)
         plan = self.plan(valuer)
-        errors = {name: 10 * valuer.noise * scale for name, scale in self.scales(plan.results).items()}
-        return self._answer(plan, valuer, errors, stats=valuer.stats, warnings=valuer.warnings)
+        errors = {name: 10 * valuer.rounding * scale for name, scale in self.scales(plan.results).items()}
+        return self._answer(plan, valuer, errors)
 
     @direct_method("exact", tol=1e-8)
     def solve_exactly(self, tol: float) -> Answer:
@@ -115,7 +91,8 @@ class TerminalWealthProblem(Problem):
         market = self.economy()
         plan, *disturbed = (self.plan(ExactValuer(market, bias)) for bias in (0.0, -1.0, 1.0))
         errors = {
-            name: _ROUNDING * scale + sum(abs(other.results[name] - plan.results[name]) for other in disturbed)
+            name: _ROUNDING * scale
+            + Estimate.compared(plan.results[name], *(other.results[name] for other in disturbed)).error
             for name, scale in self.scales(plan.results).items()
         }
         capped = {name: min(plan.results[name], ceiling) for name, ceiling in plan.all_ceilings.items()}
@@ -136,10 +113,10 @@ class TerminalWealthProblem(Problem):
     def strategy(self, answer: Answer, *, steps: int = 200, measure: str = "real") -> Strategy:
         return FundPaths(self, answer, steps, measure).strategy()
 
-    def _answer(self, plan: Plan, valuer: Valuer, errors: dict[str, float], **extras: Any) -> Answer:
+    def _answer(self, plan: OptimalFunds, valuer: Valuer, errors: dict[str, float]) -> Answer:
         bounds = {name: (0.0, ceiling) for name, ceiling in plan.all_ceilings.items()}
         fields = partial(self._fields, plan, valuer)
-        return Answer(dict(plan.results), errors, fields, bounds=bounds, notes=list(plan.notes), **extras)
+        return Answer(dict(plan.results), errors, fields, bounds=bounds, notes=list(plan.notes))
 
     def sensitivity(self, valuer: Valuer, fund: Sequence[Claim]) -> float:
         """The sensitivity of a fund's wealth today."""
@@ -158,12 +135,7 @@ class TerminalWealthProblem(Problem):
                     "drift and volatility, or use a shorter horizon."
                 )
 
-    def terminal_wealth(self, answer: Answer, ending: str = "") -> Claim:
-        """A fund's wealth at the horizon, from a solution or a saved file."""
-        columns = (answer[f"piece_{name}{ending}"].tolist() for name in _PIECE_COLUMNS)
-        return Claim(tuple(Piece(lower, upper, Power(*power)) for lower, upper, *power in zip(*columns, strict=True)))
-
-    def _fields(self, plan: Plan, valuer: Valuer) -> dict[str, Field]:
+    def _fields(self, plan: OptimalFunds, valuer: Valuer) -> dict[str, Field]:
         market = valuer.market
         # Times crowd toward the horizon, where the policy changes fastest. States cover both measures.
         times = market.horizon * (1 - np.linspace(1, 0, _TIMES) ** 2)
@@ -216,7 +188,5 @@ def _piece_fields(claim: Claim, dim: str) -> dict[str, Field]:
     table = np.array([(piece.lower, piece.upper, *piece.power) for piece in claim.pieces])
     return {
         "piece": Field(np.arange(1.0, len(table) + 1), (dim,), "piece of wealth at the horizon"),
-        **{
-            f"piece_{name}": Field(table[:, k], (dim,), label) for k, (name, label) in enumerate(_PIECE_COLUMNS.items())
-        },
+        **{f"piece_{name}": Field(table[:, k], (dim,), label) for k, (name, label) in enumerate(PIECE_COLUMNS.items())},
     }

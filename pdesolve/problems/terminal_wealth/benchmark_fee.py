@@ -7,19 +7,16 @@ from typing import Any, ClassVar
 import numpy as np
 import scipy
 
-from pdesolve.core.answer import Answer, Field
-from pdesolve.core.charts import Band, Chart, Line, Mark, Rule
-from pdesolve.core.errors import InputError
-from pdesolve.core.parameters import parameter
-from pdesolve.core.problem import plot
-from pdesolve.core.units import MONEY, MONEY_A_YEAR, RATE, VOLATILITY, YEARS
-from pdesolve.grids.spec import Resolution
-from pdesolve.problems.terminal_wealth.base import Plan, TerminalWealthProblem, Yardstick, pde_method, risk_aversion_of
+from pdesolve import Answer, Band, Chart, Field, InputError, Line, Resolution, Rule, parameter, plot
+from pdesolve.problems.terminal_wealth.base import OptimalFunds, TerminalWealthProblem, pde_method, risk_aversion_of
 from pdesolve.problems.terminal_wealth.charts import against_price, final_prices
 from pdesolve.problems.terminal_wealth.fee_bands import HIGH, LOW, FeeBands, Regime
+from pdesolve.problems.terminal_wealth.funds import Yardstick
 from pdesolve.problems.terminal_wealth.markets import BlackScholes
 from pdesolve.problems.terminal_wealth.piecewise import Claim, Moment, Piece, Power
 from pdesolve.problems.terminal_wealth.valuation import Valuer
+from pdesolve.typing import Mark
+from pdesolve.units import MONEY, MONEY_A_YEAR, RATE, VOLATILITY, YEARS
 
 _BANDS = ("low fee", "middle fee", "high fee")
 _EQUALLY_RISKY = 1e-9
@@ -109,7 +106,7 @@ class BenchmarkFee(TerminalWealthProblem):
         """Finite differences in log ξ with nodes on the kinks and jumps. The budget is priced on the grid."""
         return super().solve_on_grid(resolution)
 
-    def plan(self, valuer: Valuer) -> Plan:
+    def plan(self, valuer: Valuer) -> OptimalFunds:
         market, benchmark = valuer.market, self.benchmark
         bands = FeeBands(self.fees, self.hurdle, self.band, self.risk_aversion)
         owed, free_slope = float(self.benefits_value(0.0, 0.0)), market.deviation / self.risk_aversion
@@ -142,7 +139,7 @@ class BenchmarkFee(TerminalWealthProblem):
             "The benchmark is as risky as the manager, who gambles on a step in the fee and does not mind on which "
             "states. This is one of many best portfolios: the limit of a slightly different benchmark."
         ]
-        return Plan([[fund(offset)]], results, fields=self._regime_fields(choices), notes=notes * gambles)
+        return OptimalFunds([[fund(offset)]], results, fields=self._regime_fields(choices), notes=notes * gambles)
 
     def _regime_fields(self, choices: list[tuple[Regime, Piece]]) -> dict[str, Field]:
         """The thresholds are in order of state, each between the regime of the same number and the next."""

@@ -1,16 +1,13 @@
 """Charts that the terminal-wealth problems share."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pdesolve.core.answer import Answer
-from pdesolve.core.arrays import Array
-from pdesolve.core.charts import Chart, Line, Mark
+from pdesolve import Answer, Chart, Line
+from pdesolve.problems.terminal_wealth.funds import FundProblem
 from pdesolve.problems.terminal_wealth.markets import Market
-
-if TYPE_CHECKING:
-    from pdesolve.problems.terminal_wealth.base import TerminalWealthProblem
+from pdesolve.typing import Array, Mark
 
 SHOWN_STATES = np.linspace(-3.0, 3.0, 601)
 _SHARES_OF_HORIZON = (0.0, 0.5, 0.9, 0.99)
@@ -26,7 +23,7 @@ def against_price(market: Market, title: str, y_label: str, marks: list[Mark], *
     return Chart(title, f"{market.asset[0]} price at the horizon (today = 1)", y_label, marks, log_x=log_x, **options)
 
 
-def profile_chart(problem: "TerminalWealthProblem", answer: Answer) -> Chart:
+def profile_chart(problem: FundProblem, answer: Answer) -> Chart:
     """Each fund's wealth at the horizon, beside the yardsticks."""
     market = problem.economy()
     prices = final_prices(market)

@@ -13,33 +13,28 @@ from typing import Any
 import numpy as np
 import scipy
 
-from pdesolve.core.arrays import Array
-from pdesolve.grids.axis import Axis, Focus
-from pdesolve.grids.spec import Grid, Resolution
+from pdesolve import Axis, Grid, LinearEquation, Resolution, interpolate
 from pdesolve.problems.terminal_wealth.markets import Market
 from pdesolve.problems.terminal_wealth.piecewise import FAR, Claim, Moment, Power
 from pdesolve.problems.terminal_wealth.valuation import Valuer
-from pdesolve.solvers.obstacle import LinearEquation
-from pdesolve.solvers.reading import Reading, derivatives
+from pdesolve.typing import Array
 
 # The grid reaches this many standard deviations past every state that matters.
 _REACH = 7.0
-_CENTRE = Focus(0.0, 2.0)
+_CENTRE = (0.0, 2.0)
 _LOG_OF_NOTHING = -1e5
 _TINY = 1e-150
 _SURFACE_GRID = Grid(nodes=1601, steps=400, scheme="bdf2", time_spacing="uniform")
 
 
 class GridValuer(Valuer):
-    """Every expectation is a solve at one resolution. `stats` and `warnings` cover all of them."""
+    """Every expectation is a solve at one resolution."""
 
-    noise = 1e-12
+    rounding = 1e-12
 
     def __init__(self, market: Market, resolution: Resolution) -> None:
         super().__init__(market)
         self.resolution = resolution
-        self.stats: dict[str, Any] = {"nodes": 0, "steps": 0, "solves": 0}
-        self.warnings: list[str] = []
 
     def moment(self, claim: Claim, centre: float) -> Moment:
         found = [self._moment(part.shifted(centre)) for part in claim.parts()]
@@ -68,17 +63,13 @@ class GridValuer(Valuer):
         value, slope, _ = self._today(payoff, lower, upper, payoff)
         if value <= 0:
             return Moment(-math.inf, 0.0)
-        return Moment(highest + math.log(value), tilt + (slope / value if abs(slope) > self.noise * value else 0.0))
+        return Moment(highest + math.log(value), tilt + (slope / value if abs(slope) > self.rounding * value else 0.0))
 
-    def _today(self, terminal: Callable[[Array], Array], lower: float, upper: float, shape: Claim) -> Reading:
+    def _today(self, terminal: Callable[[Array], Array], lower: float, upper: float, shape: Claim) -> Any:
         # A node forced onto a kink beside an edge would distort the whole grid, and such a kink does not matter.
         kinks = [edge for edge in shape.edges if lower + 1 < edge < upper - 1]
         focus = [_CENTRE, *(_focus(shape, kink, 0.5 * math.exp(-min(0.1 * kink**2, 9.0))) for kink in kinks)]
         solution = _heat_equation(terminal, Axis(lower, upper, focus=focus), kinks).solve(self.resolution)
-        self.stats = {size: max(self.stats[size], solution.stats[size]) for size in ("nodes", "steps")} | {
-            "solves": self.stats["solves"] + 1
-        }
-        self.warnings = solution.warnings or self.warnings
         return solution.read(0.0)
 
     def _surface(self, claim: Claim, remaining: Array, states: Array) -> Moment:
@@ -92,13 +83,13 @@ class GridValuer(Valuer):
         lower, upper = points.min() - _REACH, points.max() + _REACH
         payoff = claim.times(numeraire.raised(-1.0))
         kinks = [edge for edge in payoff.edges if lower + 1 < edge < upper - 1]
-        axis = Axis(lower, upper, focus=[Focus(0.0, 5.0, 2.0), *(_focus(payoff, kink, 0.3) for kink in kinks)])
+        axis = Axis(lower, upper, focus=[(0.0, 5.0, 2.0), *(_focus(payoff, kink, 0.3) for kink in kinks)])
 
         # On this clock the solver keeps the value at even steps of the deviation that remains.
         equation = replace(_heat_equation(payoff, axis, kinks), volatility=lambda t, x: np.sqrt(2 * (1 - t)))
         solution = equation.solve(Resolution(_SURFACE_GRID, pinned=True))
         rows = scipy.interpolate.CubicSpline(solution.times, solution.surface)(1 - np.sqrt(remaining))
-        readings = np.array([derivatives(solution.nodes, row, at, 4) for row, at in zip(rows, points, strict=True)])
+        readings = np.array([interpolate(solution.nodes, row, at, 4) for row, at in zip(rows, points, strict=True)])
         value = np.maximum(readings[:, 0], _TINY)
         log = numeraire.log(centres) + 0.5 * numeraire.slope**2 * left + np.log(value)
         return Moment(log, numeraire.slope + readings[:, 1] / value)
@@ -108,7 +99,7 @@ def _heat_equation(terminal: Callable[[Array], Array], axis: Axis, kinks: Sequen
     return LinearEquation(horizon=1.0, axis=axis, terminal=terminal, volatility=1.0, kinks=kinks)
 
 
-def _focus(claim: Claim, kink: float, weight: float) -> Focus:
+def _focus(claim: Claim, kink: float, weight: float) -> tuple[float, float, float]:
     """Nodes gather at a kink as closely as the steepest power beside it needs."""
     powers = [power for piece in claim.pieces if kink in piece[:2] for power in piece[2:] if power]
-    return Focus(kink, 1 / (1 + max(abs(power.slope) for power in powers)), weight)
+    return kink, 1 / (1 + max(abs(power.slope) for power in powers)), weight

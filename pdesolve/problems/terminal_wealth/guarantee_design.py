@@ -6,19 +6,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pdesolve.core.answer import Answer, Field
-from pdesolve.core.charts import Chart, Line, Mark
-from pdesolve.core.errors import InputError
-from pdesolve.core.parameters import parameter
-from pdesolve.core.problem import plot
-from pdesolve.core.units import MONEY, MONEY_A_YEAR, RATE, VOLATILITY, YEARS
+from pdesolve import Answer, Chart, Field, InputError, Line, parameter, plot
 from pdesolve.finance.curves import Curve
 from pdesolve.finance.present_value import PresentValue
-from pdesolve.problems.terminal_wealth.base import Plan, TerminalWealthProblem, risk_aversion_of, stock_shares
+from pdesolve.problems.terminal_wealth.base import OptimalFunds, TerminalWealthProblem, risk_aversion_of, stock_shares
 from pdesolve.problems.terminal_wealth.charts import SHOWN_STATES, against_price, final_prices
 from pdesolve.problems.terminal_wealth.markets import BlackScholes
 from pdesolve.problems.terminal_wealth.piecewise import Claim
 from pdesolve.problems.terminal_wealth.valuation import ExactValuer, Valuer
+from pdesolve.typing import Mark
+from pdesolve.units import MONEY, MONEY_A_YEAR, RATE, VOLATILITY, YEARS
 
 # A benefit value this near the lowest, as a share of total wealth, is the lowest.
 _ROUNDING = 1e-13
@@ -81,7 +78,7 @@ class GuaranteeDesign(TerminalWealthProblem):
                 f"{total:.8g}, set it to at least {(1 - self.manager_share) * total:.8g} and below {total:.8g}."
             )
 
-    def plan(self, valuer: Valuer) -> Plan:
+    def plan(self, valuer: Valuer) -> OptimalFunds:
         total = self.total_wealth
         surplus, benefit, guarantee = self._design(valuer, total, self.benefit_value, self.manager_share)
         pay = valuer.market.free_fund(self.manager_risk_aversion).scaled(math.log(total - self.benefit_value))
@@ -99,7 +96,7 @@ class GuaranteeDesign(TerminalWealthProblem):
             "benefit": ("benefit", benefit),
             "manager_pay": ("manager's pay", fund[1]),
         }
-        return Plan([fund], results, profiles)
+        return OptimalFunds([fund], results, profiles)
 
     def scales(self, results: Mapping[str, float]) -> Mapping[str, float]:
         """The guarantee may be nearly nothing, so it is judged beside the benefit."""

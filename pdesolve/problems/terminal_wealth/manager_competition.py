@@ -6,13 +6,8 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from pdesolve.core.answer import Answer
-from pdesolve.core.charts import Chart, Line, Mark, Rule
-from pdesolve.core.errors import InputError
-from pdesolve.core.parameters import parameter
-from pdesolve.core.problem import plot
-from pdesolve.core.units import MONEY, RATE, VOLATILITY, YEARS
-from pdesolve.problems.terminal_wealth.base import Plan, TerminalWealthProblem, risk_aversion_of
+from pdesolve import Answer, Chart, InputError, Line, Rule, parameter, plot
+from pdesolve.problems.terminal_wealth.base import OptimalFunds, TerminalWealthProblem, risk_aversion_of
 from pdesolve.problems.terminal_wealth.charts import SHOWN_STATES, against_price, final_prices
 from pdesolve.problems.terminal_wealth.competition import (
     BOTH,
@@ -23,6 +18,8 @@ from pdesolve.problems.terminal_wealth.competition import (
 )
 from pdesolve.problems.terminal_wealth.markets import BlackScholes
 from pdesolve.problems.terminal_wealth.valuation import ExactValuer, Valuer
+from pdesolve.typing import Mark
+from pdesolve.units import MONEY, RATE, VOLATILITY, YEARS
 
 # Feedback this near to 1 is 1.
 _ROUNDING = 1e-9
@@ -90,7 +87,7 @@ class ManagerCompetition(TerminalWealthProblem):
         steepest_response = index * max(1.0, *map(abs, reactions(self.risk_aversion, self.envy)))
         self.check_range(risk_aversion=max(map(abs, slopes)), index_share=steepest_response)
 
-    def plan(self, valuer: Valuer) -> Plan:
+    def plan(self, valuer: Valuer) -> OptimalFunds:
         equilibrium = self._game(valuer, self.benchmark, self.shortfall).solve()
         funds = [[equilibrium.wealth(i)] for i in BOTH]
         weight = float(valuer.market.stock_weights[0])
@@ -104,7 +101,7 @@ class ManagerCompetition(TerminalWealthProblem):
             note += ", but it is unstable: best responses in turn move away from it."
         else:
             note += f", since the feedback between the managers, {self.feedback:.3g}, is below 1."
-        return Plan(funds, results, notes=[note] * (min(self.risk_aversion) < 1))
+        return OptimalFunds(funds, results, notes=[note] * (min(self.risk_aversion) < 1))
 
     def _game(self, valuer: Valuer, benchmark: str, shortfall: tuple[float, float]) -> Competition:
         managers = (valuer, self.risk_aversion, self.envy, self.wealth)

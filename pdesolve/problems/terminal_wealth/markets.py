@@ -18,9 +18,9 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from pdesolve.core.arrays import Array
-from pdesolve.core.errors import InputError
+from pdesolve import InputError
 from pdesolve.problems.terminal_wealth.piecewise import Power
+from pdesolve.typing import Array
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _WORST_CONDITION = 1e6

@@ -1,17 +1,15 @@
 """Simulating the funds of a terminal-wealth problem."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy
 
-from pdesolve.core.answer import Answer
-from pdesolve.core.arrays import Array
-from pdesolve.core.strategy import Quantity, State, Strategy, dates, is_pricing
-from pdesolve.core.units import MONEY, RATE
-
-if TYPE_CHECKING:
-    from pdesolve.problems.terminal_wealth.base import TerminalWealthProblem
+from pdesolve import Answer, Quantity, Strategy
+from pdesolve.finance.measures import is_risk_neutral
+from pdesolve.problems.terminal_wealth.funds import FundProblem
+from pdesolve.typing import Array, State
+from pdesolve.units import MONEY, RATE
 
 
 class FundPaths:
@@ -21,11 +19,11 @@ class FundPaths:
     nothing of the payoff, so its ending close to it checks the policy.
     """
 
-    def __init__(self, problem: "TerminalWealthProblem", answer: Answer, steps: int, measure: str) -> None:
+    def __init__(self, problem: FundProblem, answer: Answer, steps: int, measure: str) -> None:
         self.problem, self.answer, self.market = problem, answer, problem.economy()
-        self.times = dates(self.market.horizon, steps)
+        self.times = Strategy.dates(self.market.horizon, steps)
         self.clock = self.market.clock(self.times)
-        self.risk_prices = self.market.risk_prices[:, None] * is_pricing(measure)
+        self.risk_prices = self.market.risk_prices[:, None] * is_risk_neutral(measure)
         self.yardsticks = problem.yardsticks()
         rows, bonds = self.market.clock(answer["time"]), self.market.log_bond(answer["time"][:, None])
         self.surfaces = {
@@ -63,10 +61,10 @@ class FundPaths:
             density_panels=[["wealth" + key, *risky] for key in funds],
         )
 
-    def advance(self, step: int, state: State, noise: Array) -> State:
+    def advance(self, step: int, state: State, increments: Array) -> State:
         market, (start, end) = self.market, self.times[step : step + 2]
-        noise = np.atleast_2d(noise) - self.risk_prices * (end - start)
-        change, short_rate = market.advance(start, end, state["short_rate"], noise)
+        increments = np.atleast_2d(increments) - self.risk_prices * (end - start)
+        change, short_rate = market.advance(start, end, state["short_rate"], increments)
         after = {"state": state["state"] + change, "short_rate": short_rate}
 
         asset, tick = market.asset[1], self.clock[step + 1] - self.clock[step]

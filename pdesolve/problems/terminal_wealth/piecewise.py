@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from pdesolve.core.arrays import Array
+from pdesolve.typing import Array
 
 # Stands for an infinite state, and keeps the arithmetic finite.
 FAR = 1e6

@@ -6,22 +6,19 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from pdesolve.core.answer import Answer, Field
-from pdesolve.core.charts import Chart, Line, Mark, Rule
-from pdesolve.core.errors import InputError
-from pdesolve.core.parameters import parameter
-from pdesolve.core.problem import plot
-from pdesolve.core.units import RATE, VOLATILITY, YEARS
+from pdesolve import Answer, Chart, Field, InputError, Line, Rule, parameter, plot
 from pdesolve.problems.terminal_wealth.base import (
-    Plan,
+    OptimalFunds,
     TerminalWealthProblem,
-    Yardstick,
     risk_aversion_of,
     stock_shares,
 )
+from pdesolve.problems.terminal_wealth.funds import Yardstick
 from pdesolve.problems.terminal_wealth.markets import BlackScholes, Market, Vasicek
 from pdesolve.problems.terminal_wealth.piecewise import Claim, Power
 from pdesolve.problems.terminal_wealth.valuation import ExactValuer, Valuer
+from pdesolve.typing import Mark
+from pdesolve.units import RATE, VOLATILITY, YEARS
 
 _VASICEK = ("mean_reversion", "long_rate", "rate_volatility", "correlation", "rate_risk_price")
 _PLOTTED_MEMBERS = (0.5, 1.0, 2.0, 4.0)
@@ -93,7 +90,7 @@ class RateGuarantee(TerminalWealthProblem):
                 "so the guarantee alone costs all the wealth or more. Set it below the zero yield."
             )
 
-    def plan(self, valuer: Valuer) -> Plan:
+    def plan(self, valuer: Valuer) -> OptimalFunds:
         market = valuer.market
         log_share, wealth = _insured_fund(valuer, self.pool, self.guaranteed_rate)
         sensitivity = self.sensitivity(valuer, [wealth])
@@ -111,7 +108,7 @@ class RateGuarantee(TerminalWealthProblem):
         }
         unused = [name for name in _VASICEK if getattr(self, name) != type(self).model_fields[name].default]
         notes = [f'{", ".join(unused)}: used only with market = "vasicek".'] * bool(unused and market.factors == 1)
-        return Plan([[wealth]], results, notes=notes, ceilings={"fund_share": 1.0, "wealth_equivalent": 1.0})
+        return OptimalFunds([[wealth]], results, notes=notes, ceilings={"fund_share": 1.0, "wealth_equivalent": 1.0})
 
     def _bond_share(self, market: Market, time: Any, sensitivity: Any) -> Any:
         # With no premium the growth portfolio is as safe as the bond, and the free fund's split is the limit.

@@ -8,10 +8,10 @@ from functools import cache
 import numpy as np
 import scipy
 
-from pdesolve.core.arrays import Array
-from pdesolve.core.errors import ConvergenceError
+from pdesolve import ConvergenceError
 from pdesolve.problems.terminal_wealth.markets import Market
 from pdesolve.problems.terminal_wealth.piecewise import Claim, Moment, Power
+from pdesolve.typing import Array
 
 # Nearer to log utility than this, a power mean loses more digits than interpolation does.
 _SMALLEST_EXPONENT = 1e-5
@@ -23,7 +23,7 @@ class Valuer(ABC):
     """A method of the terminal-wealth problems. A model is written once, against this."""
 
     # A budget that is met to this relative error is met.
-    noise: float
+    rounding: float
 
     def __init__(self, market: Market) -> None:
         self.market = market
@@ -75,7 +75,7 @@ class Valuer(ABC):
         @cache
         def miss(unknown: float) -> float:
             found = min(max(overspend(unknown), -_LARGEST_MISS), _LARGEST_MISS)
-            return 0.0 if abs(found) < self.noise else found
+            return 0.0 if abs(found) < self.rounding else found
 
         near, step = guess, -1.2 * max(-1.0, min(miss(guess), 1.0))
         for _ in range(_MOST_EXPANSIONS):
@@ -92,7 +92,7 @@ class Valuer(ABC):
 class ExactValuer(Valuer):
     """Truncated lognormal moments. `bias` adds that multiple of its rounding bound to each, to show what it does."""
 
-    noise = 4e-16
+    rounding = 4e-16
 
     def __init__(self, market: Market, bias: float = 0.0) -> None:
         super().__init__(market)

@@ -6,11 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pdesolve.core.answer import Answer
-from pdesolve.core.arrays import Array
-from pdesolve.core.charts import Chart, Line, Mark, Rule, Style
+from pdesolve import Answer, Chart, Line, Rule
 from pdesolve.problems.with_profits.fund_grid import FundGrid, largest_multiplier, stationary_moments
 from pdesolve.problems.with_profits.series import Fund, long_run, mean_first_bonus, stationary_waits, threshold_waits
+from pdesolve.typing import Array, Mark, Style
 
 _MULTIPLIER = "multiplier (stocks / surplus)"
 _NO_LAW = "no stationary law"

@@ -9,12 +9,11 @@ from typing import Self
 import numpy as np
 import scipy
 
-from pdesolve.core.arrays import Array
-from pdesolve.core.errors import ConvergenceError, InputError
+from pdesolve import ConvergenceError, Estimate, InputError, Resolution
 from pdesolve.finance.random_walks import infinite_sum
-from pdesolve.grids.spec import Resolution, TooCoarse
 from pdesolve.problems.with_profits.reflected_walk import ReflectedWalk
-from pdesolve.problems.with_profits.series import EPS, Figure, Fund
+from pdesolve.problems.with_profits.series import EPS, Fund, deviation
+from pdesolve.typing import Array
 
 # Past this standard deviation of a step, the weights of the payout's square underflow.
 MAX_SPREAD = 10.0
@@ -46,7 +45,7 @@ class FundGrid:
         else:
             spacing = length / resolution.refined((resolution.grid.nodes or 2) - 1)
         if spacing > _WIDEST_SPACING and resolution.level < 0:
-            raise TooCoarse
+            raise ConvergenceError("This grid has too few nodes to be halved again.")
         if spacing > _WIDEST_SPACING or (spacing < _NARROWEST_SPACING and resolution.pinned):
             fewest, most = math.ceil(length / _WIDEST_SPACING) + 1, math.floor(length / _NARROWEST_SPACING)
             raise InputError(f"grid: nodes must be from {fewest:,} to {most:,} for this fund. Or give a tolerance.")
@@ -65,7 +64,7 @@ class FundGrid:
             tilt=2 * fund.spread,
         )
 
-    def payouts(self) -> dict[str, Figure]:
+    def payouts(self) -> dict[str, Estimate]:
         """The payout's mean and deviation from the threshold and, if there is one, from the stationary law."""
         fund, rounding = self.fund, 8 * EPS * (self.fund.dates + 10)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -73,13 +72,13 @@ class FundGrid:
             starts = {"payout": _gain(self._surplus(0.0), first[0], second[0])}
             if fund.is_stationary:
                 starts["stationary_payout"] = self._stationary_gain(first, second)
-            figures: dict[str, Figure] = {}
+            figures: dict[str, Estimate] = {}
             for name, (gain, square, size) in starts.items():
-                mean, variance = Figure(1 + gain, rounding * (1 + gain)), Figure(square - gain**2, rounding * size)
+                mean, variance = Estimate(1 + gain, rounding * (1 + gain)), Estimate(square - gain**2, rounding * size)
                 figures |= fund.payout(name, mean, variance)
         return figures
 
-    def long_run(self) -> dict[str, Figure]:
+    def long_run(self) -> dict[str, Estimate]:
         """The wait between bonuses, and the mean funding ratio and bonus, of a stationary fund."""
         fund, walk = self.fund, self.walk
         rounding = 200 * EPS + 3 * fund.descent_rounding
@@ -88,10 +87,10 @@ class FundGrid:
         mean_surplus = walk.stationary_law @ surplus + surplus[-1] * self._tail(lambda fall: fall)
         bonus = walk.stationary_mean(walk.undershoot(self._bonus), beyond=0.0)
         return {
-            "mean_wait": Figure(wait, rounding * wait).times(fund.interval),
-            "wait_deviation": Figure(variance, rounding * (variance + wait**2)).root().times(fund.interval),
-            "stationary_funding_ratio": Figure(1 + mean_surplus, rounding * mean_surplus),
-            "stationary_mean_bonus": Figure(bonus, rounding * bonus),
+            "mean_wait": Estimate(wait, rounding * wait) * fund.interval,
+            "wait_deviation": deviation(Estimate(variance, rounding * (variance + wait**2))) * fund.interval,
+            "stationary_funding_ratio": Estimate(1 + mean_surplus, rounding * mean_surplus),
+            "stationary_mean_bonus": Estimate(bonus, rounding * bonus),
         }
 
     def funding_law(self, points: int = 200) -> tuple[Array, Array]:
@@ -104,7 +103,7 @@ class FundGrid:
         logs = np.log(np.maximum(walk.exceedance()[: len(inside)], 1e-300)) + 2 * fund.descent * inside
         return 1 + self._surplus(depths), np.exp(np.interp(depths, inside, logs) - 2 * fund.descent * depths)
 
-    def best(self, aversion: float) -> dict[str, Figure]:
+    def best(self, aversion: float) -> dict[str, Estimate]:
         """The multiplier that maximises the stationary mean less `aversion` times the variance, and its payout.
 
         The moments are interpolated around the peak, which keeps the result smooth in the spacing. The error
@@ -118,7 +117,7 @@ class FundGrid:
             raise ConvergenceError("The payout overflows near the best multiplier. Use a shorter horizon.")
         fine, rough = (_peak(window, moments, aversion, degree) for degree in (_SEARCH_DEGREE, _SEARCH_DEGREE - 1))
         names = ("best_multiplier", "best_payout_mean", "best_payout_deviation")
-        return {name: Figure(a, 2 * abs(a - b)) for name, a, b in zip(names, fine, rough, strict=True)}
+        return {name: Estimate(a, 2 * abs(a - b)) for name, a, b in zip(names, fine, rough, strict=True)}
 
     def _surplus(self, depth: Array | float) -> Array:
         return (self.fund.threshold - 1) * np.exp(-self.fund.spread * depth)
@@ -189,8 +188,8 @@ def _gain(surplus: Array, first: Array, second: Array) -> Array:
     return np.array([(first - surplus) / ratio, size - 2 * surplus * first / ratio**2, size])
 
 
-def _objective(mean: Array, deviation: Array, aversion: float) -> Array:
-    return mean - aversion * deviation**2 if aversion else mean
+def _objective(mean: Array, spread: Array, aversion: float) -> Array:
+    return mean - aversion * spread**2 if aversion else mean
 
 
 @lru_cache(maxsize=16)
@@ -198,9 +197,9 @@ def _rough_best(fund: Fund, aversion: float) -> float:
     """The best multiplier to three digits. A scan comes first, since there may be two peaks."""
 
     def loss(log_odds: float, spacing: float) -> float:
-        mean, deviation = stationary_moments(FundGrid(replace(fund, multiplier=multiplier(log_odds)), spacing))
+        mean, spread = stationary_moments(FundGrid(replace(fund, multiplier=multiplier(log_odds)), spacing))
         with np.errstate(over="ignore", invalid="ignore"):
-            return float(np.nan_to_num(-_objective(mean, deviation, aversion), nan=1e300, posinf=1e300))
+            return float(np.nan_to_num(-_objective(mean, spread, aversion), nan=1e300, posinf=1e300))
 
     def multiplier(log_odds: float) -> float:
         return largest_multiplier(fund) * float(scipy.special.expit(log_odds))

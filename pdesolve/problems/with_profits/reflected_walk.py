@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from pdesolve.core.arrays import Array
+from pdesolve.typing import Array
 
 Moves: TypeAlias = NDArray[np.integer]
 # Steps further than this from their mean have no weight in double precision.

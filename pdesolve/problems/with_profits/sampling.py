@@ -7,9 +7,10 @@ import math
 
 import numpy as np
 
-from pdesolve.core.arrays import Array
+from pdesolve import Estimate
 from pdesolve.finance.random_walks import renewal
-from pdesolve.problems.with_profits.series import EPS, Figure, Fund
+from pdesolve.problems.with_profits.series import EPS, Fund, deviation
+from pdesolve.typing import Array
 
 _BATCHES = 32
 _STANDARD_ERRORS = 4.0
@@ -51,7 +52,7 @@ class Sampler:
             for sample in samplers:
                 sample(batch, steps // (_BATCHES * len(samplers)))
 
-    def figures(self) -> dict[str, Figure]:
+    def figures(self) -> dict[str, Estimate]:
         """Each estimate, with four of the jackknife's standard errors."""
         fund, sums = self.fund, self._sums
         with np.errstate(over="ignore", invalid="ignore"):
@@ -66,13 +67,13 @@ class Sampler:
             figures |= self._payout("stationary_payout", total / length[:, None])
         unseen = _UNSEEN / count[0]
         return figures | {
-            "mean_wait": _jackknife(length / count, unseen).times(fund.interval),
-            "wait_deviation": _jackknife(square / count - (length / count) ** 2, unseen).root().times(fund.interval),
+            "mean_wait": _jackknife(length / count, unseen) * fund.interval,
+            "wait_deviation": deviation(_jackknife(square / count - (length / count) ** 2, unseen)) * fund.interval,
             "stationary_funding_ratio": _jackknife(ratios / length, unseen * (fund.threshold - 1) * fund.spread),
             "stationary_mean_bonus": _jackknife(bonuses / length),
         }
 
-    def _payout(self, name: str, moments: Array) -> dict[str, Figure]:
+    def _payout(self, name: str, moments: Array) -> dict[str, Estimate]:
         mean, square = moments.T
         rounding = 8 * EPS * self.fund.dates
         return self.fund.payout(name, _jackknife(mean, rounding), _jackknife(square - mean**2, rounding))
@@ -137,8 +138,8 @@ def _leave_one_out(batches: Array) -> Array:
     return np.concatenate([total, total - batches])
 
 
-def _jackknife(estimates: Array, floor: float = 0.0) -> Figure:
+def _jackknife(estimates: Array, floor: float = 0.0) -> Estimate:
     # Scaled first, since the square of a second moment may overflow.
     size = float(np.abs(estimates).max()) or 1.0
     standard_error = size * math.sqrt((_BATCHES - 1) * np.var(estimates[1:] / size))
-    return Figure(float(estimates[0]), _STANDARD_ERRORS * standard_error + floor + 8 * EPS * size)
+    return Estimate(float(estimates[0]), _STANDARD_ERRORS * standard_error + floor + 8 * EPS * size)

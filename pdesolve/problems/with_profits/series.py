@@ -11,31 +11,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from pdesolve.core.arrays import Array
+from pdesolve import Estimate
 from pdesolve.finance.random_walks import LogLaw, gaussian_entrance, infinite_sum, renewal, renewal_counts
+from pdesolve.typing import Array
 
 EPS = float(np.finfo(float).eps)
 # A sum's tail is found by subtraction until it has decayed by this power of e, and beyond that term by term.
 _SHALLOW_TAIL = 7.0
 _DEEP_TAIL = 30.0
-
-
-class Figure(NamedTuple):
-    """A number and its absolute error."""
-
-    value: float
-    error: float
-
-    def times(self, factor: float) -> "Figure":
-        return Figure(self.value * factor, self.error * factor)
-
-    def root(self) -> "Figure":
-        """The deviation for this variance, which rounding may have made negative."""
-        variance = max(self.value, 0.0)
-        value = math.sqrt(variance)
-        return Figure(
-            value, self.error / max(value + math.sqrt(max(variance - self.error, 0.0)), self.error**0.5, 1e-300)
-        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,17 +74,22 @@ class Fund:
         """log E[exp(−power·S₁)]."""
         return power * self.spread * (self.descent + power * self.spread / 2)
 
-    def payout(self, name: str, mean: Figure, variance: Figure) -> dict[str, Figure]:
+    def payout(self, name: str, mean: Estimate, variance: Estimate) -> dict[str, Estimate]:
         """A payout's mean and deviation, from its moments in units of the riskless payout."""
         if self.is_riskless:
-            mean, variance = Figure(1.0, 4 * EPS), Figure(0.0, 0.0)
+            mean, variance = Estimate(1.0, 4 * EPS), Estimate(0.0, 0.0)
         return {
-            f"{name}_mean": mean.times(self.riskless_payout),
-            f"{name}_deviation": variance.root().times(self.riskless_payout),
+            f"{name}_mean": mean * self.riskless_payout,
+            f"{name}_deviation": deviation(variance) * self.riskless_payout,
         }
 
 
-def threshold_payout(fund: Fund) -> dict[str, Figure]:
+def deviation(variance: Estimate) -> Estimate:
+    """The root of a variance, which rounding may have made negative."""
+    return Estimate.of(lambda square: np.sqrt(np.maximum(square, 0.0)), variance)
+
+
+def threshold_payout(fund: Fund) -> dict[str, Estimate]:
     """The payout's mean and deviation from the threshold, by renewal at the first bonus."""
     share = fund.surplus_share
     with np.errstate(over="ignore", invalid="ignore"):
@@ -109,10 +97,10 @@ def threshold_payout(fund: Fund) -> dict[str, Figure]:
         mean = renewal(*((1 - share) * plain + share * once))[-1]
         square = renewal(*((1 - share) ** 2 * plain + 2 * share * (1 - share) * once + share**2 * twice))[-1]
         rounding = 2 * EPS * fund.dates * (2 + fund.spread * (abs(fund.descent) + 4 * fund.spread))
-        return fund.payout("payout", Figure(mean, rounding * mean), Figure(square - mean**2, 3 * rounding * square))
+        return fund.payout("payout", Estimate(mean, rounding * mean), Estimate(square - mean**2, 3 * rounding * square))
 
 
-def long_run(fund: Fund) -> dict[str, Figure]:
+def long_run(fund: Fund) -> dict[str, Estimate]:
     """The wait between bonuses, and the mean funding ratio and bonus, of a stationary fund."""
     log_wait, log_surplus, plain_sum = _spitzer_sum(fund, 0, -1), _spitzer_sum(fund, 1, -1), _spitzer_sum(fund, 0, 0)
     wait = math.exp(log_wait.value)
@@ -120,13 +108,13 @@ def long_run(fund: Fund) -> dict[str, Figure]:
     variance = wait * (2 * plain_sum.value - math.expm1(log_wait.value))
     variance_error = 3 * variance * wait_error + wait * (2 * plain_sum.error + wait * log_wait.error)
     fill = math.exp(log_surplus.value - log_wait.value)
-    surplus = Figure(fill, fill * (log_surplus.error + wait_error)).times(fund.threshold - 1)
+    surplus = Estimate(fill, fill * (log_surplus.error + wait_error)) * (fund.threshold - 1)
     return {
-        "mean_wait": Figure(wait, wait * wait_error).times(fund.interval),
-        "wait_deviation": Figure(variance, variance_error).root().times(fund.interval),
-        "stationary_funding_ratio": Figure(1 + surplus.value, surplus.error + EPS),
+        "mean_wait": Estimate(wait, wait * wait_error) * fund.interval,
+        "wait_deviation": deviation(Estimate(variance, variance_error)) * fund.interval,
+        "stationary_funding_ratio": Estimate(1.0, EPS) + surplus,
         # In stationarity the bonuses take away just what the surplus earns.
-        "stationary_mean_bonus": surplus.times(math.expm1(fund.log_growth(1)) / fund.threshold),
+        "stationary_mean_bonus": surplus * (math.expm1(fund.log_growth(1)) / fund.threshold),
     }
 
 
@@ -185,10 +173,10 @@ def _weighted_law(fund: Fund, power: int, count: int) -> LogLaw:
     return LogLaw(survival + growth, entrance + growth)
 
 
-def _spitzer_sum(fund: Fund, power: int, exponent: int) -> Figure:
+def _spitzer_sum(fund: Fund, power: int, exponent: int) -> Estimate:
     """Σ k^exponent·E[exp(−power·S_k); S_k > 0] over k ≥ 1."""
     decay, tilted = fund.descent**2 / 2, fund.descent + power * fund.spread
-    return Figure(
+    return Estimate(
         *infinite_sum(
             lambda k: k**exponent * np.exp(-decay * k) * scipy.special.erfcx(tilted * np.sqrt(k / 2)) / 2, decay
         )

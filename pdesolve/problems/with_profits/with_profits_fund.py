@@ -7,20 +7,27 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from pdesolve.accuracy.methods import grid_method
-from pdesolve.accuracy.refinement import Refinement
-from pdesolve.core.answer import Answer, Field
-from pdesolve.core.charts import Chart
-from pdesolve.core.errors import ConvergenceError, InputError
-from pdesolve.core.parameters import parameter
-from pdesolve.core.problem import Problem, direct_method, plot
-from pdesolve.core.units import RATE, VOLATILITY, YEARS
-from pdesolve.grids.spec import Grid, Resolution
+from pdesolve import (
+    Answer,
+    Chart,
+    ConvergenceError,
+    Estimate,
+    Field,
+    InputError,
+    Problem,
+    Resolution,
+    direct_method,
+    grid_method,
+    parameter,
+    plot,
+    solve,
+)
 from pdesolve.problems.with_profits import charts
 from pdesolve.problems.with_profits import series as with_profits
 from pdesolve.problems.with_profits.fund_grid import MAX_SPREAD, FundGrid
 from pdesolve.problems.with_profits.sampling import Sampler
-from pdesolve.problems.with_profits.series import EPS, Figure, Fund
+from pdesolve.problems.with_profits.series import EPS, Fund
+from pdesolve.units import RATE, VOLATILITY, YEARS
 
 # The most bonus dates before the horizon, and the length of the waiting-time curves.
 MAX_BONUS_DATES = 10_000
@@ -58,6 +65,8 @@ class WithProfitsFund(Problem):
         "best_payout_mean": "stationary mean payout at the best multiplier; with optimise",
         "best_payout_deviation": "standard deviation of that payout; with optimise",
     }
+
+    _finds_waits: ClassVar[bool] = True
 
     multiplier: float = parameter(1.5, "stocks held as a multiple of the surplus", at_least=0)
     threshold: float = parameter(1.5, "funding ratio above which a bonus is paid", at_least=1, at_most=1e6)
@@ -114,10 +123,9 @@ class WithProfitsFund(Problem):
         figures = with_profits.threshold_payout(fund)
         stats = {"terms": fund.dates}
         if fund.is_stationary or self._has_best:
-            plan = Refinement(self._payouts_on_grid, self.scales, Grid(), min_levels=4, max_work=_MAX_GRID_WORK)
-            grid = plan.to_tolerance(tol)
-            figures = {name: Figure(value, grid.errors[name]) for name, value in grid.results.items()} | figures
-            stats |= grid.stats
+            grid = solve(_PayoutsAlone(**self.params), method="grid", tol=tol)
+            figures = grid.estimates | figures
+            stats |= {name: grid.stats[name] for name in ("nodes", "steps", "levels", "extrapolated", "work")}
         if fund.is_stationary:
             figures |= with_profits.long_run(fund)
         return self._answer(figures, stats)
@@ -126,7 +134,7 @@ class WithProfitsFund(Problem):
     def grid(self, resolution: Resolution) -> Answer:
         """The funding ratio's transition operator on a grid, with one step for each bonus date."""
         grid = FundGrid.at(self.fund, resolution)
-        return self._on_grid(grid, grid.long_run() if self.fund.is_stationary else {})
+        return self._on_grid(grid, grid.long_run() if self.fund.is_stationary and self._finds_waits else {})
 
     @direct_method("simulation", tol=1e-2)
     def simulation(self, tol: float) -> Answer:
@@ -175,35 +183,26 @@ class WithProfitsFund(Problem):
     def _has_best(self) -> bool:
         return self.optimise != "none" and self.risk_premium > 0 and self.threshold > 1
 
-    def _payouts_on_grid(self, resolution: Resolution) -> Answer:
-        return self._on_grid(FundGrid.at(self.fund, resolution), {})
-
-    def _on_grid(self, grid: FundGrid, figures: dict[str, Figure]) -> Answer:
+    def _on_grid(self, grid: FundGrid, figures: dict[str, Estimate]) -> Answer:
         figures = figures | grid.payouts()
         if self._has_best:
             figures |= grid.best(self.variance_aversion if self.optimise == "mean-variance" else 0.0)
         return self._answer(figures, {"nodes": len(grid.walk.nodes), "steps": grid.fund.dates})
 
-    def _answer(self, figures: Mapping[str, Figure], stats: dict[str, int]) -> Answer:
+    def _answer(self, figures: Mapping[str, Estimate], stats: dict[str, int]) -> Answer:
         fund, notes = self.fund, self._notes()
         exact = {
             "payout_floor": fund.riskless_payout / fund.threshold,
             "multiplier_limit": max(fund.multiplier_limit, 0),
         }
-        figures = {**figures, **{name: Figure(value, 4 * EPS * value) for name, value in exact.items()}}
-        kept = {name: figures[name] for name in self.outputs if name in figures and np.isfinite(figures[name]).all()}
+        figures = {**figures, **{name: Estimate(value, 4 * EPS * value) for name, value in exact.items()}}
+        finite = {name for name, figure in figures.items() if math.isfinite(figure.value + figure.error)}
+        kept = {name: figures[name] for name in self.outputs if name in finite}
         if "payout_mean" not in kept:
             raise ConvergenceError("payout_mean is too large for floating point. Use a lower multiplier or horizon.")
         if "payout_deviation" not in kept:
             notes.append("The payout's variance is too large for floating point, so its deviation is left out.")
-        return Answer(
-            results={name: float(figure.value) for name, figure in kept.items()},
-            errors={name: float(figure.error) for name, figure in kept.items()},
-            fields=self._curves,
-            stats=stats,
-            bounds=dict.fromkeys(kept, (0.0, math.inf)),
-            notes=notes,
-        )
+        return Answer(kept, {}, self._curves, stats, dict.fromkeys(kept, (0.0, math.inf)), notes)
 
     def _notes(self) -> list[str]:
         fund, notes = self.fund, []
@@ -249,3 +248,9 @@ class WithProfitsFund(Problem):
             fields["funding_ratio"] = Field(ratios, ("funding_ratio",), "funding ratio")
             fields["stationary_law"] = Field(below, ("funding_ratio",), "stationary probability of a lower ratio")
         return fields
+
+
+class _PayoutsAlone(WithProfitsFund):
+    """What the series leave to the grid."""
+
+    _finds_waits: ClassVar[bool] = False

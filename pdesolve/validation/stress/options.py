@@ -54,14 +54,14 @@ def _by_quadrature(option: Any) -> Answer:
     sign, left, normal = option.sign, option.maturity - date, scipy.special.ndtr
     spread, early_spread = volatility * math.sqrt(left), volatility * math.sqrt(date)
     # Simpson's rule on an even mesh cannot step over a kink unseen, as an adaptive rule can.
-    noise, step = np.linspace(-9, 9 + early_spread, 400_001, retstep=True)
-    before = option.spot * np.exp((rate - dividend_yield) * date - early_spread**2 / 2 + early_spread * noise)
+    shock, step = np.linspace(-9, 9 + early_spread, 400_001, retstep=True)
+    before = option.spot * np.exp((rate - dividend_yield) * date - early_spread**2 / 2 + early_spread * shock)
     after = np.maximum(before - amount, 1e-200)
     stock, cash = after * math.exp(-dividend_yield * left), strike * math.exp(-rate * left)
     high = np.log(stock / cash) / spread + spread / 2
     held = sign * (stock * normal(sign * high) - cash * normal(sign * (high - spread)))
     best = np.maximum(held, np.maximum(sign * (before - strike), sign * (after - strike)))
-    weighted = best * np.exp(-rate * date - noise**2 / 2) / math.sqrt(2 * math.pi)
+    weighted = best * np.exp(-rate * date - shock**2 / 2) / math.sqrt(2 * math.pi)
     fine, coarse = (scipy.integrate.simpson(weighted[::gap], dx=gap * step) for gap in (1, 4))
     return Answer({"price": fine}, {"price": abs(fine - coarse) + 1e-12 * max(option.spot, strike)})
 

@@ -8,8 +8,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pdesolve
-from pdesolve import Axis, Control, ConvergenceError, EquilibriumEquation, Grid, InputError, Linear, StateConstraint
-from pdesolve.grids.spec import Resolution
+from pdesolve import (
+    Axis,
+    Control,
+    ConvergenceError,
+    EquilibriumEquation,
+    Grid,
+    InputError,
+    Linear,
+    Resolution,
+    StateConstraint,
+)
 from pdesolve.problems.mean_risk.budget import Reserve
 
 SAVER = {"aversion": "constant", "variance_aversion": 1.2, "wealth": 1, "horizon": 20, "rate": 0.03, "drift": 0.0795}

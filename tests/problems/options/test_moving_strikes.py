@@ -8,8 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pdesolve
-from pdesolve import Axis, ConvergenceError, InputError, LinearEquation
-from pdesolve.grids.spec import Grid, Resolution
+from pdesolve import Axis, ConvergenceError, Grid, InputError, LinearEquation, Resolution
 from pdesolve.problems.savers.surrender_guarantee import _fund
 
 SHORT = {"horizon": 4, "monitoring": 1}

@@ -8,7 +8,6 @@ import pytest
 
 import pdesolve
 from pdesolve.problems.terminal_wealth.piecewise import Claim
-from pdesolve.solvers.obstacle import LinearEquation
 
 NAMES = ("rate-guarantee", "guarantee-design", "benchmark-fee", "manager-competition")
 MODELS = {
@@ -64,7 +63,8 @@ def budgets(solution):
 
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize(
-    ("method", "others"), [("pde", [(Claim, "moment"), (Claim, "mean_log")]), ("exact", [(LinearEquation, "solve")])]
+    ("method", "others"),
+    [("pde", [(Claim, "moment"), (Claim, "mean_log")]), ("exact", [(pdesolve.Resolution, "solve")])],
 )
 def test_neither_method_uses_the_other(name, method, others, monkeypatch):
     for owner, attribute in others:

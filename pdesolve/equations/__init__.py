@@ -1,0 +1,1 @@
+"""What users state: equations, controls and events. They check themselves, and import no solver."""

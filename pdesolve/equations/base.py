@@ -1,0 +1,144 @@
+"""What all equations state: a diffusion with rewards, its edges, its events and any right to stop."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
+
+from pdesolve.core.arrays import Coefficient
+from pdesolve.core.errors import InputError
+from pdesolve.equations.controls import Control
+from pdesolve.grids.axis import Axis
+from pdesolve.grids.edges import Edge, Linear
+
+Solved = TypeVar("Solved", covariant=True)
+
+
+class Jump(NamedTuple):
+    """At `time` the state moves from x to `to(x)`, a function that bends at `kinks`."""
+
+    time: float
+    to: Callable[..., Any]
+    kinks: Sequence[float] = ()
+
+
+class Shift(NamedTuple):
+    """The derivatives of the coefficients by one parameter, each a number or a function of (t, x)."""
+
+    drift: Coefficient = 0.0
+    volatility: Coefficient = 0.0
+    discount: Coefficient = 0.0
+
+
+class Solver(Protocol[Solved]):
+    def solve(self, equation: Equation) -> Solved: ...
+
+
+def absent(value: Any) -> Any:
+    """Takes a field out of a kind of equation for which it makes no sense."""
+    return field(default_factory=lambda: value, init=False, repr=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Equation:
+    """The fields that the four kinds of equation share. Each coefficient is a number or a NumPy function.
+
+    Attributes
+    ----------
+    horizon, terminal
+        V(horizon, x) = terminal(x), or the obstacle if stopping is allowed then and is better. With
+        `horizon=math.inf` nothing depends on time, and `terminal` is an optional first guess at the value.
+    drift, volatility
+        The state follows dx = drift dt + volatility dW.
+    discount, source
+        The rate of discounting, and the reward for each year.
+    axis, edges
+        The range of x, and the conditions at its lower and upper end.
+    obstacle
+        The reward for stopping, or its cost when minimising: a function of (t, x).
+    exercise_times, exercise_from
+        Stopping is allowed at these times, or at all times if None; and never before `exercise_from`.
+    minimise
+        Decide, and stop, so as to make the value least.
+    without_stopping
+        Also solve with stopping forbidden, on the same grid.
+    kinks
+        States at which `terminal` or `obstacle` bends or jumps.
+    breaks
+        Times at which a coefficient, a limit or the obstacle bends or jumps.
+    jumps
+        Sudden moves of the state. Stopping at such a time is allowed just before and just after.
+    start
+        Today's state, at which the results are read.
+    """
+
+    _results: ClassVar[tuple[str, ...]] = ("value", "slope", "curvature", "boundary")
+    _edge_kinds: ClassVar[Any] = Edge
+
+    horizon: float
+    axis: Axis
+    terminal: Coefficient = 0.0
+    controls: Mapping[str, Control] = field(default_factory=dict)
+    drift: Coefficient = 0.0
+    volatility: Coefficient = 0.0
+    discount: Coefficient = 0.0
+    source: Coefficient = 0.0
+    obstacle: Coefficient | None = None
+    exercise_times: Sequence[float] | None = None
+    exercise_from: float = 0.0
+    minimise: bool = False
+    without_stopping: bool = False
+    edges: tuple[Edge, Edge] = (Linear(), Linear())
+    kinks: Sequence[float] = ()
+    breaks: Sequence[float] = ()
+    jumps: Sequence[Jump] = ()
+    sensitivities: Mapping[str, Shift] = field(default_factory=dict)
+    start: Any = None
+
+    def __post_init__(self) -> None:
+        if not self.horizon > 0:
+            raise InputError(f"horizon must be positive, or math.inf for none; got {self.horizon}.")
+        if len(self.edges) != 2 or not all(isinstance(edge, self._edge_kinds) for edge in self.edges):
+            kinds = ", ".join(kind.__name__ for kind in self._edge_kinds.__args__)
+            raise InputError(f"edges must be a pair, each of one of these kinds: {kinds}.")
+        self._check_controls()
+        self._check_times()
+
+    def solve(self, resolution: Solver[Solved]) -> Solved:
+        """Solve on the one grid of a `Resolution`, which gives a `GridSolution`."""
+        return resolution.solve(self)
+
+    @property
+    def sign(self) -> float:
+        """1 when maximising, and −1 when minimising."""
+        return -1.0 if self.minimise else 1.0
+
+    @property
+    def _stops_any_time(self) -> bool:
+        return self.obstacle is not None and self.exercise_times is None
+
+    def _check_controls(self) -> None:
+        if not isinstance(self.controls, Mapping) or not all(isinstance(c, Control) for c in self.controls.values()):
+            raise InputError('controls must map names to Controls, such as {"share": Control(0, 1)}.')
+        if taken := [name for name in self.controls if name in self._results]:
+            raise InputError(f"controls: {taken[0]!r} is the name of another result. Rename the control.")
+
+    def _check_times(self) -> None:
+        dates = () if self.exercise_times is None else self.exercise_times
+        if self.obstacle is None and self.exercise_times is not None:
+            raise InputError("exercise_times needs an obstacle: give the reward for stopping.")
+        if self.horizon == math.inf and (len(self.breaks) or len(self.jumps) or len(dates) or self.exercise_from):
+            raise InputError(
+                "With no horizon nothing depends on time. Remove breaks, jumps, exercise_times and exercise_from, "
+                "or set a horizon."
+            )
+        if not all(0 <= time <= self.horizon for time in dates):
+            raise InputError(f"exercise_times must lie between 0 and the horizon, {self.horizon:g}.")
+        if not all(0 < jump.time <= self.horizon for jump in self.jumps):
+            raise InputError(f"Each jump's time must be above 0 and at most the horizon, {self.horizon:g}.")
+
+    def _need_horizon(self) -> None:
+        if self.horizon == math.inf:
+            raise InputError(f"horizon must be finite in a {type(self).__name__}. Give it in years.")

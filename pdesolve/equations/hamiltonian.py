@@ -1,0 +1,206 @@
+"""Choosing the best controls at every node, from the value's derivatives."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdesolve import kernels
+from pdesolve.core.arrays import Array, Coefficient, evaluate
+from pdesolve.core.errors import InputError
+from pdesolve.equations.base import Equation
+from pdesolve.equations.controls import Control
+from pdesolve.equations.search import search
+
+TERMS = ("drift", "volatility", "discount", "source")
+# Gains in the Hamiltonian below these shares of its terms do not count.
+_RIVAL_MARGIN = 1e-9
+_FLAT = 1e-12
+
+
+class Policy(NamedTuple):
+    """The controls at each node, and the rows of TERMS that they give.
+
+    `contested` says that a first-order condition was beaten somewhere, and `unbounded` names a control
+    and a node at which the Hamiltonian has no optimum.
+    """
+
+    controls: list[Array]
+    terms: Array
+    contested: bool = False
+    unbounded: tuple[str, int] | None = None
+
+
+class Chooser:
+    """Optimises drift V_x + ½ volatility² V_xx − discount V + source over the controls, at fixed t and x.
+
+    `functions` holds the TERMS, each a number or a function of (t, x, *controls), and `sign` is 1 to
+    maximise or −1 to minimise. Use it under `np.errstate(all="ignore")`.
+    """
+
+    def __init__(
+        self, controls: Mapping[str, Control], functions: Sequence[Coefficient], sign: float, t: float, x: Array
+    ) -> None:
+        self.names, self.controls = list(controls), list(controls.values())
+        self.functions, self.sign, self.t, self.x = functions, sign, t, x
+        self.limits = [self._limits(name, control) for name, control in controls.items()]
+        self.ruled = [k for k, control in enumerate(self.controls) if control.best and not control.opponent]
+        self.searched = [k for k, control in enumerate(self.controls) if not control.best]
+
+    @classmethod
+    def of(cls, equation: Equation, t: float, x: Array) -> "Chooser":
+        return cls(equation.controls, [getattr(equation, name) for name in TERMS], equation.sign, t, x)
+
+    def choose(self, local: Array, last: Policy | None = None, challenge: bool = True, flat: float = _FLAT) -> Policy:
+        """The best policy, given `local` as in kernels.bellman. Searches start from the `last` policy.
+
+        A first-order condition also holds at the worst control, and knows nothing of upwinding. With
+        `challenge` it has to beat the limits, its own one-sided forms and the last policy.
+        """
+        trial = [
+            self._rule(k, local[0], local[1], local[2]) if control.best else self._guess(k, last)
+            for k, control in enumerate(self.controls)
+        ]
+        contested, unbounded, terms = False, None, None
+        doubtful = [k for k in self.ruled if not math.isfinite(trial[k].sum())]
+        for k in doubtful:
+            trial[k] = np.where(np.isfinite(trial[k]), trial[k], self._guess(k, last))
+        if challenge and self.ruled:
+            for _ in self.ruled:
+                terms, beaten = self._challenge(trial, local, last, doubtful)
+                contested |= beaten
+                if not beaten:
+                    break
+        for k in (*self.searched, *dict.fromkeys(doubtful)):
+            terms, rank = None, partial(self._rank, trial, k, local)
+            if (choices := self.controls[k].choices) is not None:
+                options = np.asarray(choices, dtype=float)
+                trial[k] = options[rank(options[:, None])[0]]
+                continue
+            lower, upper = (np.broadcast_to(limit, self.x.shape) for limit in self.limits[k])
+            trial[k], rising = search(rank, lower, upper, trial[k], flat)
+            if rising.any():
+                unbounded = (self.names[k], int(rising.argmax()))
+        if terms is None:
+            terms = self.terms(trial, 1)[:, 0]
+        if not math.isfinite(terms.sum()):
+            self._explain(trial)
+        return Policy(trial, terms, contested or bool(doubtful), unbounded)
+
+    def terms(self, trial: Sequence[Array], count: int) -> Array:
+        """The TERMS for `count` candidates at each node."""
+        terms = np.empty((4, count, len(self.x)))
+        for row, function in enumerate(self.functions):
+            try:
+                terms[row] = function(self.t, self.x, *trial) if callable(function) else function
+            except (TypeError, ValueError) as error:
+                self._explain(trial, row)
+                raise InputError(f"{TERMS[row]} must give one value for each state and control: {error}.") from error
+        return terms
+
+    def improvable(self, policy: Policy, local: Array) -> list[str]:
+        """The controls whose first-order condition is beaten by a value 1% away, so cannot be right."""
+        names = []
+        for k in self.ruled:
+            nearby = np.clip(policy.controls[k] * np.array([[1.0], [0.99], [1.01]]), *self.limits[k])
+            if self._rank(policy.controls, k, local, nearby, _RIVAL_MARGIN)[0].any():
+                names.append(self.names[k])
+        return names
+
+    def _rank(
+        self, trial: list[Array], k: int, local: Array, candidates: Array, margin: float = 0.0
+    ) -> tuple[NDArray[np.intp], Array]:
+        terms = self.terms([*trial[:k], candidates, *trial[k + 1 :]], len(candidates))
+        return kernels.bellman.rank(terms, local, self.sign, margin)
+
+    def _challenge(
+        self, trial: list[Array], local: Array, last: Policy | None, doubtful: list[int]
+    ) -> tuple[Array, bool]:
+        """Put any better rival into `trial`. A control that gains toward a missing limit joins `doubtful`."""
+        count, stacked, probes = 4 + 2 * len(self.ruled), list(trial), []
+        one_sided = local[1] + local[3] * local[4:] * np.array([[-1.0], [1.0]])
+        for place, k in enumerate(self.ruled):
+            stacked[k] = rows = np.empty((count, len(self.x)))
+            rows[:] = trial[k]
+            rows[1:3] = self._rule(k, local[0], one_sided, local[2])
+            if last is not None:
+                rows[3] = self._guess(k, last)
+            for row, limit in enumerate(self.limits[k], 4 + 2 * place):
+                rows[row] = limit
+                if (missing := np.isinf(rows[row])).any():
+                    rows[row] = np.where(missing, trial[k] + np.copysign(np.abs(trial[k]) + 1, limit), limit)
+                    probes.append((row, k, missing))
+        terms = self.terms(stacked, count)
+        winners = kernels.bellman.rank(terms, local, self.sign, _RIVAL_MARGIN)[0]
+        if not winners.any():
+            return terms[:, 0].copy(), False
+        for row, k, missing in probes:
+            if (won := (winners == row) & missing).any():
+                doubtful.append(k)
+                winners[won] = 0
+        columns = np.arange(len(self.x))
+        for k in self.ruled:
+            trial[k] = stacked[k][winners, columns]
+        return np.ascontiguousarray(terms[:, winners, columns]), True
+
+    def _rule(self, k: int, value: Array, slope: Array, curvature: Array) -> Array:
+        rule, (lower, upper), chosen = self.controls[k].best, self.limits[k], np.empty(slope.shape)
+        assert rule is not None
+        try:
+            chosen[:] = rule(self.t, self.x, value, slope, curvature)
+        except (TypeError, ValueError) as error:
+            evaluate(f"{self.names[k]}'s best", rule, t=self.t, x=self.x, V=value, V_x=slope, V_xx=curvature)
+            raise InputError(f"{self.names[k]}'s best must give one value for each state: {error}.") from error
+        return np.minimum(np.maximum(chosen, lower, out=chosen), upper, out=chosen)
+
+    def _guess(self, k: int, last: Policy | None) -> Array:
+        """A feasible value: the last one, or else one that is strictly inside the limits."""
+        (lower, upper), choices = self.limits[k], self.controls[k].choices
+        if last is not None:
+            return np.minimum(np.maximum(last.controls[k], lower), upper)
+        if choices is not None:
+            return np.full(len(self.x), float(choices[0]))
+        step = np.minimum(np.where(self.x == 0, 1.0, np.abs(self.x)), 0.5 * (upper - lower))
+        return np.where(np.isfinite(lower), lower + step, np.where(np.isfinite(upper), upper - step, 0.0))
+
+    def _limits(self, name: str, control: Control) -> tuple[Any, Any]:
+        lower, upper = (
+            self._limit(f"{name}'s {side} limit", limit) if callable(limit) else float(limit)
+            for side, limit in (("lower", control.lower), ("upper", control.upper))
+        )
+        ordered = lower <= upper
+        if ordered is not True and not np.all(ordered):
+            lows, highs, states, ordered = np.broadcast_arrays(lower, upper, self.x, ordered)
+            node = np.argmin(ordered)
+            raise InputError(
+                f"There is no feasible {name} at t = {self.t:.6g}, x = {states[node]:.6g}: its limits are "
+                f"{lows[node]:.6g} and {highs[node]:.6g}. Make the lower limit at most the upper."
+            )
+        return lower, upper
+
+    def _limit(self, name: str, limit: Callable[..., Any]) -> Any:
+        """A limit may be infinite, which `evaluate` refuses."""
+        try:
+            values = np.asarray(limit(self.t, self.x), dtype=float)
+        except (TypeError, ValueError):
+            values = evaluate(name, limit, t=self.t, x=self.x)
+        return values if values.ndim else float(values)
+
+    def _explain(self, trial: Sequence[Array], only: int | None = None) -> None:
+        """Raise the error that names the function that failed, and where."""
+        arguments = {"t": self.t, "x": self.x} | {
+            f"{name} " if name in ("t", "x", "name", "function") else name: values
+            for name, values in zip(self.names, trial, strict=True)
+        }
+        for row in range(4) if only is None else (only,):
+            evaluate(TERMS[row], self.functions[row], **arguments)
+
+
+def point_local(value: Any, slope: Any, curvature: Any) -> Array:
+    """`local` for derivatives that are known outright, with no upwinding."""
+    local = np.zeros((6, np.broadcast(value, slope, curvature).size))
+    local[0], local[1], local[2] = value, slope, curvature
+    return local

@@ -1,0 +1,1 @@
+"""The march that solves every equation on one grid, and its parts."""

@@ -1,0 +1,66 @@
+"""What is kept of a march: the value and the policy at some times, and the stopping region."""
+
+from collections.abc import Collection
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdesolve.core.arrays import Array
+from pdesolve.grids.mesh import Mesh
+from pdesolve.grids.time import TimeGrid
+
+# By the number of axes: how many times to keep, and how many if they are all exercise dates.
+_KEPT_TIMES = {1: (200, 1000), 2: (120, 240)}
+_KEPT_CELLS, _KEPT_LANE_CELLS = 160, 30
+
+
+class History:
+    """Rows run from the horizon back to today. Each is the value on arrival at its time, before any event there.
+
+    Attributes
+    ----------
+    rows
+        For each of the time grid's times, its row or −1.
+    mesh
+        All of a mesh of one axis, or a sample of a mesh of two.
+    values
+        By function, row and place on that mesh.
+    """
+
+    def __init__(self, mesh: Mesh, time: TimeGrid, dates: Collection[int], functions: int) -> None:
+        self.stages = _kept_stages(time, dates, *_KEPT_TIMES[len(mesh.shape)])
+        self.times, self.rows = time.times[self.stages], np.full(len(time.times), -1)
+        self.rows[self.stages] = np.arange(len(self.stages))
+        self.mesh = mesh
+        if mesh.lanes is not None:
+            self.node_numbers = _sample(len(mesh.nodes), _KEPT_CELLS)
+            self.lane_numbers = np.union1d(_sample(len(mesh.lanes), _KEPT_LANE_CELLS), [mesh.today])
+            today = int(self.lane_numbers.searchsorted(mesh.today))
+            self.mesh = Mesh(mesh.nodes[self.node_numbers], mesh.lanes[self.lane_numbers], today)
+        self.values = np.empty((functions, len(self.stages), *self.mesh.shape))
+        self.controls: dict[int, list[Array]] = {}
+        self.region_times: list[Array] = [np.empty(0)]
+        self.regions: list[Array] = [np.empty((0, *self.mesh.shape[1:], 4))]
+
+    def keep(self, row: int, values: Array, function: int = 0) -> None:
+        sampled = values if values.ndim == 1 else values.take(self.node_numbers, 0).take(self.lane_numbers, 1)
+        self.values[function, row] = sampled
+
+    def keep_regions(self, times: Array, regions: Array) -> None:
+        """`regions` has, for each time and each kept line, the four ends of kernels.contact."""
+        self.region_times.append(times)
+        self.regions.append(regions)
+
+
+def _kept_stages(time: TimeGrid, dates: Collection[int], wanted: int, most_dates: int) -> NDArray[np.intp]:
+    """Exercise dates, and evenly chosen ends of steps. The middle of a step has an error of another size."""
+    if time.steps <= wanted:
+        return time.step_ends
+    even = np.linspace(0, time.steps, max(wanted - len(dates), 1) + 1).round().astype(int)
+    return np.union1d(time.step_ends[even], [0, *sorted(dates)[:: 1 + len(dates) // most_dates]])
+
+
+def _sample(size: int, cells: int) -> NDArray[np.intp]:
+    """Evenly spread indices, both ends among them, that leave from `cells` to twice as many cells."""
+    stride = max(1, (size - 1) // cells)
+    return np.append(np.arange(0, size - 1 - stride // 2, stride), size - 1)

@@ -1,0 +1,135 @@
+"""The one march: from the horizon back to today, stages between events."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from pdesolve.core.errors import ConvergenceError, InputError
+from pdesolve.equations.base import Equation
+from pdesolve.equations.control import ControlEquation
+from pdesolve.equations.equilibrium import EquilibriumEquation
+from pdesolve.equations.path import PathEquation
+from pdesolve.grids.edges import Asymptote, Edge, StateConstraint
+from pdesolve.grids.mesh import Mesh
+from pdesolve.grids.schemes import SCHEMES
+from pdesolve.grids.spec import GridLevel
+from pdesolve.solver import events
+from pdesolve.solver.history import History
+from pdesolve.solver.solution import GridSolution
+from pdesolve.solver.steppers.base import Setting, Stepper
+from pdesolve.solver.steppers.bellman import BellmanStepper
+from pdesolve.solver.steppers.lanes import LaneStepper
+from pdesolve.solver.steppers.linear import LinearStepper
+from pdesolve.solver.steppers.moments import MomentStepper
+from pdesolve.solver.steppers.stationary import StationaryStepper
+from pdesolve.solver.timetable import Timetable
+
+_DEFAULT_PATH_NODES, _FEWEST_PATH_NODES = 16, 4
+# With two axes the state and the tables then take about 1 GB.
+_MOST_NODES = 8_000_000
+_UNDAMPED = (
+    "Crank-Nicolson without damping is not monotone: after a kink it can ring, spoil derivatives and mislead the "
+    "controls. Set damping = 2 in the grid, or use another scheme."
+)
+
+
+def march(equation: Equation, level: GridLevel) -> GridSolution:
+    """Solve on one grid."""
+    edges = level.grid.edges(equation.edges)
+    kind = _stepper_for(equation, edges)
+    if "scheme" not in level.grid.model_fields_set and kind.default_scheme != level.grid.scheme:
+        level = replace(level, grid=level.grid.model_copy(update={"scheme": kind.default_scheme}))
+    mesh = _mesh(equation, level, edges)
+    setting = Setting(level.grid, mesh, edges, Timetable(equation, mesh, level))
+    timetable, steps = setting.timetable, setting.timetable.time.steps
+    _check_size(equation, kind, math.prod(mesh.shape), steps, level.pinned or level.level <= 0)
+
+    with np.errstate(all="ignore"):
+        stepper = _run(kind, equation, setting)
+        stats: dict[str, Any] = dict(zip(("nodes", "path_nodes"), mesh.shape, strict=False))
+        stats |= {"steps": steps, "scheme": level.grid.scheme} | stepper.finish()
+        today = mesh.line_today(stepper.functions).copy()
+        if timetable.last in timetable.dates:
+            events.exercise(stepper, timetable.last)
+        unstopped = None
+        if equation.without_stopping:
+            free = replace(equation, obstacle=None, exercise_times=None, **_without_sensitivities(equation))
+            unstopped = mesh.line_today(_run(kind, free, setting).functions[0])
+
+    warnings = list(stepper.warnings.values())
+    kinked = len(equation.kinks) or timetable.dates or isinstance(equation, ControlEquation)
+    if steps and kinked and SCHEMES[level.grid.scheme].rings(level.grid.damping):
+        warnings.append(_UNDAMPED)
+    return GridSolution(stepper, today, unstopped, stats, warnings)
+
+
+def _run(kind: type[Stepper], equation: Equation, setting: Setting) -> Stepper:
+    timetable, stops = setting.timetable, equation.obstacle is not None
+    history = History(setting.mesh, timetable.time, timetable.dates, kind.unknowns)
+    terminal, averaged = events.terminal_values(equation, setting)
+    history.keep(0, terminal)
+    stepper = kind(equation, setting, history, terminal)
+    stepper.functions[0] = averaged
+    if stops and timetable.stops_at_horizon and setting.mesh.lanes is not None:
+        events.exercise(stepper, 0)  # Across lanes its kinks cannot be declared, so they are located as on any date.
+
+    marks = sorted({0, timetable.closes, timetable.last, *timetable.dates, *timetable.jumps})
+    for first, stop in pairwise(marks) if timetable.last else [(0, 0)]:
+        if first:
+            stepper.interrupt()
+            if first in timetable.jumps:
+                events.jump(stepper, first)
+            if stops and first in timetable.dates:
+                events.exercise(stepper, first)
+        stepper.advance(first, stop, stops and (first < timetable.closes or timetable.pastes_today))
+    if not np.isfinite(stepper.functions).all():
+        raise ConvergenceError(
+            f"The value is not finite on {len(stepper.nodes)} nodes and {timetable.time.steps} steps. Check that "
+            "the model has a finite value, or use more steps."
+        )
+    return stepper
+
+
+def _stepper_for(equation: Equation, edges: tuple[Edge, Edge]) -> type[Stepper]:
+    """The fastest stepper that can take all that the equation states."""
+    if isinstance(equation, PathEquation):
+        return LaneStepper
+    if isinstance(equation, EquilibriumEquation):
+        return MomentStepper
+    general = isinstance(equation, ControlEquation) or any(isinstance(e, Asymptote | StateConstraint) for e in edges)
+    if not general and equation.horizon < math.inf:
+        return LinearStepper
+    if equation.sensitivities:
+        raise InputError("sensitivities need a finite horizon, and Linear, Dirichlet or Neumann edges. Remove them.")
+    return BellmanStepper if equation.horizon < math.inf else StationaryStepper
+
+
+def _without_sensitivities(equation: Equation) -> dict[str, Any]:
+    return {"sensitivities": {}} if equation.sensitivities else {}
+
+
+def _mesh(equation: Equation, level: GridLevel, edges: tuple[Edge, Edge]) -> Mesh:
+    nodes = equation.axis.nodes(level, equation.kinks, (edges[0].far, edges[1].far))
+    if not isinstance(equation, PathEquation):
+        return Mesh(nodes)
+    count = level.grid.path_nodes or _DEFAULT_PATH_NODES
+    if not equation.refine_path:
+        level, count = GridLevel(level.grid), min(count, _DEFAULT_PATH_NODES)
+    lanes = equation.path_axis.nodes(level, [equation.start[1]], count=count)
+    if len(lanes) < _FEWEST_PATH_NODES:
+        raise ConvergenceError("This grid has too few path nodes to be halved again.")
+    return Mesh(nodes, lanes, int(np.argmin(np.abs(lanes - equation.start[1]))))
+
+
+def _check_size(equation: Equation, kind: type[Stepper], nodes: int, steps: int, as_given: bool) -> None:
+    most_work = kind.most_work(equation)
+    if nodes > _MOST_NODES or steps > kind.most_steps or nodes * steps > most_work:
+        searched = any(control._is_searched for control in equation.controls.values())
+        raise (InputError if as_given else ConvergenceError)(
+            f"A grid of {nodes:,} nodes and {steps:,} steps is past the limit for this problem: {_MOST_NODES:,} nodes, "
+            f"{kind.most_steps:,} steps and {most_work:.0e} nodes times steps. Use fewer nodes, steps or dates, or "
+            "a larger tol." + " A `best` for each control raises the limit." * searched
+        )

@@ -1,0 +1,245 @@
+"""A solved equation on one grid, and reading results off it."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pdesolve.core.answer import Answer, Field
+from pdesolve.core.arrays import Array
+from pdesolve.core.errors import InputError
+from pdesolve.core.estimate import Estimate
+from pdesolve.equations.path import PathEquation
+from pdesolve.grids.time import SAME_TIME
+from pdesolve.solver.reading import Reading, interpolate
+from pdesolve.solver.regions import region_fields
+from pdesolve.solver.steppers.base import Stepper
+
+_EPSILON = float(np.finfo(float).eps)
+# Measured on American options, in shares of a cell: the scatter of a located boundary, and ten times that.
+_PLACE_IN_CELL, _SIDE_IN_DOUBT = 0.01, 0.1
+
+
+class GridSolution:
+    """The solution of any equation on one grid, which `Resolution.solve` returns.
+
+    With a second state, all that concerns today is on the line through the equation's `start`.
+
+    Attributes
+    ----------
+    nodes, values
+        Today's value, or an equilibrium's mean, at every node. Exercise on a date today is not yet applied.
+    times, surface_nodes, path_nodes
+        The axes of `surface` and `continuation_surface`. With two states they are a sample of the grid.
+    region_times, regions
+        The stopping region whenever stopping is allowed: the ends of its first run, then of its last if it
+        has two. An end at the edge of the grid is infinite, and a run that does not exist is NaN.
+    unstopped
+        Today's value with stopping forbidden, if the equation asked for it.
+    stats, warnings
+        Sizes and work counts, and any reasons for doubt.
+
+    Examples
+    --------
+    >>> heat = pdesolve.LinearEquation(horizon=1, axis=pdesolve.Axis(-7, 7), terminal=np.sin, volatility=1)
+    >>> solved = pdesolve.Resolution(pdesolve.Grid(nodes=401, steps=50)).solve(heat)
+    >>> round(solved.read(0.0).slope, 3)
+    0.607
+    """
+
+    def __init__(
+        self, stepper: Stepper, today: Array, unstopped: Array | None, stats: dict[str, Any], warnings: list[str]
+    ) -> None:
+        self.equation, self.nodes, self.values = stepper.equation, stepper.nodes, today[0]
+        self.unstopped, self.stats, self.warnings = unstopped, stats, warnings
+        self._today, self._active, self._unknowns = today, stepper.active, stepper.unknowns
+        self._mesh, self._timetable, self._history = stepper.mesh, stepper.setting.timetable, stepper.history
+        self._criterion, self._residual = stepper.criterion, stepper.residual
+        history, timetable = self._history, self._timetable
+        self.exercisable_today = timetable.pastes_today or timetable.last in timetable.dates
+        self.times, self.surface_nodes, self.path_nodes = history.times[::-1], history.mesh.nodes, history.mesh.lanes
+        self.region_times, self.regions = (np.concatenate(a)[::-1] for a in (history.region_times, history.regions))
+
+    @property
+    def continuation_surface(self) -> Array:
+        """The value by time and state, before any exercise on that very date."""
+        return self._history.values[0, ::-1]
+
+    @cached_property
+    def surface(self) -> Array:
+        """The value by time and state."""
+        history, obstacle, timetable = self._history, self.equation.obstacle, self._timetable
+        dated = [row for row in history.rows[sorted(timetable.dates)].tolist() if row > 0]
+        dated += [0] * (timetable.stops_at_horizon and self.path_nodes is not None)
+        if obstacle is None or not dated:
+            return self.continuation_surface
+        values, better = history.values[0].copy(), np.minimum if self.equation.minimise else np.maximum
+        reward = history.mesh.over_time("obstacle", obstacle, history.times[dated] + timetable.time.nudge)
+        values[dated] = better(values[dated], reward)
+        return values[::-1]
+
+    @property
+    def mean(self) -> Array:
+        """An equilibrium's mean, by time and state."""
+        return self.surface
+
+    @property
+    def variance(self) -> Array:
+        """An equilibrium's variance, by time and state."""
+        return self._history.values[1, ::-1]
+
+    @cached_property
+    def policies(self) -> dict[str, Array]:
+        """Each control by time and state. At the horizon it is that of the last moment before."""
+        rows = [chosen for _, chosen in sorted(self._history.controls.items(), reverse=True)]
+        return {name: np.array([row[k] for row in rows]) for k, name in enumerate(self.equation.controls)}
+
+    def policy(self, name: str) -> Array:
+        return self.policies[name]
+
+    @cached_property
+    def region_today(self) -> list[tuple[float, float]]:
+        """The intervals of states in which to stop today."""
+        ends = self._history.mesh.line_today(self.regions[0].T).tolist() if self.exercisable_today else []
+        return [(low, high) for low, high in zip(ends[::2], ends[1::2], strict=True) if low <= high]
+
+    @property
+    def boundaries(self) -> list[Estimate]:
+        """The finite ends of those intervals, with the part of their error that does not extrapolate."""
+        ends = [end for run in self.region_today for end in run if math.isfinite(end)]
+        return [Estimate(end, _PLACE_IN_CELL * self.cell(end)) for end in ends]
+
+    def stops_at(self, state: float) -> bool:
+        return any(low <= state <= high for low, high in self.region_today)
+
+    def read(self, state: float) -> Reading:
+        """Today's `value`, `slope` and `curvature`."""
+        return self._reward(state) if self.stops_at(state) else self.continuation(state)
+
+    def continuation(self, state: float) -> Reading:
+        """The same for not stopping today, from the nodes on the smooth side of any boundary."""
+        free = self.free_run(state)
+        return interpolate(self.nodes[free], self.values[free], state)
+
+    def sensitivity(self, name: str, state: float) -> float:
+        if self.stops_at(state):
+            return 0.0
+        free, row = self.free_run(state), 2 + list(self.equation.sensitivities).index(name)
+        return interpolate(self.nodes[free], self._today[row, free], state).value
+
+    def cell(self, state: float) -> float:
+        """The width of the cell that holds `state`."""
+        above = min(max(int(self.nodes.searchsorted(state)), 1), len(self.nodes) - 1)
+        return float(self.nodes[above] - self.nodes[above - 1])
+
+    def rounding(self, state: float, size: float) -> Reading:
+        """The errors of a reading from rounding and from unfinished iterations, for values of about this size.
+
+        A node's value is a few roundings off. They add up over the steps, and differences divide them by the cell.
+        """
+        each, cell, steps = 4 * _EPSILON * size, self.cell(state), self.stats["steps"]
+        unsolved = self._residual * size * math.sqrt(1 + steps)
+        return Reading(each * (steps + len(self.nodes)) + unsolved, 4 * each / cell, 16 * each / cell**2)
+
+    def doubt(self, state: float, size: float) -> Reading:
+        """The errors of a reading that refinement cannot see: rounding, and which side of a boundary it is on."""
+        value, slope, curvature = self.rounding(state, size)
+        if self.equation.obstacle is not None:
+            value += SAME_TIME * size  # The obstacle is taken just beside each time, and can move that fast.
+        for end in self.boundaries:
+            reach = _SIDE_IN_DOUBT * self.cell(end.value)
+            if abs(state - end.value) < reach:
+                free, held = self.continuation(end.value), self._reward(end.value)
+                bend, kink = abs(free.curvature - held.curvature), abs(free.slope - held.slope)
+                value, slope = value + bend * reach * end.error, slope + kink + bend * end.error
+                curvature += bend
+        return Reading(value, slope, curvature)
+
+    def free_run(self, state: float) -> slice:
+        """The run of free nodes nearest to `state`, with the stopped node at each end."""
+        runs = self._free_runs
+        if len(runs) == 1:
+            return runs[0]
+        return min(runs, key=lambda run: max(self.nodes[run][0] - state, state - self.nodes[run][-1]))
+
+    def check_holds(self, state: float | None) -> float:
+        if state is None:
+            raise InputError("start is missing. Give the equation today's state, at which results are read.")
+        if not self.nodes[0] <= state <= self.nodes[-1]:
+            raise InputError(
+                f"start must be a state from {self.nodes[0]:g} to {self.nodes[-1]:g}, and {state:g} lies outside the "
+                "axis. Move its lower or upper end."
+            )
+        return float(state)
+
+    def answer(self, state: float | None = None) -> Answer:
+        """Today's results at `state`, by default the equation's `start`, with the surfaces as fields."""
+        equation, own = self.equation, self.equation.start
+        state = self.check_holds((own[0] if isinstance(equation, PathEquation) else own) if state is None else state)
+        others = [interpolate(self.nodes, row, state) for row in self._today[1 : self._unknowns]]
+        readings, cell, x = np.array([self.read(state), *others]), self.cell(state), np.full(2, state)
+        doubts = np.array([self.doubt(state, max(abs(value), abs(slope) * cell)) for value, slope, _ in readings])
+        doubts[:, 1] += self._residual * np.abs(readings[:, 1])
+        readings = np.stack([readings, readings + doubts], axis=-1)
+        results: dict[str, Any] = {
+            name: Estimate.compared(*pair.tolist()) for name, pair in self._criterion.results(x, readings).items()
+        }
+        bounds, notes = dict(self._criterion.bounds), []
+        if equation.controls and self.stops_at(state):
+            notes.append("It is best to stop today, so there is no control to report.")
+        elif equation.controls:
+            results |= self._controls(x, readings)
+            bounds |= self._criterion.limits(x)
+        results |= {name: self.sensitivity(name, state) for name in equation.sensitivities}
+        if self.unstopped is not None:
+            results["value_without_stopping"] = interpolate(self.nodes, self.unstopped, state).value
+        if self.boundaries:
+            results["boundary"] = min(self.boundaries, key=lambda end: abs(end.value - state))
+        stops = equation.obstacle is not None
+        return Answer(results, {}, self.fields, dict(self.stats), bounds, notes, list(self.warnings), irregular=stops)
+
+    def fields(self) -> dict[str, Field]:
+        equation, axis, mesh = self.equation, self.equation.axis, self._history.mesh
+        fields = {
+            "time": Field(self.times, ("time",), "time", "years"),
+            "state": Field(mesh.nodes, ("state",), axis.label, axis.unit),
+        }
+        if isinstance(equation, PathEquation) and mesh.lanes is not None:
+            fields["path_state"] = Field(mesh.lanes, ("path_state",), equation.path_axis.label, equation.path_axis.unit)
+            fields["continuation"] = Field(self.continuation_surface, tuple(fields), "value of going on")
+        surfaces = np.array([self.surface, *self._history.values[1:, ::-1]])
+        fields |= self._criterion.fields(self.times, mesh.nodes, surfaces, self.policies)
+        for name, control in equation.controls.items():
+            label = control.label or name.replace("_", " ")
+            fields[f"policy_{name}"] = Field(self.policies[name], ("time", "state"), label, control.unit)
+        if equation.obstacle is not None:
+            if mesh.lanes is None:
+                reward = mesh.evaluate("obstacle", equation.obstacle, t=np.float64(0.0))
+                fields["obstacle"] = Field(reward, ("state",), "reward for stopping today")
+            dated = equation.exercise_times is not None
+            fields |= region_fields(self.region_times, self.regions, axis.label, axis.unit, dated=dated)
+        return fields
+
+    def _controls(self, x: Array, readings: Array) -> dict[str, Estimate]:
+        node, today = int(np.argmin(np.abs(self.nodes - x[0]))), self._history.controls[len(self.times) - 1]
+        found = {name: Estimate(float(row[node])) for name, row in zip(self.equation.controls, today, strict=True)}
+        if x[0] not in (self.nodes[0], self.nodes[-1]):
+            found, warnings = self._criterion.controls(x, readings, [np.full(2, row[node]) for row in today])
+            self.warnings += warnings
+        return {name: control * Estimate(1.0, self._residual) for name, control in found.items()}
+
+    def _reward(self, state: float) -> Reading:
+        assert self.equation.obstacle is not None
+        near = state + self.cell(state) * 1e-2 * np.arange(-1.0, 2.0)
+        reward = self._mesh.evaluate("obstacle", self.equation.obstacle, near, t=np.float64(0.0))
+        return interpolate(near, self._mesh.line_today(reward), state)
+
+    @cached_property
+    def _free_runs(self) -> list[slice]:
+        changes = (self._active[1:] != self._active[:-1]).nonzero()[0].tolist()
+        ends = changes if self._active[0] else [0, *changes]
+        ends = ends if self._active[-1] else [*ends, len(self.nodes)]
+        return [slice(low, high + 2) for low, high in zip(ends[::2], ends[1::2], strict=True)] or [slice(None)]

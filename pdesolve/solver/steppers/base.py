@@ -1,0 +1,87 @@
+"""What the march asks of a stepper."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdesolve.core.arrays import Array
+from pdesolve.core.errors import ConvergenceError
+from pdesolve.equations.base import Equation
+from pdesolve.grids.edges import Edge
+from pdesolve.grids.mesh import Mesh
+from pdesolve.grids.spec import Grid, SchemeName
+from pdesolve.kernels.codes import Lcp
+from pdesolve.limits import MAX_STEPS, MAX_WORK
+from pdesolve.solver.criterion import Criterion
+from pdesolve.solver.history import History
+from pdesolve.solver.timetable import Timetable
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The grid on which an equation is solved. `tables` are shared by every march on it."""
+
+    grid: Grid
+    mesh: Mesh
+    edges: tuple[Edge, Edge]
+    timetable: Timetable
+    tables: dict[str, tuple[int | None, Array]] = field(default_factory=dict)
+
+
+class Stepper(ABC):
+    """Holds the functions on the mesh, and takes them through the stages between two events.
+
+    Attributes
+    ----------
+    functions
+        The value or the moments, then any `tangents`. Events change them in place.
+    unknowns
+        How many of them are not tangents.
+    tangents
+        The rows of `functions` that vanish where the state is stopped.
+    active
+        The nodes on today's line that the obstacle holds.
+    residual
+        The share of the value by which a stage may be left unsolved.
+    """
+
+    default_scheme: ClassVar[SchemeName] = "crank-nicolson"
+    most_steps: ClassVar[int] = MAX_STEPS
+    residual: ClassVar[float] = 0.0
+    unknowns: ClassVar[int] = 1
+    functions: Array
+
+    def __init__(self, equation: Equation, setting: Setting, history: History, terminal: Array) -> None:
+        self.equation, self.setting, self.history = equation, setting, history
+        self.grid, self.mesh, self.nodes = setting.grid, setting.mesh, setting.mesh.nodes
+        self.time, self.lcp = setting.timetable.time, Lcp[setting.grid.lcp.upper()]
+        self.criterion = Criterion(equation)
+        self.active: NDArray[np.bool_] = np.zeros(len(self.nodes), bool)
+        self.tangents = np.empty((0, len(self.nodes)))
+        self.warnings: dict[str, str] = {}
+
+    @classmethod
+    def most_work(cls, equation: Equation) -> float:
+        """The most nodes times steps: a minute or two."""
+        return MAX_WORK
+
+    @abstractmethod
+    def advance(self, first: int, stop: int, constrained: bool) -> None:
+        """Take the stages from `first` up to `stop`, keeping what the history wants. `constrained` by the obstacle."""
+
+    def interrupt(self) -> None:
+        """An event is about to change `functions`."""
+        self.active[:] = False
+
+    def finish(self) -> dict[str, Any]:
+        """Leave today's `functions` ready to be read, and give the work counts."""
+        return {}
+
+    def stalled(self, time: float, cause: str = "it stalled") -> ConvergenceError:
+        return ConvergenceError(
+            f"The {self.grid.lcp} complementarity solver failed at t = {time:.6g}: {cause}. "
+            'Set lcp = "policy" in the grid, or use more steps.'
+        )

@@ -1,0 +1,35 @@
+"""The HJB equation over a finite horizon."""
+
+from pdesolve.solver.steppers.policy_iteration import FAILURES, PolicyIteration, Step
+
+
+class BellmanStepper(PolicyIteration):
+    """Every stage is one implicit step. A second-order stage that fails is retaken as a monotone, first-order one."""
+
+    def advance(self, first: int, stop: int, constrained: bool) -> None:
+        self.values[:] = self.previous = self.functions[0].copy()
+        self.coefficient_times, self.last_solved = self.time.coefficient_times.tolist(), float(self.time.times[first])
+        super().advance(first, stop, constrained)
+
+    def take_stage(self, stage: int, constrained: bool) -> None:
+        time, t, current = self.time, self.coefficient_times[stage], self.functions[0].copy()
+        end, rate = float(time.times[stage + 1]) + time.nudge, 1 / float(time.implicit[stage])
+        fixed, obstacle = self.data_at(end, constrained)
+        guess, policy = self.values.copy(), self.policy
+        try:
+            self.sharpen()
+            if time.explicit[stage]:
+                # The trapezoid rule is taken as the midpoint rule.
+                halfway = [0.5 * (value + current[at.node]) for value, at in zip(fixed, self.fixed_ends, strict=True)]
+                self.solve(Step(t, rate, current, halfway, None if obstacle is None else 0.5 * (obstacle + current)))
+                self.functions[0] = 2 * self.values - current
+            else:
+                self.solve(Step(t, rate, current + time.history[stage] * (current - self.previous), fixed, obstacle))
+                self.functions[0] = self.values
+        except FAILURES:
+            # `current` may be the overshoot of a trapezoid stage; the last value solved for never is.
+            self.values[:], self.smooth[:], self.policy = guess, 0.0, policy
+            self.solve(Step(end, 1 / (self.last_solved - end), guess, fixed, obstacle))
+            self.functions[0] = self.values
+            self.retaken += 1
+        self.previous, self.last_solved = current, t

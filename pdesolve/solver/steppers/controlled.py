@@ -1,0 +1,88 @@
+"""What the HJB equation and the extended HJB system share: controls chosen at every node, stage after stage."""
+
+from abc import abstractmethod
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pdesolve.core.arrays import Array
+from pdesolve.core.errors import IllPosedError
+from pdesolve.equations.base import Equation
+from pdesolve.equations.hamiltonian import Chooser, Policy
+from pdesolve.grids.edges import Dirichlet, StateConstraint
+from pdesolve.limits import MAX_CONTROL_WORK
+from pdesolve.solver.ends import ControlledEnd
+from pdesolve.solver.history import History
+from pdesolve.solver.steppers.base import Setting, Stepper
+
+
+class ControlledStepper(Stepper):
+    """`local` is what the controls see, as in kernels.bellman, and `policy` is the latest choice."""
+
+    default_scheme = "tr-bdf2"
+    most_steps = 200_000
+
+    def __init__(self, equation: Equation, setting: Setting, history: History, terminal: Array) -> None:
+        super().__init__(equation, setting, history, terminal)
+        self.functions, self.local = np.zeros((self.unknowns, len(self.nodes))), np.zeros((6, len(self.nodes)))
+        self.edge_rows = np.empty((2, 4))
+        self.ends = [
+            ControlledEnd(side, edge, self.nodes, terminal, equation.terminal, self.edge_rows[side])
+            for side, edge in enumerate(setting.edges)
+        ]
+        self.fixed_ends = [end for end in self.ends if isinstance(end.edge, Dirichlet)]
+        self.constraints = [end for end in self.ends if isinstance(end.edge, StateConstraint)]
+        # A fixed end has no decision to make, and the model need not be finite on it.
+        self.states = self.nodes.copy()
+        for end in self.fixed_ends:
+            self.states[end.node] = self.nodes[end.inner]
+        self.policy: Policy | None = None
+        self.rounds = 0
+
+    @classmethod
+    def most_work(cls, equation: Equation) -> float:
+        # A search tries some twenty times as many values.
+        return MAX_CONTROL_WORK / (20 if any(control._is_searched for control in equation.controls.values()) else 1)
+
+    def advance(self, first: int, stop: int, constrained: bool) -> None:
+        time, rows = self.time, self.history.rows
+        for stage in range(first, stop):
+            self.take_stage(stage, constrained)
+            assert self.policy is not None
+            # At the horizon itself a choice is often a tie, so it is shown as it is just before.
+            self.history.controls.setdefault(0, self.policy.controls)
+            if rows[stage + 1] >= 0:
+                # A trapezoid stage chooses for its middle. Today's choice is a result, so it is always made afresh.
+                afresh = time.explicit[stage] or stage + 1 == len(time.implicit)
+                self.keep(stage + 1, self.choice_at(time.times[stage + 1] + time.nudge) if afresh else self.policy)
+
+    def keep(self, index: int, policy: Policy) -> None:
+        row = int(self.history.rows[index])
+        self.history.values[:, row], self.history.controls[row] = self.functions, policy.controls
+
+    def finish(self) -> dict[str, Any]:
+        return {"policy_iterations": self.rounds}
+
+    def confined(self, policy: Policy, t: float) -> Policy:
+        """The policy, made feasible on each state constraint."""
+        for end in self.constraints:
+            end.confine(policy, self.local, partial(Chooser.of, self.equation, t), t)
+        return policy
+
+    def refuse_unbounded(self, policy: Policy, t: float, remedy: str) -> None:
+        if policy.unbounded:
+            name, node = policy.unbounded
+            raise IllPosedError(
+                f"There is no best {name} at t = {t:.6g}, x = {self.states[node]:.6g}, where V_x = "
+                f"{self.local[1, node]:.3g} and V_xx = {self.local[2, node]:.3g}: more is always better, so the "
+                f"value is infinite. Give the control limits, or {remedy}."
+            )
+
+    @abstractmethod
+    def take_stage(self, stage: int, constrained: bool) -> None:
+        """Move `functions` through one stage."""
+
+    @abstractmethod
+    def choice_at(self, t: float) -> Policy:
+        """The best policy for `functions` as they stand. It leaves the iteration as it was."""

@@ -1,0 +1,219 @@
+"""One implicit stage of an HJB equation, by policy iteration (Howard 1960)."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdesolve import kernels
+from pdesolve.core.arrays import Array
+from pdesolve.core.errors import ConvergenceError, IllPosedError, InputError
+from pdesolve.equations.base import Equation
+from pdesolve.equations.hamiltonian import Chooser, Policy
+from pdesolve.grids.edges import Asymptote, Linear
+from pdesolve.grids.schemes import SCHEMES
+from pdesolve.kernels.codes import Lcp
+from pdesolve.solver.history import History
+from pdesolve.solver.steppers.base import Setting
+from pdesolve.solver.steppers.controlled import ControlledStepper
+
+# The relative error that one stage may be left with; and that which rounding in a first-order condition
+# can keep up for ever.
+_SETTLED = 1e-11
+_ROUNDING = 1e-9
+_UNDAMPED_ROUNDS = 30
+_MOST_ROUNDS = 80
+_MOST_SETBACKS = 60
+FAILURES = (ConvergenceError, InputError)
+
+
+class Step(NamedTuple):
+    """The equation rate·(V − known) = H(time, V), with the values `fixed` at the Dirichlet ends."""
+
+    time: float
+    rate: float
+    known: Array
+    fixed: list[float]
+    obstacle: Array | None
+
+
+def endless_growth(state: float) -> InputError:
+    return IllPosedError(
+        f"The value is infinite, as at x = {state:.6g}: the rewards grow at least as fast as they are discounted. "
+        "Raise the discount rate, or limit the controls or the horizon."
+    )
+
+
+class PolicyIteration(ControlledStepper):
+    """`values` is the iterate, from which the next solve starts."""
+
+    residual = _SETTLED
+
+    def __init__(self, equation: Equation, setting: Setting, history: History, terminal: Array) -> None:
+        super().__init__(equation, setting, history, terminal)
+        nodes, size, self.sign = self.nodes, len(self.nodes), equation.sign
+        self.values, self.smooth, self.change = np.zeros((3, size))
+        self.system, self.work = np.empty((4, size)), np.empty((6, size))
+        self.local[4, 1:-1], self.local[5, 1:-1] = 0.5 * np.diff(nodes)[:-1], 0.5 * np.diff(nodes)[1:]
+        for side, end in enumerate(self.ends):
+            if end.ghost_gap:
+                self.local[4 + side, end.node], self.local[5 - side, end.node] = end.ghost_gap / 2, abs(end.inward) / 2
+        self.second_order, self.retaken = SCHEMES[self.grid.scheme].order > 1, 0
+        self.obstacle: Array | None = None
+
+    def data_at(self, t: float, constrained: bool) -> tuple[list[float], Array | None]:
+        """The values at the Dirichlet ends, and the obstacle."""
+        self.obstacle = None
+        if constrained and self.equation.obstacle is not None:
+            self.obstacle = self.mesh.evaluate("obstacle", self.equation.obstacle, t=t)
+        return [float(end.given(t)) for end in self.fixed_ends], self.obstacle
+
+    def choice_at(self, t: float) -> Policy:
+        iterate, policy = self.values, self.policy
+        self.values = self.functions[0]
+        chosen = self.improve(Chooser.of(self.equation, float(t), self.states))
+        self.values, self.policy = iterate, policy
+        return chosen
+
+    def keep(self, index: int, policy: Policy) -> None:
+        super().keep(index, policy)
+        if self.obstacle is not None:
+            values, reward, region = self.sign * self.functions[0], self.sign * self.obstacle, np.empty((1, 4))
+            kernels.contact.pasting_region(self.nodes, values, reward, self.active, region[0])
+            self.history.keep_regions(self.time.times[index : index + 1], region)
+
+    def finish(self) -> dict[str, Any]:
+        assert self.policy is not None
+        drift, volatility = self.policy.terms[:2]
+        upwinded = np.maximum(drift * self.local[5], -drift * self.local[4]) > 0.5 * volatility**2
+        return super().finish() | {"first_order_stages": self.retaken, "upwinded_nodes": int(upwinded.sum())}
+
+    def sharpen(self) -> None:
+        """Let the next step undo its upwinding where the value is now smooth, which restores second order."""
+        if self.second_order:
+            kernels.bellman.differentiate(self.nodes, self.values, self.smooth, self.edge_rows, self.local)
+            kernels.bellman.limit(self.local, self.smooth)
+
+    def improve(self, chooser: Chooser, challenge: bool = True) -> Policy:
+        """The best policy for the present value."""
+        kernels.bellman.differentiate(self.nodes, self.values, self.smooth, self.edge_rows, self.local)
+        for end in self.ends:
+            end.prepare(self.local, self.sign)
+        self.policy = self.confined(chooser.choose(self.local, self.policy, challenge), chooser.t)
+        return self.policy
+
+    def solve(self, step: Step) -> None:
+        """Take the step, from afar if need be."""
+        guess, policy = self.values.copy(), self.policy
+        try:
+            self.iterate(step)
+        except FAILURES:
+            self.values[:], self.policy = guess, policy
+            self.approach(step, 4 * step.rate, 0.1 * step.rate)
+            self.iterate(step)
+
+    def approach(self, step: Step, drag: float, least_drag: float) -> None:
+        """Move toward the step's solution, tied to the last value by a `drag` that is eased as far as it can be.
+
+        Policy iteration overshoots where a first policy would make the value grow faster than the step's rate.
+        """
+        failures: list[Exception] = []
+        while drag > least_drag:
+            last, policy, rate = self.values.copy(), self.policy, step.rate + drag
+            try:
+                self.iterate(step._replace(rate=rate, known=step.known + drag / rate * (last - step.known)))
+                self.refuse_endless_growth()
+                drag *= 0.5
+            except FAILURES as failure:
+                self.values[:], self.policy = last, policy
+                failures.append(failure)
+                drag *= 4
+                if len(failures) == _MOST_SETBACKS or drag > 1e7 * max(step.rate, 1.0):
+                    raise
+
+    def refuse_endless_growth(self) -> None:
+        """Under the last policy a positive stream has a negative present value only if the true sum diverges."""
+        system, worth = self.system.copy(), np.empty(len(self.nodes))
+        system[3] = np.abs(self.values)
+        system[:, self.active] = np.array([[0.0], [1.0], [0.0], [0.0]])
+        kernels.tridiagonal.solve(system[0], system[1], system[2], system[3], worth, self.work[0])
+        diverges = ~(np.isfinite(worth) & (worth >= 0))
+        if diverges.sum() > 0.5 * (~self.active).sum():
+            raise endless_growth(float(np.median(self.nodes[diverges])))
+
+    def iterate(self, step: Step) -> None:
+        """Alternate between the best policy for the value and the value of that policy, until they agree."""
+        t = step.time
+        for end in self.ends:
+            end.move_to(t)
+        chooser = Chooser.of(self.equation, t, self.states)
+        middle = len(self.nodes) // 2
+        challenge, before = True, math.nan
+        for count in range(_MOST_ROUNDS):
+            policy = self.improve(chooser, challenge)
+            challenge = policy.contested or (challenge and count > 0) or count >= 5
+            dominant = self._find_change(policy, step)
+            if count == 0:
+                typical = float(np.partition(np.abs(self.values) + np.abs(self.change), middle)[middle]) + 1e-300
+            factor = self.sign * (1.0 if count < _UNDAMPED_ROUNDS else 0.5)
+            moved, node = kernels.bellman.update(self.values, self.change, factor, typical)
+            self.rounds += 1
+            if moved == math.inf or (policy.unbounded and count >= 2):
+                break
+            # What is left is the last change times the rate at which changes are shrinking.
+            if moved <= _SETTLED or moved * moved <= _SETTLED * min(before, 1e-2) or before <= moved <= _ROUNDING:
+                self._inspect(policy, t, dominant)
+                return
+            before = moved
+        self._inspect(policy, t, True)
+        cause = "the value is not finite" if moved == math.inf else f"the value still moves by {moved:.1g} of itself"
+        raise ConvergenceError(
+            f"Policy iteration stalled at t = {t:.6g}, x = {self.nodes[node]:.6g}: {cause} after {count + 1} rounds. "
+            "Check that the model's value is finite and that each `best` is right; limits on the controls or more "
+            "steps may help."
+        )
+
+    def _find_change(self, policy: Policy, step: Step) -> bool:
+        system, sign = self.system, self.sign
+        dominant = kernels.bellman.linearise(
+            policy.terms, self.local, self.edge_rows, step.rate, step.known, sign, system
+        )
+        for end, value in zip(self.fixed_ends, step.fixed, strict=True):
+            system[:, end.node] = 0.0, 1.0, 0.0, sign * (value - self.values[end.node])
+        if step.obstacle is None:
+            kernels.tridiagonal.solve(system[0], system[1], system[2], system[3], self.change, self.work[0])
+            return dominant
+        # Complementarity is judged to the rounding of the value, so it is posed for the value and not its change.
+        least, before = sign * step.obstacle, sign * self.values
+        system[3] += system[0] * np.roll(before, 1) + system[1] * before + system[2] * np.roll(before, -1)
+        for end in self.ends:
+            # It also needs a positive diagonal. Failing that, a state that leaves by a far edge is stopped.
+            if end.edge.far and system[1, end.node] <= 0:
+                system[:, end.node] = 0.0, 1.0, 0.0, least[end.node]
+        np.maximum(least, before, out=self.change)
+        method, relaxation = (Lcp.POLICY if self.lcp is Lcp.AUTO else self.lcp).value, self.grid.relaxation or 0.0
+        if kernels.complementarity.solve(method, relaxation, system, least, self.change, self.active, self.work) < 0:
+            raise ConvergenceError(
+                f"The {self.grid.lcp} complementarity solver stalled at t = {step.time:.6g}. Check that the model's "
+                "value is finite, or choose another lcp or other edges."
+            )
+        self.change -= before
+        return dominant
+
+    def _inspect(self, policy: Policy, t: float, dominant: bool) -> None:
+        """Refuse a policy that is not optimal, and note where its stencil is not monotone."""
+        self.refuse_unbounded(policy, t, "if x is an edge give it an Asymptote that bends")
+        if not dominant:
+            node = int(policy.terms[2].argmin())
+            self.warnings["discount"] = (
+                f"The stencil is not monotone at t = {t:.6g}, x = {self.states[node]:.6g}: the step is too long for "
+                f"a discount rate of {policy.terms[2, node]:.3g}. Use more steps."
+            )
+        for end in self.ends:
+            if not end.edge.far and isinstance(end.edge, Linear | Asymptote) and not self.active[end.node]:
+                drift, volatility = policy.terms[:2, end.node]
+                if drift * end.row[0] + 0.5 * volatility**2 * end.row[2] < 0:
+                    self.warnings[end.name] = (
+                        f"The stencil is not monotone at t = {t:.6g}, x = {end.x:.6g}: the state leaves through the "
+                        f"{end.name} edge. Give that edge a Dirichlet or Neumann condition, or make it far."
+                    )

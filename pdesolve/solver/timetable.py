@@ -1,0 +1,60 @@
+"""When things happen: the time grid of an equation, and its dates of exercise and of jumps."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pdesolve.core.arrays import Array, evaluate
+from pdesolve.equations.base import Equation, Jump
+from pdesolve.grids.mesh import Mesh
+from pdesolve.grids.spec import GridLevel
+from pdesolve.grids.time import SAME_TIME, time_grid
+
+
+class Timetable:
+    """Positions in `time.times`, which runs from the horizon back to today.
+
+    Attributes
+    ----------
+    dates
+        Where stopping leaves a kink: on the given dates or, if it is always allowed, where the obstacle or the
+        state jumps.
+    closes
+        The stages before this one are constrained by the obstacle.
+    """
+
+    def __init__(self, equation: Equation, mesh: Mesh, level: GridLevel) -> None:
+        jump_times, opens = [jump.time for jump in equation.jumps], equation.exercise_from
+        dates = [] if equation.exercise_times is None else list(equation.exercise_times)
+        if equation._stops_any_time:
+            dates = [*jump_times, *_obstacle_jumps(equation, mesh)]
+        dates = [date for date in dates if date >= opens - SAME_TIME * equation.horizon]
+        self.time = time = time_grid(equation.horizon, level, [*dates, *jump_times, opens], equation.breaks)
+        self.last = len(time.times) - 1
+        self.dates = set(time.index(dates).tolist()) if dates else set()
+        self.jumps: dict[int, list[Jump]] = {}
+        for jump in equation.jumps:
+            self.jumps.setdefault(int(time.index([jump.time])[0]), []).append(jump)
+        self.closes = 0
+        if equation._stops_any_time:
+            self.closes = int(time.index([opens])[0]) if opens > 0 else self.last
+        self.stops_at_horizon = equation._stops_any_time or 0 in self.dates
+        self.pastes_today = equation._stops_any_time and self.closes == self.last
+
+    def moved(self, index: int, points: Array) -> Array:
+        """Where the jumps at `index` take these states."""
+        for jump in self.jumps.get(index, ()):
+            points = np.broadcast_to(evaluate("jump", jump.to, x=points), points.shape)
+        return points
+
+
+def _obstacle_jumps(equation: Equation, mesh: Mesh) -> Sequence[float]:
+    """The breaks at which the obstacle jumps."""
+    breaks = [float(time) for time in equation.breaks if 0 < time < equation.horizon]
+    if not breaks or not callable(equation.obstacle):
+        return []
+    probes = Mesh(mesh.nodes[:: max(1, len(mesh.nodes) // 8)], mesh.lanes)
+    nudge = 0.1 * SAME_TIME * equation.horizon
+    before, after = (probes.over_time("obstacle", equation.obstacle, np.add(breaks, s)) for s in (-nudge, nudge))
+    jumped = np.abs(after - before) > 1e-7 * (np.abs(after) + np.abs(after[:, :1]))
+    return np.compress(jumped.reshape(len(breaks), -1).any(axis=1), breaks).tolist()
