@@ -16,6 +16,7 @@ from pdesolve.accuracy.refinement import Refinement
 from pdesolve.core.answer import Answer
 from pdesolve.core.errors import AccuracyWarning, ConvergenceError, InputError, unknown_name
 from pdesolve.core.limits import MAX_TOL, MIN_TOL
+from pdesolve.core.parameters import readings
 from pdesolve.core.problem import Method, Problem
 from pdesolve.files.problem_file import read_grid
 from pdesolve.grids.spec import Grid, Resolution
@@ -82,6 +83,7 @@ def solve(problem: Problem, *, method: str | None = None, tol: float | None = No
             answer.stats.setdefault("scheme", plan.grid.scheme)
     for message in answer.warnings:
         warnings.warn(message, AccuracyWarning, stacklevel=2)
+    answer.notes = [*readings(problem), *answer.notes]
     answer.stats.update(tol=target, seconds=time.perf_counter() - started)
     return Solution(problem, chosen.name, answer, settings)
 

@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from types import MappingProxyType
+from typing import Any, ClassVar, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import core_schema
@@ -27,6 +28,15 @@ class Checked(BaseModel):
             raise InputError(" ".join(dict.fromkeys(map(_explain, error.errors())))) from None
 
 
+class Setting(NamedTuple):
+    """Where a value stands: its parameter's name and unit, and its problem's horizon and parameters, if known."""
+
+    name: str = ""
+    unit: str = ""
+    horizon: float = 0.0
+    others: Mapping[str, Any] = MappingProxyType({})
+
+
 class PlainData(ABC):
     """A kind of parameter that users write as plain data. It is compared, shown and saved as that data."""
 
@@ -39,12 +49,21 @@ class PlainData(ABC):
     def read(given: Any) -> Any:
         """An instance from any of the forms that users write."""
 
+    @property
+    def reading(self) -> str:
+        """A sentence for the output on how the data was read, if it could have been read otherwise."""
+        return ""
+
+    def settled(self, setting: Setting) -> "PlainData":
+        """The value that this stands for in a problem. It is settled afresh in each problem that it is given to."""
+        return self
+
     def extremes(self, horizon: float) -> list[float]:
         """The numbers to hold against the parameter's limits."""
         return []
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, type(self)) and self.spec() == other.spec()
+        return isinstance(other, PlainData) and self.spec() == other.spec()
 
     def __hash__(self) -> int:
         return hash(repr(self))

@@ -1,19 +1,20 @@
 """Declaring a parameter with its unit and range, and checking values against them."""
 
 import operator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from pydantic import Field
 from pydantic.fields import FieldInfo
 
-from pdesolve.core.checked import PlainData
+from pdesolve.core.checked import PlainData, Setting
 from pdesolve.core.errors import InputError
 from pdesolve.core.limits import MAX_SIZE, MAX_YEARS, MIN_POSITIVE
 from pdesolve.core.units import RATE, VOLATILITY, YEARS
 
 # Past these sizes a percentage was almost surely typed as a whole number.
-_LARGEST_FRACTION = {RATE: 1.0, VOLATILITY: 5.0}
+LARGEST_FRACTION = {RATE: 1.0, VOLATILITY: 5.0}
 _RELATIONS = {"above": operator.gt, "at least": operator.ge, "below": operator.lt, "at most": operator.le}
 
 
@@ -34,7 +35,7 @@ class Range:
                     f"{name} is {number:g}, which is too extreme to compute with. Keep its size from "
                     f"{MIN_POSITIVE:g} to {MAX_SIZE:g}."
                 )
-            largest = _LARGEST_FRACTION.get(self.unit)
+            largest = LARGEST_FRACTION.get(self.unit)
             if largest and abs(number) >= largest:
                 raise InputError(
                     f"{name} is {number:g}, which is {100 * number:g}%. Did you mean {number:g}%? "
@@ -88,6 +89,24 @@ def parameter(
 
 def range_of(field: FieldInfo) -> Range:
     return next((item for item in field.metadata if isinstance(item, Range)), Range("", ()))
+
+
+def settled(value: Any, setting: Setting) -> Any:
+    """A parameter's value, with any curve or life table in it fitted to its problem."""
+    if isinstance(value, PlainData):
+        try:
+            return value.settled(setting)
+        except InputError as error:
+            raise InputError(f"{setting.name}: {error}") from error
+    if type(value) in (list, tuple) and any(isinstance(item, PlainData) for item in value):
+        return type(value)(settled(item, setting) for item in value)
+    return value
+
+
+def readings(params: Iterable[tuple[str, Any]]) -> list[str]:
+    """How each curve and life table among these parameters was read, where that needs saying."""
+    items = [(name, item) for name, value in params for item in (value if type(value) in (list, tuple) else [value])]
+    return [f"{name}: {item.reading}" for name, item in items if isinstance(item, PlainData) and item.reading]
 
 
 def _extremes(name: str, value: Any, horizon: float) -> list[float]:

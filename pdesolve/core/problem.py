@@ -11,9 +11,9 @@ from pydantic import ValidationInfo, field_validator, model_validator
 
 from pdesolve.core.answer import Answer
 from pdesolve.core.charts import Chart
-from pdesolve.core.checked import Checked
+from pdesolve.core.checked import Checked, Setting
 from pdesolve.core.errors import InputError
-from pdesolve.core.parameters import Range, range_of
+from pdesolve.core.parameters import Range, range_of, settled
 
 Marked = TypeVar("Marked", bound=Callable[..., Any])
 Plot = Callable[[Any, Answer], Chart | Sequence[Chart]]
@@ -187,6 +187,7 @@ class Problem(Checked):
         values = self.__dict__
         ends = [values[name] for name in ("horizon", "maturity") if isinstance(values.get(name), float)]
         for name, allowed in _ranges(type(self)):
+            values[name] = settled(values[name], Setting(name, allowed.unit, ends[0] if ends else 0.0, values))
             allowed.check(name, values[name], ends[0] if ends else 1.0)
         self.check()
         return self

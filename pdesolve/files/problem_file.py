@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from pdesolve.core.errors import InputError, unknown_name
 
 _MAX_BYTES = 16 * 2**20
-_DATA_FILES = (".csv", ".tsv", ".txt", ".xlsx")
+_DATA_FILES = (".csv", ".tsv", ".txt", ".xlsx", ".xml", ".xtbml")
 
 
 class ProblemFile(NamedTuple):

@@ -3,6 +3,8 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
+from copy import deepcopy
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -10,11 +12,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdesolve.core.arrays import Array, evaluate
-from pdesolve.core.checked import PlainData
+from pdesolve.core.checked import PlainData, Setting
 from pdesolve.core.errors import InputError, unknown_name
 from pdesolve.core.limits import MAX_DATES
+from pdesolve.finance.conventions import TERMS, Reading, Terms, conventions, interpret
+from pdesolve.tables import read_curve
+from pdesolve.tables.curves.quotes import Points, Quotes
+from pdesolve.tables.times import Time, date_orders, parse_time
 
-_FORMS = "a number, {times, values, shape}, {file, shape}, {start, step_up, per_year} or a function of time"
+_FORMS = "a number, {times, values}, {file}, {start, step_up, per_year} or a function of time"
 # A jump at k/n must be seen at k/n, however that was rounded.
 _ROUNDING = 1e-14
 
@@ -124,6 +130,42 @@ class Table(Curve):
         return {"times": self.times.tolist(), "values": self.values.tolist(), "shape": self.shape}
 
 
+class Quoted(Curve):
+    """A curve from a file, or one with a quote, tenors or dates. What it means depends on its parameter."""
+
+    def __init__(self, quotes: Quotes, terms: Terms, setting: Setting | None = None) -> None:
+        self.quotes, self.terms = quotes, terms
+        if setting is not None:
+            self._reading = interpret(quotes, terms, setting)
+
+    @cached_property
+    def _reading(self) -> Reading:
+        return interpret(self.quotes, self.terms, Setting())
+
+    @cached_property
+    def _table(self) -> Table:
+        return Table(self._reading.times, self._reading.values, self._reading.shape)
+
+    @property
+    def reading(self) -> str:
+        return self._reading.note
+
+    def settled(self, setting: Setting) -> Curve:
+        if not setting.others and self.quotes.has_dates:  # Each row of a batch may bring its own valuation date.
+            conventions(self.quotes, self.terms, setting)
+            return self
+        return Quoted(self.quotes, self.terms, setting)
+
+    def __call__(self, time: ArrayLike) -> Any:
+        return self._table(time)
+
+    def breaks(self, horizon: float) -> Array:
+        return self._table.breaks(horizon)
+
+    def spec(self) -> dict[str, Any]:
+        return deepcopy(self._reading.spec)
+
+
 class StepUp(Curve):
     """A step curve that rises by the fraction `step_up`, `per_year` times a year."""
 
@@ -214,16 +256,19 @@ def as_curve(given: Any) -> Curve:
     if not isinstance(given, Mapping):
         raise InputError(f"must be {_FORMS}; got {given!r}.")
     if "file" in given:
-        from pdesolve.tables import read_curve
-
-        options = {key: value for key, value in given.items() if key not in ("file", "shape")}
-        return Table(*read_curve(given["file"], **options), given.get("shape", "step"))
-    keys = ("times", "values", "shape", "file", "start", "step_up", "per_year")
+        options = {key: value for key, value in given.items() if key not in ("file", *TERMS)}
+        return Quoted(read_curve(given["file"], **options), Terms.read(given))
+    keys = ("times", "values", *TERMS, "file", "start", "step_up", "per_year")
     for key in given:
         if key not in keys:
             raise unknown_name("curve key", key, keys)
-    if set(given) - {"shape"} == {"times", "values"}:
-        return Table(**given)
+    if set(given) - set(TERMS) == {"times", "values"}:
+        times, values = _checked_times(given["times"]), checked_numbers("values", given["values"]).tolist()
+        if len(times) != len(values):
+            raise InputError(f"there are {len(times)} times and {len(values)} values; give one of each.")
+        if set(given) <= {"times", "values", "shape"} and all(isinstance(time, Real) for time in given["times"]):
+            return Table(**given)
+        return Quoted(Quotes({None: Points(times, values, [])}), Terms.read(given))
     if set(given) - {"per_year"} == {"start", "step_up"}:
         return StepUp(**given)
     raise InputError(f"must be {_FORMS}; got the keys {', '.join(given) or 'none'}.")
@@ -242,6 +287,18 @@ def checked_number(name: str, given: Any) -> float:
 
 
 def checked_numbers(name: str, given: Any) -> Array:
+    return np.array([checked_number(f"each of {name}", item) for item in _checked_list(name, given)])
+
+
+def _checked_times(given: Any) -> list[Time]:
+    orders = date_orders(item for item in _checked_list("times", given) if not isinstance(item, Real))
+    times = [checked_number("each of times", t) if isinstance(t, Real) else parse_time(t, orders) for t in given]
+    if len(set(map(type, times))) > 1:
+        raise InputError("times mixes dates with years or tenors. Use one kind.")
+    return times
+
+
+def _checked_list(name: str, given: Any) -> Any:
     if isinstance(given, str | Mapping) or not hasattr(given, "__len__") or not 0 < len(given) <= MAX_DATES:
         raise InputError(f"{name} must be a list of 1 to {MAX_DATES:,} numbers.")
-    return np.array([checked_number(f"each of {name}", item) for item in given])
+    return given

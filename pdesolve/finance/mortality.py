@@ -3,6 +3,8 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
+from copy import copy
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,9 +12,11 @@ import scipy
 from numpy.typing import ArrayLike
 
 from pdesolve.core.arrays import Array
-from pdesolve.core.checked import PlainData
+from pdesolve.core.checked import PlainData, Setting
 from pdesolve.core.errors import InputError, unknown_name
 from pdesolve.finance.curves import Curve, Table, checked_number, checked_numbers
+from pdesolve.tables import read_life_table
+from pdesolve.tables.life.rates import LifeRates, from_survivors
 
 _FORMS = '"gompertz", {modal_age, dispersion, makeham}, {ages, qx}, {ages, lx} or {file}'
 _LAW_KEYS = ("modal_age", "dispersion", "makeham")
@@ -23,6 +27,12 @@ _MOST_SURVIVORS = 0.1
 
 class Mortality(PlainData):
     """The force of mortality by age."""
+
+    _note = ""
+
+    @property
+    def reading(self) -> str:
+        return self._note
 
     @abstractmethod
     def hazard_curve(self, age: float) -> Curve:
@@ -121,16 +131,6 @@ class LifeTable(Mortality):
         self._starts, self._end = self.ages[:rows], float(self.ages[rows - 1] + spans[rows - 1])
         self._hazards = np.array([2.0 if q == 1 else -math.log1p(-q) for q in self.qx[:rows]]) / spans[:rows]
 
-    @classmethod
-    def from_survivors(cls, ages: Any, lx: Any) -> "LifeTable":
-        ages, alive = checked_numbers("ages", ages), checked_numbers("lx", lx)
-        if len(ages) != len(alive):
-            raise InputError(f"there are {len(ages)} ages and {len(alive)} lx; give one of each.")
-        if np.any(np.diff(alive) > 0) or alive[-1] < 0 or alive[0] <= 0:
-            raise InputError("lx counts survivors, so it must start above 0, never rise and never be negative.")
-        rows = np.flatnonzero(alive[:-1] > 0)
-        return cls(ages[rows], 1 - alive[rows + 1] / alive[rows])
-
     def check_ages(self, age: float, horizon: float) -> None:
         if age < self._starts[0] or age + horizon > self._end:
             raise InputError(
@@ -160,6 +160,106 @@ class LifeTable(Mortality):
         return {"ages": self.ages.tolist(), "qx": self.qx.tolist()}
 
 
+class OpenTable(LifeTable):
+    """A table that ends with a count of survivors. Their age closes it, for a horizon that runs past that age."""
+
+    def __init__(self, rates: LifeRates, closed: bool = False) -> None:
+        super().__init__(rates.ages, rates.qx)
+        self._rates, self._note, last = rates, rates.note, self._end
+        if closed:
+            left = float(self.survival(self.ages[0], last - self.ages[0]))
+            super().__init__([*rates.ages, last], [*rates.qx, 1.0])
+            self._note = (
+                f"{rates.note} The last age, {last:g}, closes the table: the {100 * left:.3g}% of those aged "
+                f"{self.ages[0]:g} who reach it are taken to die at that age."
+            ).strip()
+
+    def settled(self, setting: Setting) -> Mortality:
+        table = OpenTable(self._rates)
+        return (
+            OpenTable(self._rates, True) if (setting.others.get("age") or 0) + setting.horizon > table._end else table
+        )
+
+
+class SelectTable(Mortality):
+    """Select and ultimate rates. A row of `select` is an age at selection, then the qx of each year after it.
+
+    A problem's life is selected at its `age`, and follows that row for as long as it lasts.
+    """
+
+    def __init__(self, ages: Any, qx: Any, select: Any) -> None:
+        self._ultimate = None if np.size(ages) == np.size(qx) == 0 else LifeTable(ages, qx)
+        if not isinstance(select, list | tuple) or not select:
+            raise InputError("select must have a row [age, qx, qx, ...] for each age at selection.")
+        self._rows = {row[0]: row[1:] for row in (checked_numbers("a row of select", row).tolist() for row in select)}
+        self._selected: float | None = None
+
+    def settled(self, setting: Setting) -> Mortality:
+        if (age := setting.others.get("age")) is None:
+            return self
+        self._from(age)
+        chosen = copy(self)
+        chosen._selected = age
+        return chosen
+
+    @property
+    def reading(self) -> str:
+        if self._selected is None:
+            return self._note
+        age = math.floor(self._selected)
+        end = age + len(self._rows[age])
+        return f"{self._note} The life is selected at age {age}, with select rates up to age {end}.".strip()
+
+    def hazard_curve(self, age: float) -> Curve:
+        return self._followed(age).hazard_curve(age)
+
+    def annuity(self, age: float, rate: float) -> float:
+        return self._followed(age).annuity(age, rate)
+
+    def check_ages(self, age: float, horizon: float) -> None:
+        self._followed(age).check_ages(age, horizon)
+
+    def spec(self) -> dict[str, Any]:
+        ultimate = self._ultimate.spec() if self._ultimate else {"ages": [], "qx": []}
+        return ultimate | {"select": [[age, *qx] for age, qx in self._rows.items()]}
+
+    def _followed(self, age: float) -> LifeTable:
+        return self._from(age if self._selected is None else self._selected)
+
+    def _from(self, age: float) -> LifeTable:
+        first = math.floor(age)
+        if not (qx := self._rows.get(first)):
+            nearest = min(self._rows, key=lambda listed: abs(listed - age))
+            raise InputError(
+                f"the table has no select rates for age {first}; the nearest is {nearest:g}. "
+                'Change age, or set table = "ultimate".'
+            )
+        later = dict(zip(self._ultimate.ages, self._ultimate.qx, strict=True)) if self._ultimate else {}
+        qx = list(qx)
+        # A row that stops short of the ultimate table ends there: no rate is made up for the years between.
+        while first + len(qx) in later:
+            qx.append(later[first + len(qx)])
+        return LifeTable(first + np.arange(len(qx)), qx)
+
+
+def _from_rates(rates: LifeRates) -> Mortality:
+    if rates.select:
+        table: Mortality = SelectTable(rates.ages, rates.qx, rates.select)
+    else:
+        table = OpenTable(rates) if rates.is_open else LifeTable(rates.ages, rates.qx)
+    table._note = rates.note
+    return table
+
+
+def _from_lx(ages: Any, lx: Any) -> Mortality:
+    ages, alive = checked_numbers("ages", ages).tolist(), checked_numbers("lx", lx).tolist()
+    if len(ages) != len(alive):
+        raise InputError(f"there are {len(ages)} ages and {len(alive)} lx; give one of each.")
+    if any(later <= earlier for earlier, later in pairwise(ages)):
+        raise InputError("ages must increase from 0 or more; sort them and remove repeats.")
+    return _from_rates(from_survivors(ages, alive, lambda row: f"lx at age {ages[row]:g}"))
+
+
 def annuity_certain(years: float, rate: float) -> float:
     """The value of one unit a year, paid continuously for `years`."""
     return -math.expm1(-rate * years) / rate if rate else years
@@ -174,11 +274,9 @@ def as_mortality(given: Any) -> Mortality:
     if not isinstance(given, Mapping):
         raise InputError(f"must be {_FORMS}; got {given!r}.")
     if "file" in given:
-        from pdesolve.tables import read_life_table
-
         options = {key: value for key, value in given.items() if key != "file"}
-        return LifeTable(*read_life_table(given["file"], **options))
-    keys = (*_LAW_KEYS, "ages", "qx", "lx", "file")
+        return _from_rates(read_life_table(given["file"], **options))
+    keys = (*_LAW_KEYS, "ages", "qx", "lx", "select", "file")
     for key in given:
         if key not in keys:
             raise unknown_name("mortality key", key, keys)
@@ -187,5 +285,7 @@ def as_mortality(given: Any) -> Mortality:
     if set(given) == {"ages", "qx"}:
         return LifeTable(**given)
     if set(given) == {"ages", "lx"}:
-        return LifeTable.from_survivors(**given)
+        return _from_lx(**given)
+    if set(given) == {"ages", "qx", "select"}:
+        return SelectTable(**given)
     raise InputError(f"must be {_FORMS}; got the keys {', '.join(given)}.")

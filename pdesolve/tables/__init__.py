@@ -1,7 +1,7 @@
 """The one reader of users' tables: books, curves and life tables, as CSV, TSV, aligned text or .xlsx."""
 
-from pdesolve.tables.curves import read_curve
-from pdesolve.tables.life import read_life_table
+from pdesolve.tables.curves.reading import read_curve
+from pdesolve.tables.life.reading import read_life_table
 from pdesolve.tables.table import Table
 
 __all__ = ["Table", "read_curve", "read_life_table"]

@@ -9,6 +9,7 @@ from pdesolve.core.errors import InputError
 from pdesolve.tables.columns import Column, letters, unit_power
 from pdesolve.tables.numbers import Cell, is_number
 from pdesolve.tables.text import Record
+from pdesolve.tables.times import is_time
 
 _SAMPLE = 60
 
@@ -42,7 +43,7 @@ def find_layout(records: Iterable[Record], expected: Collection[str]) -> Layout 
     numeric = [[is_number(cell) for cell in filled(cells)] for _, cells in sample]
     usual = Counter(width for width, kinds in zip(widths, numeric, strict=True) if any(kinds)).most_common(1)
     width = usual[0][0] if usual else max(widths)
-    first_data = next((row for row, kinds in enumerate(numeric) if all(kinds) and len(kinds) == width), len(sample))
+    first_data = next((row for row, (_, cells) in enumerate(sample) if _is_data(filled(cells), width)), len(sample))
     # Neither a title that mentions a name, nor a line such as "Rate;5%", is as wide and as wordy as the header.
     ranks = [(counts[row], min(widths[row], width), not any(numeric[row])) for row in range(first_data)]
     if not ranks or (max(ranks)[0] == 0 and max(ranks)[1:] != (width, True)):
@@ -61,6 +62,10 @@ def find_layout(records: Iterable[Record], expected: Collection[str]) -> Layout 
         columns = [replace(column, unit=below.get(column.index, column.unit)) for column in columns]
     lengths = Counter(len(cells) for _, cells in sample[best + 1 :] or sample)
     return Layout(columns, header_row, (counts[best], _regularity(sample[best:])), lengths.most_common(1)[0][0])
+
+
+def _is_data(cells: Sequence[Cell], width: int) -> bool:
+    return len(cells) == width and any(map(is_number, cells)) and all(is_number(c) or is_time(c) for c in cells)
 
 
 def _columns(cells: Sequence[Cell]) -> list[Column]:

@@ -27,6 +27,19 @@ class Percentage(float):
     """A workbook's number that is shown with a percent sign. It is a fraction already, whatever its heading says."""
 
 
+class Uncalculated(str):
+    """A workbook's formula whose value was never saved. It counts as a number, so that it is not passed over."""
+
+    address = ""
+
+    @property
+    def fault(self) -> str:
+        return (
+            f"cell {self.address} holds the formula {_shown(self)} with no saved value. "
+            "Open the workbook in a spreadsheet program, recalculate it and save it."
+        )
+
+
 def parse_number(cell: Cell, decimal: str | None = ".", power: int = 0) -> float:
     """The number in a cell, times 10**power unless it carries a sign such as % itself.
 
@@ -41,6 +54,8 @@ def parse_number(cell: Cell, decimal: str | None = ".", power: int = 0) -> float
     if not power and len(cell) < 300 and _PLAIN.fullmatch(cell):
         return float(cell.replace(",", ".").replace("%", "e-2"))
     parts, readings = _readings(cell)
+    if isinstance(cell, Uncalculated):
+        raise InputError(cell.fault)
     if parts is None or not readings:
         raise InputError(f"{_shown(cell)} is not a number." if cell.strip() else "the cell is empty.")
     if len(set(readings.values())) == 1:
@@ -80,7 +95,7 @@ def decimal_mark(text: str) -> str | None:
 
 
 def is_number(cell: Cell) -> bool:
-    return not isinstance(cell, str) or bool(_readings(cell)[1])
+    return not isinstance(cell, str) or bool(_readings(cell)[1]) or isinstance(cell, Uncalculated)
 
 
 @lru_cache(maxsize=256)

@@ -3,10 +3,11 @@
 import csv
 import re
 from collections.abc import Iterable, Sequence
+from datetime import date, datetime, time
 from itertools import chain
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pdesolve.core.atomic import atomic_path
 from pdesolve.core.errors import InputError
@@ -16,7 +17,33 @@ MAX_SHEET_ROWS = 2**20 - 1
 _FORMATS = (".csv", ".tsv", ".txt", ".xlsx")
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 _SIGNED_NUMBER = re.compile(r"[-+]?[\d., ]*(?:[eE][-+]?\d+)? ?%?")
-_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_MAX_CELL_LENGTH = 32_767  # In the units of UTF-16.
+# Spreadsheets count a 29 February 1900, so they agree on a date's number only after that.
+_FIRST_DATE, _DAY_ZERO = datetime(1900, 3, 1), datetime(1899, 12, 30)
+
+
+class Formatted(NamedTuple):
+    """A number that a workbook shows in a format. Dates are such numbers."""
+
+    number: float
+    number_format: str
+
+
+def formatted_date(day: date) -> Formatted | str:
+    moment = day if isinstance(day, datetime) else datetime.combine(day, time())
+    if moment.tzinfo or moment < _FIRST_DATE:
+        return str(day)
+    days = (moment - _DAY_ZERO).total_seconds() / 86_400
+    return Formatted(days, "yyyy-mm-dd hh:mm:ss" if days % 1 else "yyyy-mm-dd")
+
+
+def workbook_text(text: str) -> tuple[str, str]:
+    """Text as a workbook can hold it, and what had to be done to it, if anything."""
+    kept = _NOT_XML.sub("", text)
+    if 2 * len(kept) > _MAX_CELL_LENGTH and len(units := kept.encode("utf-16-le")) > 2 * _MAX_CELL_LENGTH:
+        return units[: 2 * _MAX_CELL_LENGTH].decode("utf-16-le", "ignore"), f"is cut to {_MAX_CELL_LENGTH:,} characters"
+    return kept, "" if kept == text else "has lost characters"
 
 
 def check_sheet_path(path: str | PathLike[str], rows: int = 0) -> None:
@@ -33,7 +60,7 @@ def check_sheet_path(path: str | PathLike[str], rows: int = 0) -> None:
 def write_sheet(
     path: str | PathLike[str], header: Sequence[str], rows: Iterable[Sequence[Any]], *, european: bool = False
 ) -> None:
-    """Write rows of text, numbers and None. `european` gives semicolons and decimal commas."""
+    """Write rows of text, numbers, None and, to a workbook, Formatted. `european` gives semicolons and commas."""
     check_sheet_path(path)
     suffix = Path(path).suffix.lower()
     with atomic_path(path) as temporary:
@@ -68,9 +95,13 @@ def _write_workbook(path: Path, rows: Iterable[Sequence[Any]]) -> None:
     def typed(content: Any) -> Any:
         if isinstance(content, float) and content - content != 0:
             content = str(content)  # A workbook has no infinity.
+        if isinstance(content, list | tuple):  # Formatted, perhaps by way of JSON.
+            cell = openpyxl.cell.WriteOnlyCell(sheet, content[0])
+            cell.number_format = content[1]
+            return cell
         if not isinstance(content, str):
             return content
-        cell = openpyxl.cell.WriteOnlyCell(sheet, _NOT_XML.sub("", content))
+        cell = openpyxl.cell.WriteOnlyCell(sheet, workbook_text(content)[0])
         cell.data_type = "s"  # Else text that starts with = is stored as a formula.
         return cell if content else None
 

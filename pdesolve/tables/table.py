@@ -3,17 +3,20 @@
 from collections.abc import Callable, Collection, Generator, Iterator, Sequence
 from contextlib import closing
 from functools import partial
-from itertools import islice
+from itertools import islice, takewhile
 from os import PathLike
 from pathlib import Path
+from typing import TypeVar
 
 from pdesolve.core.errors import InputError, unknown_name
 from pdesolve.tables import workbook
 from pdesolve.tables.columns import Column, unit_power
 from pdesolve.tables.layout import Layout, best_layout, filled, find_layout, is_blank
 from pdesolve.tables.limits import MAX_COLUMNS, MAX_TABLE_BYTES
-from pdesolve.tables.numbers import Cell, decimal_mark, parse_number
+from pdesolve.tables.numbers import Cell, Uncalculated, decimal_mark, parse_number
 from pdesolve.tables.text import SEPARATORS, Record, TextFile
+
+Content = TypeVar("Content")
 
 _MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 
@@ -37,8 +40,8 @@ class Table:
         "point" or "comma", for numbers such as 1,234 in a file where no other number shows which is meant.
     encoding
         For text that is neither Unicode nor Windows-1252.
-    sheet
-        The sheet of a workbook.
+    sheet, usual_sheet
+        The sheet of a workbook, and one to read if there is such a sheet and no other is named.
 
     Attributes
     ----------
@@ -54,13 +57,14 @@ class Table:
         decimal: str | None = None,
         encoding: str | None = None,
         sheet: str | None = None,
+        usual_sheet: str | None = None,
         max_bytes: int = MAX_TABLE_BYTES,
     ) -> None:
         if not isinstance(path, str | PathLike):
             raise InputError(f"file must be a path; got {path!r}.")
         if decimal is not None and str(decimal) not in _MARKS:
             raise unknown_name("decimal mark", decimal, ("point", "comma"))
-        self.path, self.separator = Path(path), ""
+        self.path, self.separator, self.sheet = Path(path), "", ""
         self.notes: list[str] = []
         self._decimal = _MARKS.get(decimal or "")
         self._marks: dict[int, set[str]] = {}
@@ -74,7 +78,11 @@ class Table:
             if sheet is not None and not is_workbook:
                 raise InputError(f"sheet: {path} is not a workbook. Leave sheet out.")
             if is_workbook:
-                layout = self._open_workbook(expected, workbook.sheet_names(self.path, max_bytes), sheet)
+                names = workbook.sheet_names(self.path, max_bytes)
+                if sheet is None and usual_sheet in names:
+                    sheet = usual_sheet
+                    self.notes.append(f"Reading the sheet {sheet!r}; set sheet for another.")
+                layout = self._open_workbook(expected, names, sheet)
             else:
                 layout = self._open_text(expected, encoding)
         except OSError as error:
@@ -87,6 +95,16 @@ class Table:
     def column(self, *names: str) -> Column | None:
         """The column with one of these names, in any letter case and spacing."""
         return only_column(self.columns, names, str(self.path))
+
+    def records(self) -> Generator[Record, None, None]:
+        """Every record as it stands, for a file that is more than one table."""
+        return self._records()
+
+    def title(self) -> list[str]:
+        """The lines above the header."""
+        with closing(self._records()) as records:
+            above = takewhile(lambda record: record[0] < self._header_row, records)
+            return [" ".join(map(str, filled(cells))) for _, cells in above]
 
     def rows(self) -> Iterator[Record]:
         """The rows under the header, without empty ones. Each has a cell for every column, and perhaps more."""
@@ -130,7 +148,7 @@ class Table:
         if self._decimal:
             return self._decimal
         everywhere = set().union(*self._marks.values())
-        for seen in (self._marks[column.index], everywhere):
+        for seen in (self._marks.get(column.index, set()), everywhere):
             if len(seen) == 1:
                 return next(iter(seen))
         # Spreadsheets that write decimal commas separate cells with semicolons or tabs.
@@ -146,7 +164,11 @@ class Table:
 
     def numbers(self, column: Column, rows: Sequence[Record]) -> list[float]:
         """A surveyed column's number in each of these rows."""
-        read, found = self.number_reader(column), []
+        return self.read(column, rows, self.number_reader(column))
+
+    def read(self, column: Column, rows: Sequence[Record], read: Callable[[Cell], Content]) -> list[Content]:
+        """What `read` makes of a column's cell in each of these rows. An error gets the cell's place."""
+        found = []
         for number, cells in rows:
             if len(cells) > self._width:
                 raise InputError(f"{self.path}, row {number}: {too_many_cells(cells, self.columns)}")
@@ -201,7 +223,12 @@ class Table:
             )
         if sum(found is not None for _, found in layouts) > 1:
             self.notes.append(f"Reading the sheet {name!r} of {self.path}.")
-        self._records = partial(workbook.sheet_records, self.path, name)
+        self.sheet, self._records = name, partial(workbook.sheet_records, self.path, name)
+        if any(column.heading.startswith("=") for column in layout.columns):
+            with closing(self._records()) as records:
+                for cell in next(cells for number, cells in records if number == layout.header_row):
+                    if isinstance(cell, Uncalculated):
+                        raise InputError(f"{self.path}, row {layout.header_row}: {cell.fault}")
         return layout
 
 

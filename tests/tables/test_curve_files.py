@@ -5,11 +5,15 @@ import openpyxl
 import pytest
 
 import pdesolve
-from pdesolve import InputError
-from pdesolve.tables import Table, read_curve
+from pdesolve import InputError, tables
+from pdesolve.tables import Table
 
 CLEAN = "time,income\n0,40000\n2.5,42500.5\n5,46000\n"
 CURVE = ([0, 2.5, 5], [40000, 42500.5, 46000])
+
+
+def read_curve(path, **options):
+    return tables.read_curve(path, **options).days[None][:2]
 
 
 def saved(tmp_path, content, name="curve.csv"):

@@ -22,7 +22,7 @@ Nowhere, Life tables (period 1x1), Females\tLast modified: 01 Jan 2024;  Methods
 def read(tmp_path):
     def read(text, **options):
         (tmp_path / "life.txt").write_text(text, encoding="utf-8")
-        return read_life_table(tmp_path / "life.txt", **options)
+        return read_life_table(tmp_path / "life.txt", **options)[:2]
 
     return read
 

@@ -1,13 +1,15 @@
-"""Reading a life table: age with qx or lx, in the Human Mortality Database's text layout too."""
+"""Reading a life table: age with qx or lx, as the Human Mortality Database has it too, or an SOA table."""
 
 import re
-from itertools import pairwise
 from os import PathLike
 from typing import Any
 
 from pdesolve.core.errors import InputError
 from pdesolve.tables.columns import Column, plain_name
-from pdesolve.tables.entries import in_order, open_small
+from pdesolve.tables.entries import in_order, open_small, small_rows
+from pdesolve.tables.life import soa_files
+from pdesolve.tables.life.rates import LifeRates, from_survivors
+from pdesolve.tables.life.soa import life_rates
 from pdesolve.tables.numbers import Cell
 from pdesolve.tables.table import Table
 from pdesolve.tables.text import Record
@@ -29,15 +31,33 @@ def read_life_table(
     year: int | str | None = None,
     sex: str | None = None,
     column: str | None = None,
+    table: int | str | None = None,
     **options: Any,
-) -> tuple[list[float], list[float]]:
+) -> LifeRates:
     """The ages in a file, and for each the probability of dying before the next.
 
-    `year` and `sex` choose among several tables in one file. `column` names the column of qx if its heading
-    does not. The other options are those of a Table.
+    `year`, `sex` and `table` choose among several tables in one file. `column` names the column of qx if its
+    heading does not. The other options are those of a Table.
     """
-    expected = (*_AGES, *_DEATHS, *_SURVIVORS, "year", "sex", *([str(column)] if column else []))
-    table, rows = open_small(path, expected, options, ["year", "sex", "column"])
+    if soa_files.is_xml(path):
+        document, unused = soa_files.read_xtbml(path), options
+    else:
+        expected = (*_AGES, *_DEATHS, *_SURVIVORS, "year", "sex", soa_files.CORNER, *([str(column)] if column else []))
+        opened = open_small(path, expected, options, ["year", "sex", "column", "table"])
+        if not soa_files.is_export(opened):
+            if table is not None:
+                raise InputError(f"table is for the Society of Actuaries' files, and {path} is none. Leave it out.")
+            return _from_columns(opened, year, sex, column)
+        # Its comments are full of words such as age and year, so only the corner cell shows the separator.
+        document, unused = soa_files.read_export(open_small(path, [soa_files.CORNER], options)), {}
+    for key, value in {"sex": sex, "column": column, **unused}.items():
+        if value is not None:
+            raise InputError(f"{path} is a Society of Actuaries table, which takes table and year. Leave {key} out.")
+    return life_rates(document, table, year)
+
+
+def _from_columns(table: Table, year: int | str | None, sex: str | None, column: str | None) -> LifeRates:
+    rows = small_rows(table)
     age = table.column(_AGES[0]) or table.column(*_AGES)
     if age is None:
         raise _no_column(table)
@@ -49,7 +69,8 @@ def read_life_table(
     order = in_order(table, age, rows, ages)
     rows, ages = [rows[row] for row in order], [ages[row] for row in order]
     if _words(rate) & _SURVIVORS:
-        return _from_survivors(table, rate, rows, ages, is_closed="+" in str(rows[-1][1][age.index]))
+        is_closed = "+" in str(rows[-1][1][age.index])
+        return from_survivors(ages, table.numbers(rate, rows), lambda row: table.place(rows[row][0], rate), is_closed)
     _refuse_gaps(table, age, rows, ages)
     qx = table.numbers(rate, rows)
     for (number, _), probability in zip(rows, qx, strict=True):
@@ -58,7 +79,7 @@ def read_life_table(
                 f"{table.place(number, rate)}: {probability:g} is not a probability. "
                 'For deaths per thousand, head the column "qx (per 1000)".'
             )
-    return ages, qx
+    return LifeRates(ages, qx)
 
 
 def _refuse_gaps(table: Table, age: Column, rows: list[Record], ages: list[float]) -> None:
@@ -71,20 +92,6 @@ def _refuse_gaps(table: Table, age: Column, rows: list[Record], ages: list[float
                 f"{table.place(rows[row][0], age)}: the ages jump from {ages[row - 1]:g} to {ages[row]:g}. "
                 "Add the missing rows, or give lx."
             )
-
-
-def _from_survivors(
-    table: Table, column: Column, rows: list[Record], ages: list[float], is_closed: bool
-) -> tuple[list[float], list[float]]:
-    alive = table.numbers(column, rows)
-    for (number, _), (before, now) in zip(rows, pairwise([alive[0], *alive]), strict=True):
-        if not 0 <= now <= before or not alive[0]:
-            raise InputError(
-                f"{table.place(number, column)}: got {now:g} after {before:g}, but survivors start above 0 "
-                "and never rise or fall below 0."
-            )
-    qx = [1 - after / before for before, after in pairwise(alive + [0.0] * is_closed) if before > 0]
-    return ages[: len(qx)], qx
 
 
 def _rate_column(table: Table, name: str | None, sex: str | None) -> Column:

@@ -1,0 +1,1 @@
+"""Life tables in files: a column of ages, or the Society of Actuaries' forms."""
