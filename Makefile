@@ -2,13 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs
+.PHONY: demo test test-generic lint docs
 
 demo: $(VENV)/installed
 	$(BIN)/pdesolve solve capital-guarantee --plot boundary.png
 
 test: $(VENV)/installed-dev
 	$(BIN)/python -m pytest -n auto
+
+# The kernels as a processor with no wide vectors and no fused multiply-add runs them.
+test-generic: $(VENV)/installed-dev
+	NUMBA_CPU_NAME=generic $(BIN)/python -m pytest tests/kernels tests/books/test_book_prices.py
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -3,11 +3,16 @@
 import hashlib
 import sys
 from collections.abc import Callable
+from contextlib import suppress
+from functools import wraps
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
+
+from pdesolve.core.errors import InputError
 
 # Fused multiply-add is the only liberty taken: the other fast-math flags let a NaN pass unseen.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
@@ -18,15 +23,62 @@ _SOURCES = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).pa
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `function` on its first call, or load it from the cache."""
     function.__qualname__ += f"_{_SOURCES}"  # The cache's file names follow this one.
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # Neither the install folder nor the user's cache folder is writable.
-        return numba.njit(**_OPTIONS)(function)
+    kernel: Any = numba.njit(**_OPTIONS)(function)
+    if kernel is function:
+        return _interpreted(function)
+    with suppress(RuntimeError):  # Neither the install folder nor the user's cache folder is writable.
+        kernel._cache = _Cache(function)
+    return kernel
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """A helper that is compiled into its callers."""
     return numba.njit(inline="always", **_OPTIONS)(function)
+
+
+def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel under NUMBA_DISABLE_JIT. Those on vector lanes are built from intrinsics, which Python cannot run."""
+
+    @wraps(function)
+    def run(*arguments: Any, **options: Any) -> Any:
+        try:
+            return function(*arguments, **options)
+        except NotImplementedError as error:
+            raise InputError(
+                "This method runs on kernels that exist only compiled. Unset NUMBA_DISABLE_JIT."
+            ) from error
+
+    return run
+
+
+class _Cache(FunctionCache):
+    """numba's cache, but a damaged entry or a full disk costs only the time to compile."""
+
+    warned = False
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # Unpickling a damaged file may raise anything.
+            self._forget()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception as error:
+            self._forget()  # The index is written first, and must not point to what an older kernel left.
+            if not _Cache.warned:
+                _Cache.warned = True
+                print(
+                    f"pdesolve: kernels cannot be cached in {self.cache_path} ({error}), so each run compiles them. "
+                    "Make room there, or set NUMBA_CACHE_DIR to another folder.",
+                    file=sys.stderr,
+                )
+
+    def _forget(self) -> None:
+        with suppress(OSError):
+            Path(self._cache_file._index_path).unlink()
 
 
 class _Announcer(event.Listener):
