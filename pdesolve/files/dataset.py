@@ -31,9 +31,10 @@ def to_dataset(record: Record) -> xarray.Dataset:
         "errors": ("result", [answer.errors[name] for name in names], {"long_name": "absolute error estimate"}),
     }
     for name, field in fields.items():
-        if name in _OWN_NAMES or "/" in name:
+        if name in _OWN_NAMES:
             raise InputError(f"{problem.name}: a field cannot be named {name!r} in a dataset. Rename it.")
-        labels = {"long_name": field.label, "units": field.unit}
+        is_dated = np.asarray(field.values).dtype.kind in "mM"  # NetCDF keeps their epoch in the units.
+        labels = {"long_name": field.label, "units": "" if is_dated else field.unit}
         variables[name] = (field.dims, np.array(field.values), {key: text for key, text in labels.items() if text})
     described = {
         "params": plain_params(problem),

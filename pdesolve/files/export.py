@@ -61,5 +61,7 @@ def export(
 def _spread(field: Field, dims: tuple[str, ...], shape: tuple[int, ...]) -> list[float]:
     """The field's value at each point of a grid that has all of its dimensions, and perhaps more."""
     values = np.transpose(field.values, [field.dims.index(dim) for dim in dims if dim in field.dims])
+    if values.dtype.kind == "M":  # Finer units would come out of tolist as integers.
+        values = values.astype("datetime64[us]")
     new_axes = [axis for axis, dim in enumerate(dims) if dim not in field.dims]
     return np.broadcast_to(np.expand_dims(values, new_axes), shape).ravel().tolist()

@@ -35,6 +35,7 @@ def save(record: Record, plots: Callable[[], Catalogue], path: str | PathLike[st
     if not (is_built_in(model) and _can_rebuild(model, dataset.attrs)):
         dataset.attrs["plots"] = plots_as_json(plots())
     dataset.attrs["built_in"] = int(is_built_in(model))
+    dataset = _with_plain_names(dataset)
     # NaN marks a gap in a curve, and stays NaN without a fill value.
     encoding = {
         name: {"_FillValue": None} | ({"zlib": True, "complevel": 1} if variable.size >= _COMPRESS_FROM else {})
@@ -72,13 +73,30 @@ def _read(path: str | PathLike[str]) -> xarray.Dataset:
         with stream, xarray.open_dataset(stream, engine=_ENGINE, **options) as dataset:
             _check_format(dataset.attrs, path)
             _check_size(dataset, path)
-            return dataset.load()
+            return _as_saved(dataset.load())
     except InputError:
         raise
     except (OSError, KeyError, TypeError, ValueError, RuntimeError) as error:
         raise InputError(
             f"{path} is damaged, or is not a NetCDF file. Give a file written by --save or Solution.save."
         ) from error
+
+
+def _with_plain_names(dataset: xarray.Dataset) -> xarray.Dataset:
+    """In HDF5 a slash opens a group, so such names are stored with another sign, and listed in an attribute."""
+    names = {str(name): str(name).replace("/", "∕") for name in (*dataset.variables, *dataset.dims) if "/" in str(name)}
+    if not names:
+        return dataset
+    return dataset.rename(names).assign_attrs(names=json.dumps({stored: name for name, stored in names.items()}))
+
+
+def _as_saved(dataset: xarray.Dataset) -> xarray.Dataset:
+    """Names and dates as they were. Only what xarray encoded is decoded: a unit such as "days" is just a label."""
+    for name, variable in list(dataset.variables.items()):
+        if "calendar" in variable.attrs or str(variable.attrs.get("dtype")).startswith("timedelta64"):
+            alone = xarray.Dataset({"dates": (variable.dims, variable.values, variable.attrs)})
+            dataset[name] = xarray.decode_cf(alone, decode_timedelta=True)["dates"].variable
+    return dataset.rename(json.loads(dataset.attrs.get("names", "{}")))
 
 
 def _check_format(attributes: Mapping[str, Any], path: str | PathLike[str]) -> None:

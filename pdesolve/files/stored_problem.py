@@ -104,7 +104,10 @@ def _chart_data(chart: Chart) -> dict[str, Any]:
 
 def _settings(item: Any, *left_out: str) -> dict[str, Any]:
     values = {field.name: getattr(item, field.name) for field in fields(item) if field.name not in left_out}
-    return {name: np.asarray(value).tolist() for name, value in values.items()}
+    arrays = {name: np.asarray(value) for name, value in values.items()}
+    return {
+        name: (array.astype(float) if array.dtype.kind in "mM" else array).tolist() for name, array in arrays.items()
+    }
 
 
 def _chart(data: dict[str, Any]) -> Chart:

@@ -67,7 +67,7 @@ def _draw_chart(chart: Chart, ax: Axes) -> None:
             _draw_surface(ax, mark)
         elif isinstance(mark, Rule):
             rule, place = (ax.axhline, mark.y) if mark.x is None else (ax.axvline, mark.x)
-            rule(place or 0.0, color=_colour(mark.colour), linewidth=1, linestyle=":", label=mark.label)
+            rule(place or 0.0, color=_colour(mark.colour), linewidth=1, linestyle=":", label=_literal(mark.label))
         else:
             bands.append(mark)
     _draw_bands(ax, bands, chart)
@@ -125,4 +125,4 @@ def _draw_bands(ax: Axes, bands: list[Band], chart: Chart) -> None:
     for band in bands:
         lower, upper = np.clip(band.lower, bottom, top), np.clip(band.upper, bottom, top)
         colour = _colour(band.colour)
-        ax.fill_between(band.x, lower, upper, color=colour, alpha=band.opacity, linewidth=0, label=band.label)
+        ax.fill_between(band.x, lower, upper, color=colour, alpha=band.opacity, linewidth=0, label=_literal(band.label))
