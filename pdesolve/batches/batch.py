@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from pdesolve.batches.job import ProblemLike, make_job
@@ -81,10 +82,11 @@ def batch(
     """
     job = make_job(problem, params, method, tol, grid, results, prefers_book=True)
     run = Run(output, european, workers, scheduler, progress)
+    to_workbook = output is not None and Path(output).suffix.lower() == ".xlsx"
     if isinstance(rows, str | PathLike):
-        source = file_source(job, rows, keep, european, decimal=decimal, encoding=encoding, sheet=sheet)
+        source = file_source(job, rows, keep, european, to_workbook, decimal=decimal, encoding=encoding, sheet=sheet)
     else:
-        source = memory_source(job, rows, keep)
+        source = memory_source(job, rows, keep, to_workbook)
     result = BatchResult()
     run(job, source, result)
     return result

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Iterator
 
-from pdesolve.batches.job import FAILED, Row, Solved
+from pdesolve.batches.job import FAILED, OK, WARNING, Row, Solved
 from pdesolve.batches.pools import Pending, Pool, WorkerDied
 
 # Enough plain options to fill the vector lanes at every level of refinement.
@@ -74,6 +74,9 @@ def _completed(chunk: list[Row], solved: Solved) -> Solved:
     for place, row in enumerate(chunk):
         if row.failure:
             solved.status[place] = FAILED + row.failure
-        elif row.remark:
+        elif row.doubt:
+            status = solved.status[place]
+            solved.status[place] = WARNING + row.doubt if status == OK else f"{status} {row.doubt}"
+        if row.remark:
             solved.remarks[place] = f"{row.remark} {solved.remarks[place]}".strip()
     return solved

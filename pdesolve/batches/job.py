@@ -26,12 +26,16 @@ _BOOK_WORDS = {"kind": ("put", "call"), "exercise": ("american", "european")}
 
 
 class Row(NamedTuple):
-    """The user's cells, and the parameters read from them. A row that could not be read has a `failure`."""
+    """The user's cells, and the parameters read from them. A row that could not be read has a `failure`.
+
+    One with a `doubt` is solved, and gets a warning.
+    """
 
     cells: list[Any]
     params: dict[str, Any]
     failure: str = ""
     remark: str = ""
+    doubt: str = ""
 
 
 @dataclass

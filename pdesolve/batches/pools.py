@@ -10,12 +10,11 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, TypeAlias
 
-import cloudpickle
 import loky
 from loky.process_executor import TerminatedWorkerError
 
 from pdesolve.batches.job import Job, Solved
-from pdesolve.batches.shipping import pack, solve_packed
+from pdesolve.batches.shipping import pack, pack_rows, solve_packed
 from pdesolve.core.errors import InputError
 
 Work: TypeAlias = Sequence[dict[str, Any] | None]
@@ -80,7 +79,7 @@ class Processes(Pool):
             )
         future = None
         with suppress(TerminatedWorkerError):
-            future = self._executor.submit(_timed, solve_packed, self._parcel, cloudpickle.dumps(rows))
+            future = self._executor.submit(_timed, solve_packed, self._parcel, pack_rows(rows))
 
         def outcome() -> tuple[Solved, float]:
             if future is None or isinstance(future.exception(), TerminatedWorkerError):
@@ -133,7 +132,7 @@ class Cluster(Pool):
     def submit(self, rows: Work) -> Pending:
         self._sent += 1
         # As bytes, the rows are safe from Dask's search of arguments for tasks and keys.
-        arguments = _timed, solve_packed, self._parcel, cloudpickle.dumps(rows)
+        arguments = _timed, solve_packed, self._parcel, pack_rows(rows)
         future = self._asking(partial(self._client.submit, *arguments, pure=False, priority=-self._sent))
         self._futures.add(future)
 

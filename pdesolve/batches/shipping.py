@@ -7,6 +7,8 @@ import pickle
 import sys
 import threading
 import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from importlib.util import decode_source
 from pathlib import Path
@@ -16,11 +18,18 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 import pdesolve
-from pdesolve.batches.job import Job, Solved
+from pdesolve.batches.job import FAILED, Job, Solved
 from pdesolve.core.errors import AccuracyWarning, InputError
+from pdesolve.finance.curves import Quoted
 
 _MODEL_PREFIX = "_pdesolve_model_"
 _UNPACKING = threading.Lock()
+
+
+class ModelFile(NamedTuple):
+    module: str
+    path: str
+    text: str
 
 
 class Parcel(NamedTuple):
@@ -28,27 +37,47 @@ class Parcel(NamedTuple):
 
     version: str
     job: bytes
-    module: str = ""
-    path: str = ""
-    text: str = ""
+    files: tuple[ModelFile, ...]
 
 
 def pack(job: Job) -> bytes:
     try:
-        parcel = Parcel(pdesolve.__version__, cloudpickle.dumps(job))
-    except (TypeError, pickle.PicklingError) as error:
+        packed = cloudpickle.dumps(job)
+    except Exception as error:  # An object's own __reduce__ may raise anything.
         raise InputError(f"{job.model.name} cannot be sent to other processes ({error}). Use workers=1.") from error
-    if job.model.__module__.startswith(_MODEL_PREFIX):
-        path = Path(inspect.getfile(job.model)).resolve()
-        parcel = parcel._replace(module=job.model.__module__, path=str(path), text=decode_source(path.read_bytes()))
-    return pickle.dumps(parcel)
+    # A subclass, or a function among the parameters, names the file that it builds on.
+    named = [name for name in list(sys.modules) if name.startswith(_MODEL_PREFIX) and name.encode() in packed]
+    paths = {name: Path(inspect.getfile(sys.modules[name])).resolve() for name in named}
+    files = tuple(ModelFile(name, str(path), decode_source(path.read_bytes())) for name, path in paths.items())
+    return pickle.dumps(Parcel(pdesolve.__version__, packed, files))
+
+
+def pack_rows(rows: Sequence[Mapping[str, Any] | None]) -> bytes:
+    """The rows as bytes. One that cannot be pickled is replaced by the reason."""
+    with suppress(Exception):
+        return cloudpickle.dumps(rows)
+    return cloudpickle.dumps([_unsendable(row or {}) or row for row in rows])
+
+
+def _unsendable(row: Mapping[str, Any]) -> str:
+    for name, value in row.items():
+        try:
+            cloudpickle.dumps(value)
+        except Exception as error:
+            return f"{name} cannot be sent to another process ({error}). Use workers=1."
+    return ""
 
 
 def solve_packed(parcel: bytes, rows: bytes) -> Solved:
     """What a worker runs."""
     with _UNPACKING:
         job = _unpack(parcel)
-    return job.solve(pickle.loads(rows))
+    given = pickle.loads(rows)
+    solved = job.solve([None if isinstance(row, str) else row for row in given])
+    for place, row in enumerate(given):
+        if isinstance(row, str):
+            solved.status[place] = FAILED + row
+    return solved
 
 
 @lru_cache(maxsize=4)
@@ -57,14 +86,16 @@ def _unpack(packed: bytes) -> Job:
     if parcel.version != pdesolve.__version__:
         raise InputError(f"A worker has pdesolve {pdesolve.__version__}, not {parcel.version}. Install the same one.")
     warnings.simplefilter("ignore", AccuracyWarning)  # Each is in its row's status.
-    if parcel.module and parcel.module not in sys.modules:
-        module = sys.modules[parcel.module] = ModuleType(parcel.module)
-        module.__file__ = parcel.path
+    for name, path, text in parcel.files:
+        if name in sys.modules:
+            continue
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = path
         try:
-            exec(compile(parcel.text, parcel.path, "exec"), vars(module))
+            exec(compile(text, path, "exec"), vars(module))
         except Exception as error:
-            del sys.modules[parcel.module]
-            raise InputError(f"{parcel.path} failed to run on a worker: {type(error).__name__}: {error}") from error
+            del sys.modules[name]
+            raise InputError(f"{path} failed to run on a worker: {type(error).__name__}: {error}") from error
     return pickle.loads(parcel.job)
 
 
@@ -74,6 +105,9 @@ def fingerprint(job: Job, *more: Any) -> str:
         code: Any = Path(inspect.getfile(job.model)).read_bytes().hex()
     except (OSError, TypeError):  # Defined in a notebook or at a prompt.
         code = job.model
+    # The name of a model file's module holds the digest of its text.
+    if bases := [base.__module__ for base in job.model.__mro__[1:] if base.__module__.startswith(_MODEL_PREFIX)]:
+        code = code, bases
     settings = job.params, job.method, job.tol, repr(job.grid), job.results, job.by_book
     return digest([pdesolve.__version__, job.model.name, code, settings, more])
 
@@ -83,9 +117,11 @@ def digest(data: Any) -> str:
 
 
 def _identity(value: Any) -> Any:
+    if isinstance(value, Quoted):  # It may not be settled until it meets a row.
+        return repr((value.quotes, value.terms))
     if hasattr(value, "spec") and not isinstance(value, type):
         return value.spec()
     try:
         return cloudpickle.dumps(value).hex()
-    except (TypeError, pickle.PicklingError):
+    except Exception:
         return repr(value)

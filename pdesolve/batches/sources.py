@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -9,13 +10,16 @@ from typing import Any
 
 from pdesolve.batches.headings import match_columns
 from pdesolve.batches.job import Job, Row
+from pdesolve.batches.totals import with_total_flagged
 from pdesolve.batches.values import ParameterType
 from pdesolve.core.errors import InputError
 from pdesolve.files.plain import plain
 from pdesolve.files.problem_file import toml_value
 from pdesolve.tables import Table
 from pdesolve.tables.columns import Column, letters
+from pdesolve.tables.echo import Echo, echoes
 from pdesolve.tables.numbers import Cell, parse_number, respelled
+from pdesolve.tables.sheets import formatted_date, workbook_text
 from pdesolve.tables.table import MISSING, column_power, too_many_cells
 
 
@@ -41,7 +45,9 @@ class _Input:
     respell: Callable[[str], str] | None = None
 
 
-def file_source(job: Job, path: str | PathLike[str], keep: Collection[str], european: bool, **options: Any) -> Source:
+def file_source(
+    job: Job, path: str | PathLike[str], keep: Collection[str], european: bool, to_workbook: bool, **options: Any
+) -> Source:
     table = Table(path, job.model.model_fields, **options)
     kinds = _kinds(job, table.columns, keep, str(path))
     count = table.survey([column for kind, column in kinds if kind.takes_numbers])
@@ -51,14 +57,18 @@ def file_source(job: Job, path: str | PathLike[str], keep: Collection[str], euro
             inputs.append(_Input(kind, column, parse_number))
             continue
         mark = table.decimal(column)
-        respell = partial(respelled, decimal=mark, wanted=wanted) if mark and mark != wanted else None
+        respell = (
+            partial(respelled, decimal=mark, wanted=wanted) if mark and mark != wanted and not to_workbook else None
+        )
         inputs.append(_Input(kind, column, table.number_reader(column), respell))
     rows = _rows(job, inputs, table.columns, table.rows(), table.path.parent)
-    source = _source(job, inputs, table.columns, rows, count, str(path))
+    if found := echoes(table, [column for kind, column in kinds if kind.takes_numbers], to_workbook):
+        rows = (_echoed(row, found) for row in rows)
+    source = _source(job, inputs, table.columns, rows, count, str(path), to_workbook)
     return replace(source, notes=table.notes + source.notes, path=table.path)
 
 
-def memory_source(job: Job, data: Any, keep: Collection[str]) -> Source:
+def memory_source(job: Job, data: Any, keep: Collection[str], to_workbook: bool) -> Source:
     """Rows from a DataFrame, a mapping of columns, or mappings with one row each."""
     by_name = _as_columns(data)
     columns = [Column.from_heading(index, str(name)) for index, name in enumerate(by_name)]
@@ -67,8 +77,12 @@ def memory_source(job: Job, data: Any, keep: Collection[str]) -> Source:
         power = column_power(column, "rows") if kind.takes_numbers else 0
         inputs.append(_Input(kind, column, partial(_number_in_memory, power=power)))
     records = enumerate(([_blank_if_missing(cell) for cell in row] for row in zip(*by_name.values(), strict=True)), 1)
-    rows = (row._replace(cells=[*map(as_cell, row.cells)]) for row in _rows(job, inputs, columns, records, Path()))
-    return _source(job, inputs, columns, rows, len(next(iter(by_name.values()))), "rows")
+
+    def shown(cell: Any) -> Any:
+        return formatted_date(cell) if to_workbook and isinstance(cell, date) else as_cell(cell)
+
+    rows = (row._replace(cells=[*map(shown, row.cells)]) for row in _rows(job, inputs, columns, records, Path()))
+    return _source(job, inputs, columns, rows, len(next(iter(by_name.values()))), "rows", to_workbook)
 
 
 def as_cell(value: Any) -> Any:
@@ -87,7 +101,13 @@ def _kinds(job: Job, columns: Sequence[Column], keep: Collection[str], name: str
 
 
 def _source(
-    job: Job, inputs: list[_Input], columns: Sequence[Column], rows: Iterator[Row], count: int, name: str
+    job: Job,
+    inputs: list[_Input],
+    columns: Sequence[Column],
+    rows: Iterator[Row],
+    count: int,
+    name: str,
+    to_workbook: bool,
 ) -> Source:
     if not count:
         raise InputError(f"{name} has no row under its header. Add one for each problem to solve.")
@@ -105,7 +125,26 @@ def _source(
         "Your own columns": own,
     }
     notes = [f"{title}: {', '.join(items)}." for title, items in lists.items() if items]
+    rows = with_total_flagged(rows, count, set(varying.values()))
+    if to_workbook:
+        rows = (_fitted(row, columns) for row in rows)
     return Source([column.heading for column in columns], rows, count, varying, notes)
+
+
+def _echoed(row: Row, found: Mapping[int, Echo]) -> Row:
+    for index, echo in found.items():
+        row.cells[index] = echo(row.cells[index])
+    return row
+
+
+def _fitted(row: Row, columns: Sequence[Column]) -> Row:
+    """The row with a remark on each cell that a workbook cannot hold whole."""
+    losses = [
+        f"Column {column.label} {loss}, to fit in a workbook; CSV keeps it whole."
+        for column, cell in zip(columns, row.cells, strict=True)
+        if isinstance(cell, str) and (loss := workbook_text(cell)[1])
+    ]
+    return row._replace(remark=" ".join([row.remark, *losses]).strip()) if losses else row
 
 
 def _rows(

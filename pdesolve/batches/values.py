@@ -8,13 +8,14 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
+from pdesolve.core.checked import Setting
 from pdesolve.core.errors import InputError, unknown_name
-from pdesolve.core.parameters import range_of
+from pdesolve.core.parameters import range_of, settled
 from pdesolve.core.problem import Problem
 from pdesolve.files.problem_file import parse_value
 from pdesolve.finance.curves import Curve
 from pdesolve.tables.columns import plain_name
-from pdesolve.tables.numbers import Cell, is_number, parse_number
+from pdesolve.tables.numbers import Cell, Uncalculated, is_number, parse_number
 
 _TRUTHS = {"yes": True, "y": True, "1": True, "true": True, "no": False, "n": False, "0": False, "false": False}
 _MOST_FILES_HELD = 64
@@ -33,14 +34,21 @@ class ParameterType:
         self._words = {plain_name(choice): choice for choice in self.choices if isinstance(choice, str)}
         self._kinds = {kind for kind in kinds if get_origin(kind) is not Literal} - {NoneType}
         self._kinds |= {type(choice) for choice in self.choices if not isinstance(choice, str)}
+        self.takes_none = NoneType in kinds
         self._files: dict[str, Any] = {}
 
     @property
     def takes_numbers(self) -> bool:
         return not self._kinds <= {str, bool}
 
+    @property
+    def takes_truth(self) -> bool:
+        return bool in self._kinds
+
     def read(self, cell: Any, number: Callable[[Cell], float] = parse_number, folder: Path = Path()) -> Any:
         """The value in a cell that is not empty. Files that it names are relative to `folder`."""
+        if isinstance(cell, Uncalculated):
+            raise InputError(cell.fault)
         if isinstance(cell, bool) or not isinstance(cell, str | int | float):
             return self.loaded(cell)
         if self.takes_numbers:
@@ -76,9 +84,10 @@ class ParameterType:
         """A value that all rows share, refused if it is wrong whatever the other parameters are."""
         value = self.loaded(value)
         if isinstance(value, str):
-            return self.read(value)
+            value = self.read(value)
         if isinstance(value, int | float):
             range_of(self.field).check(self.name, parse_number(float(value)), 1.0)
+        settled(value, Setting(self.name, range_of(self.field).unit))
         return value
 
     def _may_be_text(self, text: str) -> bool:
