@@ -10,6 +10,7 @@ from typing import Any
 from cyclopts import App, CycloptsError, Parameter
 
 from pdesolve import __version__
+from pdesolve.cli.console import spell_what_cannot_be_encoded
 from pdesolve.cli.output import BAD_INPUT, DONE, FAILED, INTERRUPTED
 from pdesolve.core.errors import ConvergenceError, InputError
 
@@ -31,6 +32,7 @@ _COMMANDS = {
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
     tokens = list(sys.argv[1:] if arguments is None else arguments)
+    spell_what_cannot_be_encoded()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -58,11 +60,22 @@ def _run(tokens: list[str]) -> int:
     for position, name in enumerate(wanted):
         module, function = _COMMANDS[name].split(":")
         app.command(getattr(import_module(f"{__name__}.{module}"), function), name=name, sort_key=position)
+    if len(wanted) == 1:
+        tokens = _with_values(app[wanted[0]], tokens)
     command, bound, _ = app.parse_args(tokens, exit_on_error=False, print_error=False)
     status = command(*bound.args, **bound.kwargs)
     if {"--help", "-h"} & set(tokens) and len(tokens) > 2 and tokens[0] != "describe":
         import_module(f"{__name__}.describe").add_to_help(tokens[1])
     return status or DONE
+
+
+def _with_values(command: App, tokens: list[str]) -> list[str]:
+    from pdesolve.cli.arguments import with_bare_flags_marked
+
+    arguments = command.assemble_argument_collection()
+    if not any(argument.field_info.kind is argument.field_info.VAR_KEYWORD for argument in arguments):
+        return tokens
+    return with_bare_flags_marked(tokens, {"--help", "--version", *(n for each in arguments for n in each.names)})
 
 
 def _fail(error: object, status: int) -> int:

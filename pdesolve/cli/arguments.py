@@ -1,13 +1,15 @@
 """The arguments that several commands share, and turning them into a problem."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 from cyclopts import Parameter
 
+from pdesolve.batches.values import ParameterType
+from pdesolve.core.errors import InputError
 from pdesolve.core.problem import Problem
 from pdesolve.files.problem_file import ProblemFile, parse_value, read_grid, read_problem_file
 from pdesolve.problems import registry
@@ -28,6 +30,8 @@ ParameterFlags = Annotated[
     ),
 ]
 
+# The value of a flag that was given none. No command line can hold this character.
+_BARE = "\0"
 _NUMBER = re.compile(r"[-+]?(\d{1,300}\.?\d*|\.\d+)([eE][-+]?\d{1,4})? *%?")
 
 
@@ -52,13 +56,35 @@ def request(
     grid: Path | None = None,
 ) -> Request:
     stored = read_problem_file(problem) if problem.lower().endswith(".toml") else ProblemFile(problem, {}, {})
+    model, texts = registry.problem_class(stored.problem), {key.replace("-", "_"): text for key, text in flags.items()}
     return Request(
-        registry.problem_class(stored.problem),
-        stored.params | {name.replace("-", "_"): flag_value(name, text) for name, text in flags.items()},
+        model,
+        stored.params | {name: _parameter_value(model, name, text) for name, text in texts.items()},
         method or stored.method,
         stored.tol if tol is None else tol,
         stored.grid | (read_grid(grid) if grid else {}),
     )
+
+
+def with_bare_flags_marked(tokens: Sequence[str], options: Collection[str]) -> list[str]:
+    """Keep a parameter's flag that has no value from taking the next flag for one. `options` are the command's own."""
+    return [
+        f"{token}={_BARE}"
+        if re.fullmatch(r"--\w[\w-]*", token) and token not in options and after[:2] == "--"
+        else token
+        for token, after in zip(tokens, [*tokens[1:], "--"], strict=False)
+    ]
+
+
+def _parameter_value(model: type[Problem], name: str, text: str) -> Any:
+    kind = ParameterType(model, name)
+    if text == _BARE:
+        if not kind.takes_truth:
+            raise InputError(f"--{name.replace('_', '-')} needs a value. Write it after the flag.")
+        return True
+    if kind.takes_numbers or (kind.takes_none and text.strip().lower() == "none"):
+        return flag_value(name, text)
+    return kind.read(text)
 
 
 def flag_value(name: str, text: str) -> Any:

@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from pdesolve.cli.arguments import ProblemArgument, request
+from pdesolve.cli.console import toml_to_print
 from pdesolve.cli.output import print_table
 from pdesolve.core.errors import InputError
 from pdesolve.core.problem import Problem
@@ -33,7 +34,7 @@ def describe(problem: ProblemArgument, /, *, toml: bool = False) -> None:
     """
     model = request(problem, {}).model
     if toml:
-        print(problem_file(model, problem if ".py" in problem else model.name))
+        print(toml_to_print(problem_file(model, problem if ".py" in problem else model.name)))
         return
     print(f"{model.name}: {model.summary()}")
     if model.source:
@@ -60,3 +61,4 @@ def _print_parameters(model: type[Problem], as_flags: bool = False) -> None:
     print_table(("parameter", "default", "unit", "meaning"), rows)
     if any("(curve" in row[-1] for row in rows):
         print("\nA curve is a number, {times, values, shape}, {start, step_up, per_year} or {file}.")
+        print("Rates and volatilities may have a quote: instantaneous, zero, discount, par or implied.")

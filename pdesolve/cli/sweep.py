@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from pdesolve.batches.values import ParameterType
 from pdesolve.cli.arguments import GridOption, MethodOption, ParameterFlags, ProblemArgument, TolOption, request
 from pdesolve.cli.batch import (
     EuropeanOption,
@@ -18,6 +19,7 @@ from pdesolve.cli.batch import (
 )
 from pdesolve.core.atomic import check_writable
 from pdesolve.core.errors import InputError, unknown_name
+from pdesolve.core.problem import Problem
 from pdesolve.plots.formats import image_format
 from pdesolve.tables.numbers import is_number, parse_number
 
@@ -55,7 +57,8 @@ def sweep(
     from pdesolve.batches.sweep import sweep as run
     from pdesolve.batches.sweep_charts import plot_order
 
-    asked, axes, wanted = request(problem, params, method, tol, grid), _axes(vary), names_in(results)
+    asked, wanted = request(problem, params, method, tol, grid), names_in(results)
+    axes = _axes(vary, asked.model)
     if plot:
         image_format(plot)
         check_writable(plot)
@@ -82,7 +85,7 @@ def sweep(
     return summarise(result, output)
 
 
-def _axes(flags: list[str]) -> dict[str, list[Any]]:
+def _axes(flags: list[str], model: type[Problem]) -> dict[str, list[Any]]:
     axes = {}
     for flag in flags:
         name, _, text = flag.partition("=")
@@ -91,9 +94,15 @@ def _axes(flags: list[str]) -> dict[str, list[Any]]:
             raise InputError(f"--vary: cannot read {flag!r}. {_FORMS}")
         if name in axes:
             raise InputError(f"--vary: {name} is given twice. List its values once.")
-        axes[name] = (
-            _steps(flag, text.split(":")) if is_number(text.partition(":")[0]) and ":" in text else _items(text)
-        )
+        if name in model.model_fields and not ParameterType(model, name).takes_numbers:
+            axes[name] = _items(text)
+        elif is_number(text.partition(":")[0]) and ":" in text:
+            axes[name] = _steps(flag, text.split(":"))
+        else:
+            axes[name] = [
+                int(item) if item.isdecimal() else parse_number(item) if is_number(item) else item
+                for item in _items(text)
+            ]
     return axes
 
 
@@ -122,4 +131,4 @@ def _items(text: str) -> list[Any]:
             items.append("")
         else:
             items[-1] += character
-    return [int(item) if item.isdecimal() else parse_number(item) if is_number(item) else item for item in items]
+    return items

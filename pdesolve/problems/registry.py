@@ -9,6 +9,7 @@ from types import ModuleType
 
 from pdesolve.core.errors import InputError, unknown_name
 from pdesolve.core.problem import Problem, hyphenated
+from pdesolve.tables.columns import letters
 
 ENTRY_POINT_GROUP = "pdesolve.problems"
 
@@ -40,6 +41,9 @@ def problem_class(name: str) -> type[Problem]:
         if not (isinstance(found, type) and issubclass(found, Problem)):
             raise InputError(f"{name}: the entry point {entry.value} must name a subclass of pdesolve.Problem.")
         return found
+    for known in names():
+        if known != name and letters(known) == letters(name):
+            return problem_class(known)
     raise unknown_name("problem", name, names())
 
 
