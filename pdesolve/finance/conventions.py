@@ -17,6 +17,7 @@ from pdesolve.finance.term_structure import PERIODS, continuous_rates, forwards,
 from pdesolve.tables.columns import Column, letters
 from pdesolve.tables.curves import headings
 from pdesolve.tables.curves.quotes import Points, Quotes
+from pdesolve.tables.entries import example
 from pdesolve.tables.times import DAY_COUNTS, day_count_named, parse_date, years_between
 
 INSTANTANEOUS = "instantaneous"
@@ -34,9 +35,11 @@ _ALLOWED = {
 }
 _CHOICES = {"shape": ("step", "linear"), "quote": (INSTANTANEOUS, *_MEANINGS), "compounding": tuple(PERIODS)}
 _UNIT_BY_NAME = {"rate": RATE, "volatility": VOLATILITY}
-_PLAIN_VALUES = ("", "value", "values", "rate", "r", "interest_rate", "forward_rate", "volatility", "vol", "sigma")
+_PLAIN_VALUES = ("", "value", "values", "rate", "r", "rates", "q", "interest", "forward", "volatility", "vol", "sigma")
 # Market rates of this size are rarer than percentages below 1, so they need their percent sign.
 _DOUBTFUL_RATE = 0.3
+# Values that fall from between this and 1 are more likely discount factors than rates.
+_LEAST_FIRST_FACTOR = 0.8
 # No bond market closes for longer.
 _LONGEST_CLOSURE = 7
 
@@ -86,7 +89,7 @@ def interpret(quotes: Quotes, terms: Terms, setting: Setting) -> Reading:
     """Read quotes for a parameter. The problem's `valuation_date` and `day_count` hold where the curve has none."""
     terms, unit = conventions(quotes, terms, setting), _unit(setting)
     problem = Terms.read({key: setting.others.get(key) for key in ("valuation_date", "day_count")})
-    day = _day(quotes, terms.valuation_date or problem.valuation_date)
+    day = _day(quotes, terms, terms.valuation_date or problem.valuation_date)
     points = quotes.days[day]
     times, counted = _years(quotes, points, terms, problem)
     _check_sizes(quotes, points, terms, unit)
@@ -107,7 +110,7 @@ def interpret(quotes: Quotes, terms: Terms, setting: Setting) -> Reading:
 
 def conventions(quotes: Quotes, terms: Terms, setting: Setting) -> Terms:
     """The terms with their quote and compounding settled. This much needs no dates."""
-    quote = terms.quote or quotes.quote or _quote_by_headings(quotes, setting)
+    quote = terms.quote or quotes.quote or _quote_by_headings(quotes, terms, setting)
     allowed, where = _ALLOWED.get(_unit(setting), _CHOICES["quote"]), quotes.source or "the curve"
     if quote not in allowed:
         raise InputError(
@@ -136,7 +139,7 @@ def _unit(setting: Setting) -> str:
     return setting.unit or _UNIT_BY_NAME.get(setting.name, "")
 
 
-def _quote_by_headings(quotes: Quotes, setting: Setting) -> str:
+def _quote_by_headings(quotes: Quotes, terms: Terms, setting: Setting) -> str:
     unit = _unit(setting)
     if not quotes.source or unit in (MONEY, MONEY_A_YEAR):
         return INSTANTANEOUS
@@ -147,7 +150,8 @@ def _quote_by_headings(quotes: Quotes, setting: Setting) -> str:
         return quote
     if unit not in LARGEST_FRACTION:
         return INSTANTANEOUS
-    first = next(iter(quotes.days.values())).times[0]
+    points = next(iter(quotes.days.values()))
+    first, values = points.times[0], points.values
     is_own = is_own or (bool(value.name) and f"_{setting.name}".endswith(f"_{value.name}"))
     to_maturity = (
         quotes.has_tenors
@@ -155,8 +159,9 @@ def _quote_by_headings(quotes: Quotes, setting: Setting) -> str:
         or headings.is_maturity(time.heading)
         or (headings.is_market_rate(value.heading) and not is_own)
         or headings.quote_in(quotes.title) in _MEANINGS
+        or (unit == RATE and not quotes.has_unit and _LEAST_FIRST_FACTOR < values[0] <= 1 and values[-1] < values[0])
     )
-    is_plain = time.called("", "time", "times", "t") and (is_own or value.called(*_PLAIN_VALUES))
+    is_plain = time.called("", "time", "times", "t") and (is_own or value.name.split("_")[-1] in _PLAIN_VALUES)
     # Nothing is quoted to a maturity of 0.
     if not to_maturity and (is_plain or first == 0):
         return INSTANTANEOUS
@@ -165,18 +170,15 @@ def _quote_by_headings(quotes: Quotes, setting: Setting) -> str:
     raise InputError(
         f"{quotes.source} does not show whether the values{shown} are {', '.join(map(_MEANINGS.__getitem__, others))} "
         f"or instantaneous. Give its quote ({', '.join(others)} or instantaneous), as in "
-        f"{_example(quotes, Terms(), quote=others[0])}."
+        f"{_example(quotes, terms, quote=others[0])}."
     )
 
 
 def _example(quotes: Quotes, terms: Terms, **keys: str) -> str:
-    keys = ({"quote": terms.quote} if terms.quote else {}) | keys
-    source = f"file = '{quotes.source}'" if "\\" in quotes.source else f'file = "{quotes.source}"'
-    items = [source if quotes.source else "...", *(f'{key} = "{word}"' for key, word in keys.items())]
-    return "{" + ", ".join(items) + "}"
+    return example(quotes.source, **{**quotes.options, **vars(terms), **keys})
 
 
-def _day(quotes: Quotes, valuation_date: date | None) -> date | None:
+def _day(quotes: Quotes, terms: Terms, valuation_date: date | None) -> date | None:
     """The row to read: the last up to the valuation date."""
     days = sorted(day for day in quotes.days if day)
     if not days or valuation_date is None:
@@ -186,7 +188,7 @@ def _day(quotes: Quotes, valuation_date: date | None) -> date | None:
         raise InputError(
             f"{quotes.source} has curves from {days[0]} to {days[-1]}, and none for {valuation_date} or the week "
             f"before. Get that day's file, or choose a row, as in "
-            f"{_example(quotes, Terms(), valuation_date=str(days[-1]))}."
+            f"{_example(quotes, terms, valuation_date=str(days[-1]))}."
         )
     return recent[-1]
 
@@ -201,7 +203,7 @@ def _years(quotes: Quotes, points: Points, own: Terms, problem: Terms) -> tuple[
             if start is None:
                 raise InputError(
                     f"{quotes.place(points, index)}: its time is a date, so a valuation_date is needed, as in "
-                    f"{_example(quotes, own, valuation_date=str(time))}."
+                    f"{_example(quotes, own, valuation_date='YYYY-MM-DD')}."
                 )
             counted = f"{day_count} from {start}"
             time = years_between(start, time, day_count)

@@ -1,5 +1,6 @@
 """What curves and life tables share: they are small, held whole, and ordered by one column."""
 
+import json
 from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
 from os import PathLike
@@ -38,6 +39,13 @@ def small_rows(table: Table) -> list[Record]:
     if not rows:
         raise InputError(f"{table.path} has no row of numbers under its header. Add one for each entry.")
     return rows
+
+
+def example(path: str | PathLike[str], **keys: Any) -> str:
+    """A parameter's value to copy from a message. Without a path, the keys stand beside those already given."""
+    given = ({"file": str(path)} if path else {}) | {key: value for key, value in keys.items() if value is not None}
+    items = [f"{key} = {json.dumps(value, ensure_ascii=False, default=str)}" for key, value in given.items()]
+    return "{" + ", ".join(items if path else ["...", *items]) + "}"
 
 
 def numeric_columns(table: Table, rows: Sequence[Record]) -> list[Column]:

@@ -113,6 +113,7 @@ def test_implied_volatilities_give_the_price_at_their_maturity(saved):
     ("problem", "name", "text"),
     [
         ("american-option", "rate", "time,rate\n1,0.01\n2,0.03\n"),
+        ("american-option", "rate", "time,Risk-free rate\n1,0.01\n2,0.03\n"),
         ("american-option", "rate", "1,0.01\n2,0.03\n"),
         ("american-option", "rate", "Jahr;Zins\n0;0,01\n2;0,03\n"),
         ("american-option", "dividend_yield", "time,yield\n1,0.01\n2,0.03\n"),
@@ -130,6 +131,8 @@ def test_files_of_instantaneous_values_stay_so(saved, problem, name, text):
     [
         ("Term,Rate\n0,0.5\n2,0.7\n10,3.5\n", {}, 'quote = "zero"'),
         ("time,yield\n1,0.01\n2,0.03\n", {}, "Give its quote"),
+        ("time,value\n1,0.97\n2,0.93\n", {}, "Give its quote"),
+        ("Term,A,B\n1,0.01,0.02\n", {"column": "B"}, 'column = "B", quote = "zero"'),
         ("3M,0.01\n2Y,0.03\n", {}, "Give its quote"),
         ("Zero curve\ntime,rate\n1,0.01\n2,0.03\n", {}, "Give its quote"),
         ("Date,5 YR,10 YR\n2025-03-07,1.5,1.9\n", {}, "Give its quote"),

@@ -5,9 +5,9 @@ from dataclasses import replace
 from datetime import date
 
 from pdesolve.core.errors import InputError, unknown_name
-from pdesolve.tables.columns import Column
+from pdesolve.tables.columns import Column, unit_power
 from pdesolve.tables.curves.quotes import Points, Quotes
-from pdesolve.tables.entries import has_unit, in_order
+from pdesolve.tables.entries import example, has_unit, in_order
 from pdesolve.tables.layout import is_blank
 from pdesolve.tables.numbers import is_number
 from pdesolve.tables.table import Table
@@ -31,7 +31,7 @@ def tenors_across(table: Table, rows: list[Record]) -> Quotes | None:
     for day, row in zip(_days(table, rows, is_treasury), rows, strict=True):
         quoted = [column for column in tenors if str(row[1][column.index]).strip().casefold() not in _NOT_QUOTED]
         quoted.sort(key=tenors.__getitem__)
-        units = [replace(column, unit=column.unit or "%") if is_treasury else column for column in quoted]
+        units = [replace(c, unit="%") if is_treasury and not unit_power(c.unit) else c for c in quoted]
         if quoted:
             values = [table.numbers(column, [row])[0] for column in units]
             days[day] = Points([tenors[column] for column in quoted], values, [(row[0], c.label) for c in quoted])
@@ -85,7 +85,7 @@ def eiopa(table: Table, rows: list[Record], name: str | None) -> Quotes | None:
     if name is None and len(countries) != 1:
         raise InputError(
             f"{table.path} has EIOPA's curves for {', '.join(column.heading for column in countries[:4])} and others. "
-            f'Choose one, as in {{file = "{table.path.name}", column = "Euro"}}.'
+            f"Choose one, as in {example(table.path, column='Euro')}."
         )
     country = countries[0] if name is None else table.column(str(name))
     if country is None or country not in countries:
@@ -93,8 +93,8 @@ def eiopa(table: Table, rows: list[Record], name: str | None) -> Quotes | None:
     dated = re.search(r"_(\d\d?)_(\d\d?)_(\d{4})_", str(rows[0][1][country.index]))
     day = f" on {dated[3]}-{dated[2]:0>2}-{dated[1]:0>2}" if dated else ""
     rows = [row for row in rows[labels.index("va") + 1 :] if not is_blank(row[1][time.index])]
-    if not rows:
-        raise InputError(f"{table.path} has no rates under its parameters. Choose a sheet such as {EIOPA_SHEET}.")
+    if not rows or table.sheet == "VA":  # That sheet has the adjustment alone.
+        raise InputError(f"{table.path} has no curve under these parameters. Choose a sheet such as {EIOPA_SHEET}.")
     table.survey([time, country])
     times, values = table.numbers(time, rows), table.numbers(country, rows)
     points = Points([*times], values, [(number, country.label) for number, _ in rows])

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pdesolve.tables.times import Time
 
@@ -30,6 +30,8 @@ class Quotes:
         Whether times were written as tenors, and whether % or the like shows the size of the values.
     layout, quote, compounding
         A publisher's layout that was recognised, and the conventions that go with it.
+    options, notes
+        The keys that the file was read with, and sentences on what was assumed.
     """
 
     days: Mapping[date | None, Points]
@@ -42,6 +44,7 @@ class Quotes:
     layout: str = ""
     quote: str | None = None
     compounding: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     @property

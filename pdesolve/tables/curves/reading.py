@@ -10,7 +10,7 @@ from pdesolve.core.limits import MAX_DATES, MAX_YEARS
 from pdesolve.tables.columns import Column
 from pdesolve.tables.curves import headings, layouts
 from pdesolve.tables.curves.quotes import Points, Quotes
-from pdesolve.tables.entries import has_unit, in_order, numeric_columns, open_small, small_rows
+from pdesolve.tables.entries import example, has_unit, in_order, numeric_columns, open_small, small_rows
 from pdesolve.tables.layout import filled
 from pdesolve.tables.numbers import Cell, is_number
 from pdesolve.tables.table import Table
@@ -47,7 +47,8 @@ def read_curve(path: str | PathLike[str], *, column: str | None = None, **option
         quotes = layouts.tenors_across(table, rows)
     quotes = quotes or _times_down(table, rows, column)
     title = "\n".join([*table.title(), quotes.title])
-    return replace(quotes, source=str(path), title=title, notes=table.notes if table.sheet else [])
+    notes = table.notes if table.sheet else []  # The other kind is about code pages, which leave numbers alone.
+    return replace(quotes, source=str(path), title=title, options={"column": column, **options}, notes=notes)
 
 
 def _times_down(table: Table, rows: list[Record], name: str | None) -> Quotes:
@@ -116,10 +117,12 @@ def _value_column(table: Table, time: Column, numeric: list[Column], name: str |
     others = [column for column in numeric if column != time and not column.called(*_TIME_NAMES)] or [
         column for column in table.columns if column != time and column.heading
     ]
+    if not others:
+        raise InputError(f"{table.path} has only the column {time.label}. Add one of values.")
     if name or len(others) != 1:
-        example = others[0].heading if others and others[0].heading else "rate"
+        first = others[0].heading or "rate"
         raise InputError(
             f"{table.path} has the columns {table.listing()}. Head the curve's column value, "
-            f'or name it, as in {{file = "{table.path.name}", column = "{example}"}}.'
+            f"or name it, as in {example(table.path, column=first)}."
         )
     return others[0]

@@ -8,6 +8,7 @@ from statistics import median
 
 from pdesolve.core.errors import InputError
 from pdesolve.tables.columns import letters
+from pdesolve.tables.entries import example
 from pdesolve.tables.life.rates import LifeRates, from_survivors
 from pdesolve.tables.life.soa_files import Document, Entry, Part
 
@@ -31,7 +32,7 @@ def life_rates(document: Document, table: int | str | None, year: int | str | No
     if select and wanted not in ("select", "ultimate"):
         raise InputError(
             f'{source} has select rates. Set table = "select" for a life selected at its present age, or "ultimate", '
-            f'as in {{file = "{source}", table = "select"}}.'
+            f"as in {example(source, table='select')}."
         )
     if (wanted == "select" and not select) or (wanted == "ultimate" and not ultimate):
         remedy = 'Set table = "select".' if select else "Leave table out."
@@ -113,7 +114,7 @@ def _chosen(source: str, parts: list[Part], wanted: str | None) -> Part:
     listing = "; ".join(f"{number}, {part.description[:100]!r}" for number, part in numbered.items())
     raise InputError(
         f"{source} has the tables {listing}. Choose one by its number or by words of its own, "
-        f'as in {{file = "{source}", table = {len(parts)}}}.'
+        f"as in {example(source, table=len(parts))}."
     )
 
 
@@ -125,7 +126,7 @@ def _by_age(document: Document, parts: list[Part], year: int | str | None) -> Li
     if years and str(year) not in map(str, years):
         raise InputError(
             f"{source} has tables for the years {years[0]} to {years[-1]}. "
-            f'Choose one, as in {{file = "{source}", year = {years[-1]}}}.'
+            f"Choose one, as in {example(source, year=years[-1])}."
         )
     found = {
         age: entry
