@@ -128,7 +128,7 @@ def read_export(table: Table) -> Document:
                     place = f"{table.path}, row {number}, column {index + 2}"
                     if is_blank(heading):
                         raise InputError(f"{place}: the cell has no heading. Remove it, or put quotes around 0,5.")
-                    parts[-1].put(cells[0], heading, cell, place, "," if "," in str(cell) else ".")
+                    parts[-1].put(cells[0], heading, cell, place, None if "," in str(cell) else ".")
         elif not parts:
             about[label] = " ".join(rest)
         elif label == "tabledescription":
