@@ -132,7 +132,14 @@ def conventions(quotes: Quotes, terms: Terms, setting: Setting) -> Terms:
                 f"{where} holds {_MEANINGS[quote]}, but does not show them to be continuous, annual or semiannual. "
                 f"Say which they are, as in {_example(quotes, terms, compounding='annual')}."
             )
+    elif compounding is None and (in_unit := _compounding_in_unit(quotes)):
+        compounding = in_unit
     return replace(terms, quote=quote, compounding=compounding if is_rate else None)
+
+
+def _compounding_in_unit(quotes: Quotes) -> str | None:
+    found = headings.compounding_in(Column.from_heading(1, quotes.heading).unit)
+    return found if found in ("annual", "semiannual") else None
 
 
 def _unit(setting: Setting) -> str:
@@ -157,6 +164,7 @@ def _quote_by_headings(quotes: Quotes, terms: Terms, setting: Setting) -> str:
         quotes.has_tenors
         or isinstance(first, date)
         or headings.is_maturity(time.heading)
+        or _compounding_in_unit(quotes)
         or (headings.is_market_rate(value.heading) and not is_own)
         or headings.quote_in(quotes.title) in _MEANINGS
         or (unit == RATE and not quotes.has_unit and _LEAST_FIRST_FACTOR < values[0] <= 1 and values[-1] < values[0])

@@ -12,6 +12,7 @@ from pdesolve.finance.curves import as_curve
 
 TODAY = ql.Date(15, 1, 2025)
 MONTHS = [1, 3, 6, 12, 24, 36, 60, 120, 360]
+# The US Treasury's par yields for 8 December 2023.
 RATES = [0.0554, 0.0544, 0.0539, 0.0513, 0.0471, 0.0445, 0.0424, 0.0423, 0.0431]
 DATES = [TODAY + ql.Period(months, ql.Months) for months in MONTHS]
 DATED = {"times": [day.ISO() for day in DATES], "valuation_date": "2025-01-15"}
@@ -131,6 +132,8 @@ def test_files_of_instantaneous_values_stay_so(saved, problem, name, text):
     [
         ("Term,Rate\n0,0.5\n2,0.7\n10,3.5\n", {}, 'quote = "zero"'),
         ("time,yield\n1,0.01\n2,0.03\n", {}, "Give its quote"),
+        ("time,rate (annual compounding)\n0,0.01\n", {}, "Give its quote"),
+        ("time,income (semi-annual)\n0,0.01\n", {}, "unit 'semi-annual' is not understood"),
         ("time,value\n1,0.97\n2,0.93\n", {}, "Give its quote"),
         ("Term,A,B\n1,0.01,0.02\n", {"column": "B"}, 'column = "B", quote = "zero"'),
         ("3M,0.01\n2Y,0.03\n", {}, "Give its quote"),
@@ -158,6 +161,11 @@ def test_files_of_instantaneous_values_stay_so(saved, problem, name, text):
 def test_what_is_unclear_or_wrong_is_refused(saved, text, keys, message):
     with pytest.raises(InputError, match=f"^rate: .*{message}"):
         option(rate=saved(text, **keys))
+
+
+def test_instantaneous_rates_may_be_compounded(saved):
+    rate = option(rate=saved("time,rate (annual compounding)\n0,0.04\n", quote="instantaneous")).rate
+    assert rate(0.5) == pytest.approx(math.log(1.04), rel=1e-14)
 
 
 def test_a_falling_total_variance_is_refused(saved):

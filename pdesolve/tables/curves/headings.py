@@ -1,8 +1,9 @@
 """What the headings of a curve say about how it is quoted."""
 
 import re
+from dataclasses import replace
 
-from pdesolve.tables.columns import plain_name
+from pdesolve.tables.columns import Column, plain_name
 
 # The first that fits holds. A forward rate may run from its time or up to it, so it names no quote.
 _QUOTES = {
@@ -30,7 +31,7 @@ _COMPOUNDING = {
 }
 _CONVENTION = re.compile(
     r"\b(semi[- ]?annual(ly)?|annually|cont(inuous(ly)?)?|cc|comp(ound(ed|ing))?|effective|bond[- ]equivalent|bey"
-    r"|zero|spot|par|df|implied|atm|instantaneous)\b\.?|[,;]"
+    r"|zero|spot|par|df|implied|atm|instantaneous)\b\.?|[,;](?!\d)"
 )
 _TO_MATURITY = re.compile(r"\b(maturity|maturities|tenors?|terms?|expiry|expiries|expiration|ttm|dte|pillar)\b")
 _MARKET = re.compile(r"\b(yields?|ytm|swaps?|ois|sofr|sonia|estr|\w+ibor|treasury|bonds?|cmt)\b")
@@ -52,9 +53,11 @@ def compounding_in(text: str) -> str | None:
     return next((name for name, pattern in _COMPOUNDING.items() if re.search(pattern, words(text))), None)
 
 
-def without_conventions(unit: str) -> str:
-    """The % in "%, continuously compounded"."""
-    return _CONVENTION.sub(" ", unit).strip() if re.search("[a-z]", unit) and "1,000" not in unit else unit
+def without_conventions(column: Column) -> Column:
+    """The column with just the % of a unit such as "%, continuously compounded". An amount keeps its whole unit."""
+    if not (quote_in(column.heading, short=True) or re.search(r"rate|yield|vol", column.name)):
+        return column
+    return replace(column, unit=_CONVENTION.sub(" ", column.unit).strip())
 
 
 def is_maturity(heading: str) -> bool:

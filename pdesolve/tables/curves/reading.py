@@ -57,7 +57,7 @@ def _times_down(table: Table, rows: list[Record], name: str | None) -> Quotes:
     value = _value_column(table, time, numeric, name)
     table.survey([time, value])
     times = _times(table, time, rows, headings.is_maturity(time.heading) or bool(headings.quote_in(value.heading)))
-    values = table.numbers(replace(value, unit=headings.without_conventions(value.unit)), rows)
+    values = table.numbers(headings.without_conventions(value), rows)
     order = in_order(table, time, rows, times)
     points = Points([times[i] for i in order], [values[i] for i in order], [(rows[i][0], value.label) for i in order])
     stated = table.column("compounding")
@@ -67,7 +67,7 @@ def _times_down(table: Table, rows: list[Record], name: str | None) -> Quotes:
         heading=f"{value.heading} {value.unit}" if value.unit not in value.heading.casefold() else value.heading,
         title=f"compounding {' '.join({str(cells[stated.index]) for _, cells in rows})}" if stated else "",
         has_tenors=any(parse_tenor(cells[time.index]) is not None for _, cells in rows),
-        has_unit=has_unit(replace(value, unit=headings.without_conventions(value.unit)), rows),
+        has_unit=has_unit(headings.without_conventions(value), rows),
     )
 
 
