@@ -12,6 +12,8 @@ from pdesolve.core.arrays import Array
 from pdesolve.core.strategy import Quantity, State, Strategy
 
 _TINY = 1e-300
+# Within this many standard deviations of a floor, cutting a normal shock off would add to the mean.
+_NEAR_FLOOR = 4.0
 
 
 def follow_policy(
@@ -97,6 +99,8 @@ def follow_policy(
         here = spread(middle, x)
         up, down = (spread(middle, moved(x, side * root * here)) for side in (1, -1))
         shock = 0.25 * ((up + down + 2 * here) * increments + (up - down) * (increments**2 / root - root))
+        if lowest > -math.inf:
+            shock = _above_floor(shock, x - lowest, here * root, increments / root)
         state = half_step(middle, end - middle, state | {name: moved(x, shock)})
         return state if on_date is None else on_date(end, state)
 
@@ -104,3 +108,10 @@ def follow_policy(
         return observe(float(times[step]), state)
 
     return Strategy(times=times, start=start, advance=advance, observe=observe_step, quantities=quantities, **panels)
+
+
+def _above_floor(shock: Array, room: Array, deviation: Any, normal: Array) -> Array:
+    """Near the floor, a lognormal shock with the same mean and variance, which cannot cross it."""
+    spread = np.sqrt(2 * np.log(np.hypot(1.0, deviation / np.maximum(room, 1e-12 * np.abs(deviation) + _TINY))))
+    lognormal = room * np.expm1(np.copysign(spread, deviation) * normal - 0.5 * spread**2)
+    return np.where(room < _NEAR_FLOOR * np.abs(deviation), lognormal, shock)

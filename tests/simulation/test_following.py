@@ -97,3 +97,19 @@ def test_the_policy_of_an_equation_earns_its_value(name):
     solution = pdesolve.solve(equation, tol=1e-4)
     payoff = solution.simulate(20_000, seed=3, steps=400, over_time=False)["payoff"]
     assert abs(payoff.mean[-1] - solution.results["value"]) < 3.5 * payoff.mean_error[-1] + watched_on_dates
+
+
+def test_a_floor_makes_no_money():
+    strategy = pdesolve.follow_policy(
+        times=pdesolve.Strategy.dates(1.0, 1),
+        start={"x": 0.5},
+        drift=lambda t, state: {"x": 0.0},
+        volatility=lambda t, x: np.sqrt(x),
+        observe=lambda t, state: state,
+        quantities={},
+        lowest=0.0,
+    )
+    shocks, odds = np.polynomial.hermite_e.hermegauss(20)
+    after = strategy.advance(0, {"x": np.full(20, 0.5)}, shocks)["x"]
+    assert after.min() >= 0
+    assert np.average([after, after**2], axis=1, weights=odds) == pytest.approx([0.5, 0.75])
