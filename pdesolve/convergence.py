@@ -15,7 +15,6 @@ from pdesolve.core.charts import Chart, Line
 from pdesolve.core.errors import ConvergenceError, InputError, unknown_name
 from pdesolve.core.problem import Problem
 from pdesolve.equations.base import Equation
-from pdesolve.solver.resolution import Resolution
 from pdesolve.solving import GridLike, as_grid, as_problem, choose_method, refinement
 
 if TYPE_CHECKING:
@@ -104,10 +103,10 @@ def converge(
     for name, count, least in (("levels", levels, 2), ("skip", skip, 0)):
         if isinstance(count, bool) or not isinstance(count, int) or not least <= count <= 14:
             raise InputError(f"{name} must be a whole number from {least} to 14; got {count!r}.")
-    base = Resolution(plan.grid, skip, pinned=settings is not None and settings.sets_size)
+    base = replace(plan.base(), level=skip, pinned=settings is not None and settings.sets_size)
     if base.pinned:
         plan.check_size(plan.grid.nodes or 1, plan.grid.steps or 1, plan.grid.path_nodes or 1)
-    first = plan.solve(base)  # Untimed, so that loading the kernels is left out.
+    first = plan.solve(base).answer  # Untimed, so that loading the kernels is left out.
     growth = 2 ** (levels - 1)
     steps, path_nodes = (first.stats.get(size, 0) for size in ("steps", "path_nodes"))
     try:
@@ -121,7 +120,7 @@ def converge(
     rows: list[Row] = []
     for level in range(base.level, base.level + levels):
         started = time.perf_counter()
-        answer = plan.solve(replace(base, level=level))
+        answer = plan.solve(replace(base, level=level)).answer
         if followed not in answer.results:
             raise ConvergenceError(
                 f"{followed} does not exist on {answer.stats['nodes']} nodes. Follow another result."

@@ -7,6 +7,9 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from pdesolve.core.answer import Answer
 from pdesolve.core.arrays import Array
 from pdesolve.core.charts import Chart
@@ -16,13 +19,17 @@ from pdesolve.core.problem import Problem
 from pdesolve.files.export import curve_names, export
 from pdesolve.files.record import Record
 from pdesolve.grids.spec import Grid
+from pdesolve.plots.boundary import other_party
 from pdesolve.plots.catalogue import Catalogue, catalogue, charts_of
 from pdesolve.simulation.engine import simulate, simulated_plots
 from pdesolve.simulation.outcome import Simulation
+from pdesolve.solver.surfaces import read_surface
 
 if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
+
+_MOST_CHOICES = 12
 
 
 @dataclass(frozen=True)
@@ -79,20 +86,51 @@ class Solution:
         """Each result with its error, which arithmetic carries into whatever is derived from it."""
         return self._answer.estimates
 
+    def value(self, t: ArrayLike, *state: ArrayLike) -> Any:
+        """The value at any time and state within the grid. Arrays broadcast."""
+        if "value" not in self._answer.data:
+            raise InputError(f"Method {self.method} of {self.problem.name} has no value surface. See to_xarray().")
+        return self._read("value", t, state, 4)
+
+    def policy(self, t: ArrayLike, *state: ArrayLike) -> dict[str, Any]:
+        """Each control at any time and state within the grid. Arrays broadcast."""
+        policies = {name: field.values for name, field in self._answer.data.items() if name.startswith("policy_")}
+        if not policies:
+            raise InputError(
+                f"Method {self.method} of {self.problem.name} has no controls. See to_xarray()."
+            )
+        # One that takes only a few values is not blended into another.
+        widths = {name: 1 if len(np.unique(values)) <= _MOST_CHOICES else 4 for name, values in policies.items()}
+        return {name.removeprefix("policy_"): self._read(name, t, state, width) for name, width in widths.items()}
+
+    def _read(self, name: str, t: ArrayLike, state: Sequence[ArrayLike], width: int) -> Any:
+        dims = self._answer.data[name].dims
+        if dims[0] != "time" or len(state) != len(dims) - 1:
+            raise InputError(f"{name} is a function of {', '.join(dims)}. Give an argument for each.")
+        place = []
+        for dim, given in zip(dims, (t, *state), strict=True):
+            nodes, points = self._answer[dim], np.asarray(given, dtype=float)
+            # With no horizon there is one time, which stands for all.
+            low, high = (nodes[0], nodes[-1]) if len(nodes) > 1 else (0.0, np.inf)
+            slack = 1e-12 * np.abs(nodes[[0, -1]])
+            if (outside := ~((points >= low - slack[0]) & (points <= high + slack[1]))).any():
+                raise InputError(
+                    f"{dim} must be from {low:.6g} to {high:.6g}, which the solution covers; got {points[outside][0]:g}."
+                    + " To go further, solve on a wider axis." * (dim != "time")
+                )
+            place.append(points.clip(nodes[0], nodes[-1]))
+        found = read_surface(self._answer, name, *place, width=width)
+        return found if np.ndim(found) else float(found)
+
     @property
     def boundary(self) -> Boundary | None:
         """The exercise region, or None if the problem has no stopping decision."""
-        answer = self._answer
-        if "exercise_lower" not in answer.data:
-            return None
-        dims = answer.data["exercise_lower"].dims
-        path_state = answer[dims[1]] if len(dims) > 1 else None
-        times, second = answer[dims[0]], None
-        if "second_exercise_lower" in answer.data:
-            lower, upper = answer["second_exercise_lower"], answer["second_exercise_upper"]
-            present = lower <= upper
-            second = Boundary(times[present], lower[present], upper[present])
-        return Boundary(times, answer["exercise_lower"], answer["exercise_upper"], path_state, second)
+        return _boundary(self._answer)
+
+    @property
+    def upper_boundary(self) -> Boundary | None:
+        """The region in which the other party stops, or None if there is no `upper_obstacle`."""
+        return _boundary(other_party(self._answer))
 
     @property
     def plot_kinds(self) -> list[str]:
@@ -174,6 +212,19 @@ class Solution:
     def __repr__(self) -> str:
         lines = [f"  {name} = {value:.10g} ± {self.errors[name]:.1e}" for name, value in self.results.items()]
         return "\n".join([f"<Solution of {self.problem.name} by {self.method}", *lines]) + ">"
+
+
+def _boundary(answer: Answer) -> Boundary | None:
+    if "exercise_lower" not in answer.data:
+        return None
+    dims = answer.data["exercise_lower"].dims
+    path_state = answer[dims[1]] if len(dims) > 1 else None
+    times, second = answer[dims[0]], None
+    if "second_exercise_lower" in answer.data:
+        lower, upper = answer["second_exercise_lower"], answer["second_exercise_upper"]
+        present = lower <= upper
+        second = Boundary(times[present], lower[present], upper[present])
+    return Boundary(times, answer["exercise_lower"], answer["exercise_upper"], path_state, second)
 
 
 def load(path: str | PathLike[str], *, model: type[Problem] | str | None = None) -> Solution:

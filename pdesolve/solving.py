@@ -152,7 +152,7 @@ def refinement(problem: Problem, method: Method, grid: Grid | None) -> Refinemen
         return outcome.solve(resolution).answer()
 
     settings = method.grid if grid is None else grid.over(method.grid)
-    return Refinement(on_grid, problem.scales, settings, method.min_levels, method.max_work)
+    return Refinement(on_grid, problem.scales, settings, method.min_levels, method.max_work, method.vetted)
 
 
 def _solve_directly(problem: Problem, method: Method, tol: float) -> Answer:

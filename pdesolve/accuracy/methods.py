@@ -16,10 +16,11 @@ class GridMethod(Method):
     grid: Grid
     min_levels: int
     max_work: float
+    vetted: bool
 
 
 def grid_method(
-    name: str, *, tol: float = 1e-5, min_levels: int = 3, max_work: float = MAX_WORK, **grid: Any
+    name: str, *, tol: float = 1e-5, min_levels: int = 3, max_work: float = MAX_WORK, vetted: bool = False, **grid: Any
 ) -> Callable[[Marked], Marked]:
     """Mark `method(self, resolution)` as solving on one grid. pdesolve refines it to the tolerance.
 
@@ -35,6 +36,9 @@ def grid_method(
         The fewest grids on which an error estimate is trusted.
     max_work
         The most nodes times steps on one grid.
+    vetted
+        The method declares all its kinks and breaks, and a stress study has shown that its error estimates hold.
+        Its equations are then not probed, and it is spared the shifted and the wider grids that check a new model.
     **grid
         The settings of the coarsest grid, such as `nodes` and `steps`.
 
@@ -56,5 +60,7 @@ def grid_method(
     settings = Grid(**{"nodes": 41, "steps": 10, **grid})
     return marker(
         "_method",
-        lambda function: GridMethod(name, function, tol, grid=settings, min_levels=min_levels, max_work=max_work),
+        lambda function: GridMethod(
+            name, function, tol, grid=settings, min_levels=min_levels, max_work=max_work, vetted=vetted
+        ),
     )

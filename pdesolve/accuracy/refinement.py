@@ -2,29 +2,36 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 
-from pdesolve.accuracy.extrapolation import Limit, limit
+from pdesolve.accuracy.domain import SHARE, Domain, Errors
+from pdesolve.accuracy.extrapolation import Limit, cautious_limit, extrapolated_fields, limit
 from pdesolve.core.answer import Answer
 from pdesolve.core.errors import ConvergenceError, InputError
 from pdesolve.grids.schemes import SCHEMES
 from pdesolve.grids.spec import Grid
-from pdesolve.limits import MAX_NODES, MAX_STEPS, MAX_WORK
-from pdesolve.solver.resolution import Resolution
+from pdesolve.limits import MAX_NODES, MAX_STEPS, MAX_TOL, MAX_WORK
+from pdesolve.solver.resolution import Resolution, Run
 
-_MOST_WIDENINGS = 6
 _MOST_LEVELS = 14
-# A widened domain is itself cut off, so the change it makes is a little less than the error.
-_TRUNCATION_SAFETY = 2.0
-_TRUNCATION_SHARE = 0.1
-# Set from the study of error estimates, on other draws than those it reports.
+# Measured on American options, on other draws than those that the study of error estimates reports.
 _IRREGULAR_SAFETY = 1.8
+# Some tens of roundings, for reading and extrapolating.
 _ROUNDING = 1e-14
+# With these, three grids have their nodes a third of a cell apart, and so see most of the range of a periodic error.
+_SHIFTS = (-1 / 3, 1 / 3)
+# Four grids give two ratios of changes, and one ratio near 4 can be luck.
+_FEWEST_LEVELS_UNVETTED = 4
+# A domain is checked again on this level, or on the finest but one: the coarsest grid can miss how far the state goes.
+_CHECKING_LEVEL = 2
+# Once a grid takes this share of the limit on work, about a second, the rate seen so far decides whether to go on.
+_DECIDING_LOAD = 0.003
 
 
 @dataclass(frozen=True)
 class Refinement:
-    """A problem as the refinement sees it.
+    """One solve of a problem, as the refinement sees it.
 
     Attributes
     ----------
@@ -32,12 +39,8 @@ class Refinement:
         Solves at one resolution.
     scales
         Gives, from a set of results, the scale of each result that the tolerance governs.
-    grid
-        The settings and the base sizes.
-    min_levels
-        The fewest grids on which an estimate is trusted.
-    max_work
-        The most nodes times steps on one grid.
+    grid, min_levels, max_work, vetted
+        As in `grid_method`.
     """
 
     on_grid: Callable[[Resolution], Answer]
@@ -45,66 +48,79 @@ class Refinement:
     grid: Grid
     min_levels: int = 3
     max_work: float = MAX_WORK
+    vetted: bool = False
+    _runs: dict[Resolution, Run] = field(default_factory=dict)
 
     @property
     def order(self) -> int:
         return SCHEMES[self.grid.scheme].order
 
+    def base(self) -> Resolution:
+        return Resolution(self.grid, surveyed=not self.vetted)
+
     def to_tolerance(self, tol: float) -> Answer:
         """Refine until every governed result is within `tol` of its scale."""
-        base, coarsest, truncation, spent = self.domain(tol)
-        answers = [coarsest]
+        domain = Domain(self._answer, partial(self._worst, tol=tol), thorough=not self.vetted)
+        base, truncation, blame = domain.widened(self.base())
+        level = max(self.min_levels, 0 if self.vetted else _FEWEST_LEVELS_UNVETTED) - 1
+        checked, reached = self.vetted, list[Answer]()
         while True:
-            answers.append(self.solve(replace(base, level=len(answers))))
-            if len(answers) < self.min_levels:
+            try:
+                runs = [self._remembered(replace(base, level=k)) for k in range(level + 1)]
+            except ConvergenceError as error:
+                if not reached:
+                    raise
+                best = self._with_scatter(reached[-1], replace(base, level=level - 1))
+                raise self._refusal(best, tol, f"a finer grid failed. {error}") from error
+            answer = self._combine([run.answer for run in runs], truncation)
+            if not checked:
+                wide, truncation, blame = domain.widened(replace(base, level=min(level - 1, _CHECKING_LEVEL)))
+                base, checked = replace(wide, level=0), True
                 continue
-            answer = self._combine(answers, truncation)
-            name, excess = self._worst(answer.errors, answer.results, tol)
-            if excess <= 1:
-                answer.stats["work"] += spent
-                return answer
-            if not self._within_reach(answers, name, excess, answer.errors[name] / excess):
-                raise ConvergenceError(
-                    f"{name} = {answer.results[name]:.10g} has an error estimate of {answer.errors[name]:.2g} on "
-                    f"{answer.stats.get('nodes')} nodes and {answer.stats.get('steps')} steps, and tol = {tol:g} "
-                    "is out of reach, for rounding or the limits on grid size. "
-                    f"Ask for tol = {2 * excess * tol:.1g} or more, or try another method."
-                )
+            reached.append(answer)
+            hopeless = self._obstruction(runs, reached, tol, truncation, blame)
+            if hopeless or self._excess(answer, tol) <= 1:
+                reached[-1] = answer = self._with_scatter(answer, replace(base, level=level))
+                if self._excess(answer, tol) <= 1:
+                    return self._finished(answer, runs)
+                if hopeless := hopeless or self._obstruction(runs, reached, tol, truncation, blame):
+                    raise self._refusal(answer, tol, hopeless)
+            level += 1
 
     def on_pinned_grid(self) -> Answer:
         """Solve on the grid as given, and judge its error from two neighbouring grids and a wider domain."""
         self.check_size(self.grid.nodes or 1, self.grid.steps or 1, self.grid.path_nodes or 1)
-        base = Resolution(self.grid, pinned=True)
-        answers = {0: self.solve(base)}
+        base = replace(self.base(), pinned=True)
+        answers = {0: self._answer(base)}
         for level in (-1, -2):
             try:
-                answers[level] = self.solve(replace(base, level=level))
+                answers[level] = self._answer(replace(base, level=level))
             except ConvergenceError:
                 break
         while len(answers) < 3:
             level = max(answers) + 1
-            answers[level] = self.solve(replace(base, level=level))
-        wider = self.solve(replace(base, level=min(answers), widenings=1))
-        truncation = _truncation(answers[min(answers)], wider)
+            answers[level] = self._answer(replace(base, level=level))
+        domain = Domain(self._answer, partial(self._worst, tol=1.0), thorough=not self.vetted)
+        truncation = domain.truncation(replace(base, level=min(answers)))
         best = self._combine([answers[level] for level in sorted(answers)], truncation)
-        own = answers[0]
+        best, own = self._with_scatter(best, replace(base, level=max(answers))), answers[0]
         errors = {
             name: abs(value - best.results.get(name, 0.0)) + 2 * best.errors.get(name, 0.0)
             for name, value in own.results.items()
         }
-        stats = {**own.stats, "levels": 1, "extrapolated": False, "work": best.stats["work"] + _work(wider)}
+        stats = {**own.stats, "levels": 1, "extrapolated": False, "work": self._work}
         return replace(own, results=_bounded(own.results, own), errors=errors, stats=stats)
 
-    def solve(self, resolution: Resolution) -> Answer:
-        """The answer at one resolution, refused if a result is not finite."""
-        answer = resolution._answer(self.on_grid)
-        for name, value in answer.results.items():
+    def solve(self, resolution: Resolution) -> Run:
+        """The method at one resolution, refused if a result is not finite."""
+        run = resolution._run(self.on_grid)
+        for name, value in run.answer.results.items():
             if not math.isfinite(value):
                 raise ConvergenceError(
-                    f"{name} is {value} on {answer.stats.get('nodes')} nodes and {answer.stats.get('steps')} "
+                    f"{name} is {value} on {run.answer.stats.get('nodes')} nodes and {run.answer.stats.get('steps')} "
                     "steps. Check that the model has a finite value, or use a finer grid."
                 )
-        return answer
+        return run
 
     def check_size(self, nodes: int, steps: int, path_nodes: int = 1) -> None:
         if nodes > MAX_NODES or steps > MAX_STEPS or nodes * steps * path_nodes > self.max_work:
@@ -113,84 +129,115 @@ class Refinement:
                 f"{self.max_work:.0e} nodes times steps. Use fewer, or give a tolerance instead of a grid."
             )
 
-    def domain(self, tol: float) -> tuple[Resolution, Answer, dict[str, float], int]:
-        """The base resolution, wide enough for `tol`; its answer; its truncation errors; the other work done."""
-        base = Resolution(self.grid)
-        answer, spent = self.solve(base), 0
-        while True:
-            wider = self.solve(replace(base, widenings=base.widenings + 1))
-            truncation = _truncation(answer, wider)
-            name, excess = self._worst(truncation, answer.results, tol)
-            if excess <= _TRUNCATION_SHARE or (self.grid.sets_domain and excess < 1):
-                return base, answer, truncation, spent + _work(wider)
-            if self.grid.sets_domain or base.widenings == _MOST_WIDENINGS:
-                raise ConvergenceError(
-                    f"{name} moves by {truncation[name] / _TRUNCATION_SAFETY:.2g} when the domain is widened, "
-                    f"which is too much for tol = {tol:g}. Widen the domain or check its edge conditions; if "
-                    "that does not help, the model's value may be infinite."
-                )
-            base, answer, spent = replace(base, widenings=base.widenings + 1), wider, spent + _work(answer)
+    def _remembered(self, resolution: Resolution) -> Run:
+        if resolution not in self._runs:
+            self._runs[resolution] = self.solve(resolution)
+        return self._runs[resolution]
 
-    def _combine(self, answers: list[Answer], truncation: Mapping[str, float]) -> Answer:
+    def _answer(self, resolution: Resolution) -> Answer:
+        return self._remembered(resolution).answer
+
+    @property
+    def _work(self) -> int:
+        return sum(_work(run.answer) for run in self._runs.values())
+
+    def _combine(self, answers: list[Answer], truncation: Errors) -> Answer:
         finest = answers[-1]
-        estimates = {name: self._estimate(name, answers) for name in finest.results}
-        results = _bounded({name: found.estimate.value for name, found in estimates.items()}, finest)
+        limits = {name: self._limit(name, answers) for name in finest.results}
+        results = _bounded({name: found.estimate.value for name, found in limits.items()}, finest)
         safety = _IRREGULAR_SAFETY if finest.irregular else 1.0
         errors = {
-            name: safety * found.estimate.error
+            name: safety * found.error
             + truncation.get(name, 0.0)
             + finest.errors.get(name, 0.0)
-            + _ROUNDING * abs(found.estimate.value)
-            for name, found in estimates.items()
+            + _ROUNDING * abs(found.value)
+            for name, (found, _) in limits.items()
         }
         main = next(iter(self.scales(results)))
-        stats = {
-            **finest.stats,
-            "levels": len(answers),
-            "extrapolated": estimates[main].extrapolated,
-            "work": sum(map(_work, answers)),
-        }
+        stats = {**finest.stats, "levels": len(answers), "extrapolated": limits[main].extrapolated}
         return replace(finest, results=results, errors=errors, stats=stats)
 
-    def _estimate(self, name: str, answers: list[Answer]) -> Limit:
+    def _limit(self, name: str, answers: list[Answer]) -> Limit:
         values: list[float] = []
         for answer in answers:
             values = [*values, answer.results[name]] if name in answer.results else []
-        return limit(values, self.order)
+        return (limit if self.vetted else cautious_limit)(values, self.order)
+
+    def _with_scatter(self, answer: Answer, finest: Resolution) -> Answer:
+        """Add the range of each result over shifted grids, one level coarser.
+
+        An error e that depends on where the nodes fall enters the limit as (4 e_fine − e_coarse)/3. Even if it is of
+        first order, that is at most its size on the coarser grid.
+        """
+        if not self._remembered(finest).scatters:
+            return answer
+        coarser = replace(finest, level=finest.level - 1)
+        found = [self._answer(replace(coarser, shift=shift)).results for shift in (0.0, *_SHIFTS)]
+        seen = {name: [results[name] for results in found if name in results] or [0.0] for name in answer.errors}
+        return replace(answer, errors={name: answer.errors[name] + max(row) - min(row) for name, row in seen.items()})
+
+    def _finished(self, answer: Answer, runs: list[Run]) -> Answer:
+        answer.stats["work"] = self._work
+        if not self.vetted and answer.stats["extrapolated"]:
+            answer.fields = partial(extrapolated_fields, runs[-2].answer, runs[-1].answer, answer.results)
+        return answer
 
     def _worst(self, errors: Mapping[str, float], results: Mapping[str, float], tol: float) -> tuple[str, float]:
         """The governed result that is furthest from the tolerance, and its error as a multiple of it."""
-        excess = {name: errors.get(name, 0.0) / (tol * scale) for name, scale in self.scales(results).items()}
+        size = max(run.size for run in self._runs.values())
+        excess = {}
+        for name, scale in self.scales(results).items():
+            # A result that is 0, as by symmetry, has no size of its own, and takes that of the value around it.
+            is_zero = name == "value" and scale <= max(errors.get(name, 0.0), _ROUNDING * size) <= 1e-9 * size
+            excess[name] = errors.get(name, 0.0) / (tol * (size if is_zero else scale))
         return max(excess.items(), key=lambda item: item[1])
 
-    def _within_reach(self, answers: list[Answer], name: str, excess: float, target: float) -> bool:
-        """Whether rounding and the limits leave room for the levels needed, at the fastest likely convergence."""
-        needed = max(1, math.ceil(math.log(min(excess, 1e30), 2 ** (self.order + 2))))
-        if len(answers) < 5:
-            needed = 1  # Coarse grids say little about the rate.
-        earlier, before, unseen = (answer.errors.get(name, 0.0) for answer in [answers[0], *answers][-3:])
-        if 0 < earlier <= before <= unseen and unseen * min(unseen / before, 2.0) ** needed > target:
-            return False
-        finest = answers[-1]
-        growth = max(2.0, _work(finest) / _work(answers[-2]))
-        return (
-            len(answers) + needed <= _MOST_LEVELS
-            and _work(finest) * growth**needed <= self.max_work
+    def _excess(self, answer: Answer, tol: float) -> float:
+        return self._worst(answer.errors, answer.results, tol)[1]
+
+    def _obstruction(self, runs: list[Run], reached: list[Answer], tol: float, truncation: Errors, blame: str) -> str:
+        """Why no finer grid can meet the tolerance, if that is so."""
+        answer, finest = reached[-1], runs[-1].answer
+        name, excess = self._worst(answer.errors, answer.results, tol)
+        if excess <= 1:
+            return ""
+        if blame and self._worst(truncation, answer.results, tol)[1] > 1 - SHARE:
+            return blame
+        growth, gain = max(2.0, _work(finest) / _work(runs[-2].answer)), 2.0 ** (self.order + 2)
+        load = max(runs[-1].load, _work(finest) / self.max_work)
+        if not self.vetted and load > _DECIDING_LOAD and len(reached) > 1:
+            earlier = reached[-3:]
+            seen = (self._excess(earlier[0], tol) / excess) ** (1 / (len(earlier) - 1))
+            gain = min(max(1.5 * seen, 2.0), gain)
+        # Coarse grids say little about the rate.
+        needed = max(1, math.ceil(math.log(min(excess, 1e30), gain))) if len(runs) >= 5 else 1
+        earliest, before, unseen = (run.answer.errors.get(name, 0.0) for run in [runs[0], *runs][-3:])
+        if (
+            0 < earliest <= before <= unseen
+            and unseen * min(unseen / before, 2.0) ** needed > answer.errors[name] / excess
+        ):
+            return "rounding errors are in the way"
+        fits = (
+            len(runs) + needed <= _MOST_LEVELS
+            and load * growth**needed <= 1
             and finest.stats.get("nodes", 0) << needed <= MAX_NODES
             and finest.stats.get("steps", 0) << needed <= MAX_STEPS
+        )
+        return "" if fits else "the grid that it needs is past the limits on size"
+
+    def _refusal(self, answer: Answer, tol: float, cause: str) -> ConvergenceError:
+        name, excess = self._worst(answer.errors, answer.results, tol)
+        reached = excess * tol
+        advice = f"Ask for tol = {2 * reached:.1g} or more, or try" if 2 * reached <= MAX_TOL else "Try"
+        return ConvergenceError(
+            f"{name} = {answer.results[name]:.10g} ± {answer.errors[name]:.2g} on {answer.stats.get('nodes')} nodes "
+            f"and {answer.stats.get('steps')} steps, which is an accuracy of {reached:.2g}. tol = {tol:g} is out of "
+            f"reach: {cause.rstrip('.')}. {advice} another method or axis."
         )
 
 
 def _work(answer: Answer) -> int:
     return math.prod(max(1, answer.stats.get(size, 1)) for size in ("nodes", "steps", "path_nodes"))
-
-
-def _truncation(answer: Answer, wider: Answer) -> dict[str, float]:
-    return {
-        name: _TRUNCATION_SAFETY * abs(wider.results[name] - value)
-        for name, value in answer.results.items()
-        if name in wider.results
-    }
 
 
 def _bounded(results: Mapping[str, float], answer: Answer) -> dict[str, float]:

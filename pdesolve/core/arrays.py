@@ -14,10 +14,14 @@ Array: TypeAlias = NDArray[np.float64]
 Coefficient: TypeAlias = float | Callable[..., Any]
 
 
+# Stands for an infinite obstacle, so that kernels meet no inf − inf.
+NEVER = 1e100
+
+
 def evaluate(name: str, function: Coefficient, **arguments: Any) -> Array:
     """Call `function` on the arguments, in order, and refuse a result that is not finite.
 
-    The result is not broadcast: it keeps only the axes that it depends on.
+    The result is not broadcast: it keeps only the axes that it depends on. An obstacle may be infinite.
     """
     try:
         with np.errstate(all="ignore"):
@@ -30,6 +34,8 @@ def evaluate(name: str, function: Coefficient, **arguments: Any) -> Array:
             f"{name}({', '.join(arguments)}) failed on arrays: {error}. "
             "Write it with NumPy operations, such as np.maximum and np.where."
         ) from error
+    if not np.isfinite(values).all() and name.endswith("obstacle"):
+        values = values.clip(-NEVER, NEVER)
     if not np.isfinite(values).all():
         values, *points = np.broadcast_arrays(values, *arguments.values())
         first = np.argmin(np.isfinite(values))

@@ -32,6 +32,14 @@ class Shift(NamedTuple):
     discount: Coefficient = 0.0
 
 
+class Party(NamedTuple):
+    """One who may stop: the field that holds the reward, that reward, and 1 for a maximiser or −1 for a minimiser."""
+
+    name: str
+    reward: Any
+    sign: float
+
+
 class Solver(Protocol[Solved]):
     def solve(self, equation: Equation) -> Solved: ...
 
@@ -58,6 +66,9 @@ class Equation:
         The range of x, and the conditions at its lower and upper end.
     obstacle
         The reward for stopping, or its cost when minimising: a function of (t, x).
+    upper_obstacle
+        What another party, whose aim is the opposite, may pay to stop: V ≤ upper_obstacle. Where the two
+        cross, `obstacle` holds. An infinite obstacle of either kind means no stopping there.
     exercise_times, exercise_from
         Stopping is allowed at these times, or at all times if None; and never before `exercise_from`.
     minimise
@@ -74,7 +85,7 @@ class Equation:
         Today's state, at which the results are read.
     """
 
-    _results: ClassVar[tuple[str, ...]] = ("value", "slope", "curvature", "boundary")
+    _results: ClassVar[tuple[str, ...]] = ("value", "slope", "curvature", "boundary", "upper_boundary")
     _edge_kinds: ClassVar[Any] = Edge
 
     horizon: float
@@ -86,6 +97,7 @@ class Equation:
     discount: Coefficient = 0.0
     source: Coefficient = 0.0
     obstacle: Coefficient | None = None
+    upper_obstacle: Coefficient | None = None
     exercise_times: Sequence[float] | None = None
     exercise_from: float = 0.0
     minimise: bool = False
@@ -103,6 +115,11 @@ class Equation:
         if len(self.edges) != 2 or not all(isinstance(edge, self._edge_kinds) for edge in self.edges):
             kinds = ", ".join(kind.__name__ for kind in self._edge_kinds.__args__)
             raise InputError(f"edges must be a pair, each of one of these kinds: {kinds}.")
+        if self.minimise and self.obstacle is None and self.upper_obstacle is not None:
+            raise InputError(
+                "upper_obstacle is the other party's. When minimising, give your own cost of stopping as obstacle, or "
+                "set obstacle=math.inf if only the other party may stop."
+            )
         self._check_controls()
         self._check_times()
 
@@ -117,7 +134,17 @@ class Equation:
 
     @property
     def _stops_any_time(self) -> bool:
-        return self.obstacle is not None and self.exercise_times is None
+        return self._may_stop and self.exercise_times is None
+
+    @property
+    def _may_stop(self) -> bool:
+        return self.obstacle is not None or self.upper_obstacle is not None
+
+    @property
+    def _parties(self) -> list[Party]:
+        """Those who may stop, the one whose choice prevails last."""
+        both = (Party("upper_obstacle", self.upper_obstacle, -self.sign), Party("obstacle", self.obstacle, self.sign))
+        return [party for party in both if party.reward is not None]
 
     def _check_controls(self) -> None:
         if not isinstance(self.controls, Mapping) or not all(isinstance(c, Control) for c in self.controls.values()):
@@ -127,7 +154,7 @@ class Equation:
 
     def _check_times(self) -> None:
         dates = () if self.exercise_times is None else self.exercise_times
-        if self.obstacle is None and self.exercise_times is not None:
+        if not self._may_stop and self.exercise_times is not None:
             raise InputError("exercise_times needs an obstacle: give the reward for stopping.")
         if self.horizon == math.inf and (len(self.breaks) or len(self.jumps) or len(dates) or self.exercise_from):
             raise InputError(

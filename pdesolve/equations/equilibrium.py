@@ -70,6 +70,7 @@ class EquilibriumEquation(Equation):
     objective: Callable[..., Any]
     marginals: Callable[..., Any] | None = None
     obstacle: Coefficient | None = absent(None)
+    upper_obstacle: Coefficient | None = absent(None)
     exercise_times: Sequence[float] | None = absent(None)
     exercise_from: float = absent(0.0)
     minimise: bool = absent(False)

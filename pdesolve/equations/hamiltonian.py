@@ -131,7 +131,9 @@ class Chooser:
             for row, limit in enumerate(self.limits[k], 4 + 2 * place):
                 rows[row] = limit
                 if (missing := np.isinf(rows[row])).any():
-                    rows[row] = np.where(missing, trial[k] + np.copysign(np.abs(trial[k]) + 1, limit), limit)
+                    # Past the last policy too, or that could win and hide that more is better still.
+                    furthest = (np.fmax if row % 2 else np.fmin)(trial[k], rows[3])
+                    rows[row] = np.where(missing, furthest + np.copysign(np.abs(furthest) + 1, limit), limit)
                     probes.append((row, k, missing))
         terms = self.terms(stacked, count)
         winners = kernels.bellman.rank(terms, local, self.sign, _RIVAL_MARGIN)[0]

@@ -11,7 +11,7 @@ from pdesolve.equations.controls import Control
 
 @dataclass(frozen=True, kw_only=True)
 class LinearEquation(Equation):
-    """V_t + drift V_x + ½ volatility² V_xx − discount V + source = 0, with V ≥ obstacle if there is one.
+    """V_t + drift V_x + ½ volatility² V_xx − discount V + source = 0, with obstacle ≤ V ≤ upper_obstacle.
 
     Each coefficient is a number or a NumPy function of (t, x). `Equation` describes the shared fields.
 

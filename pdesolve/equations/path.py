@@ -56,6 +56,7 @@ class PathEquation(Equation):
     path_drift: Coefficient
     refine_path: bool = True
     controls: Mapping[str, Control] = absent({})
+    upper_obstacle: Coefficient | None = absent(None)
     sensitivities: Mapping[str, Shift] = absent({})
 
     def __post_init__(self) -> None:

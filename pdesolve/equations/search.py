@@ -22,7 +22,8 @@ def search(rank: Ranking, lower: Array, upper: Array, guess: Array, flat: float)
     """The best control at each node, and the nodes at which there is none because the score keeps rising.
 
     A scan of the whole range picks a bracket, which shrinks until the score is level across it to the
-    share `flat` of its terms. The result is never worse than `guess`, which is kept where there is no best.
+    share `flat` of its terms. The result is never worse than `guess`, and where there is no best it is twice
+    as large, with the better sign.
     """
     columns = np.arange(len(guess))
     bounded = np.isfinite(lower) & np.isfinite(upper)
@@ -48,4 +49,7 @@ def search(rank: Ranking, lower: Array, upper: Array, guess: Array, flat: float)
         best, record = np.where(scores > record, candidates[rows, columns], best), np.maximum(scores, record)
         if not ((leads > flat * sizes) & ~rising).any():
             break
-    return np.where(rising, guess, best), rising
+    if rising.any():
+        steps = np.clip(np.where(guess == 0, 1.0, guess) * np.array([[2.0], [-2.0]]), lower, upper)
+        best = np.where(rising, steps[rank(steps)[0], columns], best)
+    return best, rising

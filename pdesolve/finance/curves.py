@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from pdesolve.core.arrays import Array, evaluate
 from pdesolve.core.checked import PlainData, Setting
 from pdesolve.core.errors import InputError, unknown_name
+from pdesolve.core.singularities import singularities
 from pdesolve.finance.conventions import TERMS, Reading, Terms, conventions, interpret
 from pdesolve.limits import MAX_DATES
 from pdesolve.tables import read_curve
@@ -189,7 +190,7 @@ class StepUp(Curve):
 
 
 class Function(Curve):
-    """A Python function of time. Jumps are found by a search, so that grids land on them too."""
+    """A Python function of time. Jumps and kinks are found by a search, so that grids land on them too."""
 
     _SEARCH_POINTS = 8192
 
@@ -210,27 +211,9 @@ class Function(Curve):
     def breaks(self, horizon: float) -> Array:
         known = next((found for reach, found in list(self._found.items()) if reach >= horizon), None)
         if known is None:
-            known = self._found[horizon] = self._search(horizon)
+            found = singularities(self, 0.0, horizon, self._SEARCH_POINTS)
+            known = self._found[horizon] = np.array([point for point, _ in found])
         return known[known < horizon * (1 - 1e-12)]
-
-    def _search(self, horizon: float) -> Array:
-        times = np.linspace(0, horizon, self._SEARCH_POINTS + 1)
-        values = self(times)
-        changes = np.diff(values)
-        padded = np.pad(changes, 1, mode="reflect")
-        # A jump stands out from the change over at least one neighbouring interval.
-        surprise = np.maximum(np.abs(changes - padded[:-2]), np.abs(changes - padded[2:]))
-        noise = 1e-9 * np.abs(values).max()
-        suspects = np.flatnonzero((surprise > 0.05 * np.abs(changes)) & (np.abs(changes) > noise))
-        if not len(suspects):
-            return np.empty(0)
-        left, right = times[suspects], times[suspects + 1]
-        for _ in range(45):
-            middle = 0.5 * (left + right)
-            centre = self(middle)
-            in_left = np.abs(centre - self(left)) > np.abs(self(right) - centre)
-            left, right = np.where(in_left, left, middle), np.where(in_left, middle, right)
-        return right[(np.abs(self(right) - self(left)) > noise) & (right > 1e-12 * horizon)]
 
     def _panels(self, horizon: float) -> Array:
         return np.linspace(0, horizon, 513)

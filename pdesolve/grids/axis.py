@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,10 @@ from pdesolve.core.errors import ConvergenceError, InputError
 from pdesolve.grids.spec import Grid, GridLevel
 
 _FEWEST_CELLS = 8
+# The first widening adds this share of the cells at an end, and each later one twice as many as the one before.
 _CELLS_ADDED_BY_WIDENING = 0.125
+# In logs: the widest base cell that is added, and the furthest that an end is moved, short of overflow.
+_WIDEST_ADDED_CELL, _FURTHEST = 0.7, 120.0
 
 
 class Focus(NamedTuple):
@@ -39,6 +43,9 @@ class Axis:
         Places to concentrate nodes: (centre, width) or (centre, width, weight).
     label, unit
         For plots and saved files.
+    limits
+        The states that a far edge never passes as it is moved outward. By default it stays on its side of 0, unless
+        the model shows that the state crosses it.
     """
 
     lower: float
@@ -47,6 +54,7 @@ class Axis:
     focus: Sequence[tuple[float, ...]] = ()
     label: str = "state"
     unit: str = ""
+    limits: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         if not -math.inf < self.lower < self.upper < math.inf:
@@ -105,17 +113,20 @@ class Axis:
         if indices[-1] < _FEWEST_CELLS and resolution.level < 0:
             raise ConvergenceError("This grid has too few cells to be halved again.")
 
-        points = kernels.stretching.unstretch(first + (last - first) * _through(indices, shares), foci, lower, upper)
+        points = kernels.stretching.unstretch(
+            first + (last - first) * _through(indices, shares, resolution), foci, lower, upper
+        )
         nodes = np.exp(points) if self.log else points
         for index, anchor in zip(indices, anchors, strict=True):
             nodes[index] = anchor
         if not resolution.widenings:
             return nodes
-        added = resolution.refined(math.ceil(cells * _CELLS_ADDED_BY_WIDENING)) * resolution.widenings
-        offsets = np.arange(1, added + 1) * (last - first) / indices[-1]
-        below = self._beyond(self.lower, -offsets[::-1] / first_slope) if far[0] else np.empty(0)
-        above = self._beyond(self.upper, offsets / last_slope) if far[1] else np.empty(0)
-        return np.concatenate([below, nodes, above])
+        unit, sides = math.ceil(cells * _CELLS_ADDED_BY_WIDENING), []
+        for side, slope in enumerate((first_slope, last_slope)):
+            added = resolution.refined(unit) * ((1 << resolution.reach[side] * far[side]) - 1)
+            cell = (last - first) / indices[-1] / slope * 2.0**resolution.level
+            sides.append(self._beyond(side, np.arange(1, added + 1) / 2.0**resolution.level, cell))
+        return np.concatenate([sides[0][::-1], nodes, sides[1]])
 
     def _foci(self, stretching: float, lower: float, upper: float) -> Array:
         if not self.focus or stretching == 0:
@@ -125,18 +136,33 @@ class Axis:
         inward = math.log if self.log else float
         return np.array([[inward(focus.centre), focus.width / stretching, focus.weight] for focus in foci])
 
-    def _beyond(self, end: float, offsets: Array) -> Array:
-        """Nodes past an end. They never cross zero, where most models stop making sense."""
-        if self.log:
-            return end * np.exp(offsets)
-        if end == 0:
+    def _beyond(self, side: int, cells: Array, cell: float) -> Array:
+        """The nodes so many base `cells` past an end. They grow apart geometrically, or close in on a limit."""
+        end, outward = (self.lower, self.upper)[side], 2 * side - 1
+        limit = self.limits[side] if self.limits else 0.0 if outward * end <= 0 else outward * math.inf
+        room = outward * (limit - end)
+        if room <= 0 or not len(cells):
             return np.empty(0)
-        return end * np.exp(offsets / end) if end * offsets[0] < 0 else end + offsets
+        if self.log and not 0 < limit < math.inf:
+            scale, step = end, min(cell, _WIDEST_ADDED_CELL)
+        else:
+            cell *= end if self.log else 1.0
+            scale = room if room < math.inf else max(0.25 * (self.upper - self.lower), cell / _WIDEST_ADDED_CELL)
+            step = min(cell / scale, _WIDEST_ADDED_CELL)
+        logs = step * cells
+        if room < math.inf:
+            closest = math.log(1e9 * room / abs(limit)) if limit else _FURTHEST
+            return limit - outward * room * np.exp(-logs[logs < closest])
+        if logs[-1] > _FURTHEST:
+            raise ConvergenceError("The domain cannot be widened further in floating point.")
+        return end * np.exp(logs) if self.log else end + outward * scale * np.sinh(logs)
 
 
-def _through(indices: list[int], shares: list[float]) -> Array:
+def _through(indices: list[int], shares: list[float], level: GridLevel) -> Array:
     """A smooth increasing map from node numbers to [0, 1] that takes each index to its share."""
     even = np.arange(indices[-1] + 1) / indices[-1]
+    if level.shift:
+        even[1:] = np.concatenate([a + level.numbers(b - a)[1:] for a, b in pairwise(indices)]) / indices[-1]
     if len(indices) == 2:
         return even
     if len(indices) == 3:

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from pdesolve.core.arrays import Array
 from pdesolve.core.checked import Checked
 from pdesolve.core.errors import ConvergenceError
 from pdesolve.grids.edges import Dirichlet, Edge, Linear, Neumann
@@ -91,8 +93,21 @@ class GridLevel:
 
     grid: Grid
     level: int = 0
-    widenings: int = 0
+    reach: tuple[int, int] = (0, 0)
     pinned: bool = False
+    shift: float = 0.0
+
+    @property
+    def widenings(self) -> int:
+        return max(self.reach)
+
+    def numbers(self, cells: int) -> Array:
+        """0 to `cells`, with the inner ones moved by `shift`. The move sets in over two cells of the base grid."""
+        numbers = np.arange(cells + 1.0)
+        if self.shift:
+            depth = np.minimum(np.minimum(numbers, cells - numbers) / min(2 * 2.0**self.level, cells / 2), 1.0)
+            numbers += self.shift * depth**2 * (3 - 2 * depth)
+        return numbers
 
     def refined(self, count: int) -> int:
         """The number of cells or steps at this level, for `count` on the base grid."""

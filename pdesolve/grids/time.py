@@ -82,7 +82,7 @@ def time_grid(
         return STATIONARY
     grid = resolution.grid
     events, restarts = _merge(horizon, kinks, breaks)
-    if len(events) > 2 or (grid.steps or 0) << max(resolution.level, 0) > _MOST_CACHED_STEPS:
+    if len(events) > 2 or resolution.shift or (grid.steps or 0) << max(resolution.level, 0) > _MOST_CACHED_STEPS:
         return _between(events, restarts, resolution)
     unit = _without_events(grid, resolution.level, resolution.pinned)
     return TimeGrid(
@@ -112,7 +112,7 @@ def _between(events: list[float], restarts: list[int], resolution: GridLevel) ->
             count = resolution.refined(base_count)
             if total + count > MAX_STEPS:
                 raise InputError(f"steps: this grid needs more than {MAX_STEPS:,}. Use fewer dates or steps.")
-            piece = start - length * (before + (reach - before) / count * np.arange(1, count + 1)) ** power
+            piece = start - length * (before + (reach - before) / count * resolution.numbers(count)[1:]) ** power
             piece[-1] = event
             pieces.append(piece)
             piece_starts.append(total)

@@ -92,6 +92,8 @@ def limit(local: Array, smooth: Array) -> None:
         mean = 0.25 * (before + after) + 0.5 * here
         # Nor may it turn a one-sided slope over, which would make an unbounded control run away.
         most = 0.3 * abs(local[1, i]) / max(local[4, i], local[5, i])
+        if highest - lowest < 0.2 * abs(mean):
+            most = math.inf  # So well resolved a slope turns over only at a true peak or trough.
         if lowest > 0.0:
             smooth[i] = min(mean, min(2.0 * lowest, most))
         else:
@@ -135,3 +137,18 @@ def update(values: Array, change: Array, factor: float, typical: float) -> tuple
         if relative > largest:
             largest, where = relative, i
     return largest, where
+
+
+@compiled
+def is_balanced(terms: Array, local: Array, rate: float, known: Array, held: NDArray[np.bool_], floor: float) -> bool:
+    """Whether the equation holds at each free inner node, to a small share of its terms or to their rounding.
+
+    A vast volatility at a node leaves the value straight there, and so all but unmoved by a better control.
+    """
+    for i in range(1, len(known) - 1):
+        gain, size = _hamiltonian(terms[0, i], terms[1, i], terms[2, i], terms[3, i], local, i)
+        rounding = 1e-14 * (abs(local[0, i]) + floor) * terms[1, i] ** 2 / (local[4, i] * local[5, i])
+        allowed = 0.01 * (size + rate * (abs(local[0, i]) + floor)) + min(rounding, 0.1 * size) + floor
+        if not held[i] and abs(gain - rate * (local[0, i] - known[i])) > allowed:
+            return False
+    return True

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from pdesolve.core.arrays import Array
+from pdesolve.core.arrays import NEVER, Array
 from pdesolve.kernels import tridiagonal
 from pdesolve.kernels.codes import Lcp
 from pdesolve.kernels.compiler import compiled, inlined
@@ -52,7 +52,9 @@ def solve(
 
 @inlined
 def _size(obstacle: Array) -> float:
-    return abs(obstacle[0]) + abs(obstacle[len(obstacle) // 2])
+    """That of the values that matter. On a wide domain an end can be far larger, and an obstacle can be infinite."""
+    first, middle, last = abs(obstacle[0]), abs(obstacle[len(obstacle) // 2]), abs(obstacle[len(obstacle) - 1])
+    return min(first, middle + last) % NEVER + middle % NEVER
 
 
 @inlined
@@ -75,7 +77,7 @@ def is_solution(system: Array, obstacle: Array, x: Array, active: NDArray[np.boo
         faults += fault
     for end, neighbour in ((0, upper[0] * x[1]), (last, lower[last] * x[last - 1])):
         residual = neighbour + diagonal[end] * x[end] - rhs[end]
-        scale = diagonal[end] * (size + abs(x[end])) + abs(rhs[end])
+        scale = abs(diagonal[end]) * (size + abs(x[end])) + abs(rhs[end])
         active[end], fault = _judge(residual, scale, x[end] <= obstacle[end])
         faults += fault
     return faults == 0
@@ -141,6 +143,47 @@ def policy_iteration(system: Array, obstacle: Array, x: Array, active: NDArray[n
                 if obstacle[i] - x[i] > _ROUNDING * (_size(obstacle) + abs(x[i])):
                     active[i], settled = True, False
                 x[i] = obstacle[i]
+        for end, inner in ((0, 1), (size - 1, size - 2)):
+            # Where the state leaves by an edge, that node has no equation of its own once its neighbour is held.
+            if system[1, end] <= 0.0 and active[inner] and not active[end] and obstacle[end] > -NEVER:
+                active[end], settled = True, settled and x[end] == obstacle[end]
+        if settled:
+            return rounds
+    return -1
+
+
+@compiled
+def between(
+    method: int,
+    relaxation: float,
+    system: Array,
+    obstacle: Array,
+    ceiling: Array,
+    x: Array,
+    active: NDArray[np.bool_],
+    capped: NDArray[np.bool_],
+    work: Array,
+) -> int:
+    """The same with x <= ceiling too: hold the `capped` nodes there, solve, and choose them again.
+
+    Both choices at once can cycle; nested, they end (Bokanowski, Maroso and Zidani 2009).
+    """
+    size, held = len(x), system.copy()
+    for rounds in range(1, size + 2):
+        for i in range(size):
+            for band in range(4):
+                held[band, i] = (ceiling[i] if band == 3 else 1.0 * (band == 1)) if capped[i] else system[band, i]
+        if solve(method, relaxation, held, obstacle, x, active, work) < 0:
+            return -1
+        settled = True
+        for i in range(size):
+            below, above = system[0, i] * x[max(i - 1, 0)], system[2, i] * x[min(i + 1, size - 1)]
+            residual, scale = below + system[1, i] * x[i] + above - system[3, i], abs(below) + abs(above)
+            if capped[i]:
+                changes = residual > _ROUNDING * (scale + abs(system[3, i])) and ceiling[i] > obstacle[i]
+            else:
+                changes = x[i] - ceiling[i] > _ROUNDING * abs(x[i])
+            capped[i], settled = capped[i] != changes, settled and not changes
         if settled:
             return rounds
     return -1

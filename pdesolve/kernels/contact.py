@@ -7,7 +7,7 @@ more than one. An end at the edge of the grid is infinite, and a run that does n
 import numpy as np
 from numpy.typing import NDArray
 
-from pdesolve.core.arrays import Array
+from pdesolve.core.arrays import NEVER, Array
 from pdesolve.kernels.compiler import compiled, inlined
 
 # A gain from exercise below this share of the values is accumulated rounding.
@@ -29,7 +29,7 @@ def pasting_point(nodes: Array, values: Array, obstacle: Array, held: int, side:
     gap2, gap3 = values[second] - obstacle[second], values[third] - obstacle[third]
     slope01, slope12, slope23 = (gap1 - gap0) / x1, (gap2 - gap1) / (x2 - x1), (gap3 - gap2) / (x3 - x2)
     bend = (slope12 - slope01) / x2
-    if bend <= 0.0:
+    if bend <= 0.0 or slope01 > 8.0 * x1 * bend:  # The obstacle has a corner, so there is no smooth pasting.
         return nodes[held], 0.0
     twist = ((slope23 - slope12) / (x3 - x1) - bend) / x3
     offset = max(0.5 * (x1 - slope01 / bend), -x1)
@@ -112,7 +112,7 @@ def exercise(nodes: Array, values: Array, reward: Array, tangents: Array, region
     gain = np.empty(size)
     active = np.empty(size, np.bool_)
     lost = np.empty_like(tangents)
-    typical = abs(reward[0]) + abs(reward[size // 2])
+    typical = abs(reward[0]) % NEVER + abs(reward[size // 2]) % NEVER
     for i in range(size):
         gain[i] = reward[i] - values[i]
         active[i] = gain[i] > _ROUNDING * (typical + abs(values[i]))
@@ -126,6 +126,9 @@ def exercise(nodes: Array, values: Array, reward: Array, tangents: Array, region
     for i in range(size - 1):
         if active[i] != active[i + 1]:
             held, side = (i, 1) if active[i] else (i + 1, -1)
+            if gain[held + side] <= -0.5 * NEVER:
+                _record(region, nodes[held], active[i])
+                continue
             depth = min(gain[held] / abs(gain[held] - gain[held + side]), 1.0)
             for _ in range(3):
                 miss, slope, _ = _cubic(gain, held, side, depth)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from pdesolve.core.answer import Answer
 from pdesolve.core.arrays import Array
-from pdesolve.core.charts import Band, Chart, Line, Mark
+from pdesolve.core.charts import Band, Chart, Line, Mark, Surface
 
 _MOST_MARKED_DATES = 40
 
@@ -60,6 +61,35 @@ def boundary_chart(
     remark = "" if len(times) else f"The {region} is empty."
     limits = _limits(np.concatenate([np.empty(0), *heights]))
     return Chart(title, "time (years)", y_label, [*marks, *lines], (0.0, span or 1.0), limits, remark=remark)
+
+
+def other_party(answer: Answer) -> Answer:
+    """The answer with the region of its `upper_obstacle`, if any, in place of its own."""
+    fields = {name: field for name, field in answer.data.items() if "exercise_" not in name}
+    for name, field in answer.data.items():
+        if name.startswith(("upper_exercise_", "upper_second_exercise_")):
+            fields[name.removeprefix("upper_")] = replace(field, dims=("exercise_time",))
+    return Answer({}, fields=fields)
+
+
+def stopping_chart(answer: Answer) -> Chart:
+    """The regions of an equation's one or two parties."""
+    parties = {"stopping region": answer, "the other party stops": other_party(answer)}
+    charts = [
+        boundary_chart(party, "Stopping boundary", party.data["exercise_lower"].caption, region=label)
+        for label, party in parties.items()
+        if "exercise_lower" in party.data
+    ]
+    if len(charts) == 1:
+        return charts[0]
+    marks = [
+        replace(mark, colour=1, label=mark.label * isinstance(mark, Band))
+        for mark in charts[1].marks
+        if not isinstance(mark, Surface)
+    ]
+    limits = [limit for chart in charts for limit in chart.y_limits or ()]
+    both = (min(limits), max(limits)) if limits else None
+    return replace(charts[0], marks=[*charts[0].marks, *marks], y_limits=both, remark=charts[0].remark * (not limits))
 
 
 def _is_edge(ends: Array) -> Array:

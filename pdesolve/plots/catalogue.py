@@ -8,7 +8,7 @@ import numpy as np
 from pdesolve.core.answer import Answer
 from pdesolve.core.charts import Chart, Line, Mark
 from pdesolve.core.problem import Problem
-from pdesolve.plots.boundary import boundary_chart
+from pdesolve.plots.boundary import stopping_chart
 
 Catalogue = dict[str, Callable[[], Chart | Sequence[Chart]]]
 _SHARES_OF_HORIZON = (0.0, 0.5, 0.9)
@@ -16,9 +16,8 @@ _SHARES_OF_HORIZON = (0.0, 0.5, 0.9)
 
 def catalogue(problem: Problem, answer: Answer) -> Catalogue:
     general: Catalogue = {}
-    if "exercise_lower" in answer.data and answer["exercise_lower"].ndim == 1:
-        caption = answer.data["exercise_lower"].caption
-        general["boundary"] = partial(boundary_chart, answer, "Stopping boundary", caption, region="stopping region")
+    if any(name in answer.data and answer[name].ndim == 1 for name in ("exercise_lower", "upper_exercise_lower")):
+        general["boundary"] = partial(stopping_chart, answer)
     if policies := [name for name in answer.data if name.startswith("policy_") and _is_profile(answer, name)]:
         general["policy"] = lambda: [_profiles(answer, name) for name in policies]
     if "value" in answer.data and _is_profile(answer, "value"):
@@ -50,9 +49,11 @@ def _profiles(answer: Answer, name: str) -> Chart:
         times = answer["time"]
         rows = sorted({int(np.argmin(np.abs(times - share * times[-1]))) for share in _SHARES_OF_HORIZON})
         marks += [Line(states, field.values[row, shown], f"t = {times[row]:.3g} years") for row in rows]
-    if name == "value" and "obstacle" in answer.data:
-        reward = np.where(answer["obstacle"] < field.values.min(), np.nan, answer["obstacle"])
-        marks.append(Line(states, reward[shown], answer.data["obstacle"].label, "dashed", "black"))
+    for obstacle, colour in (("obstacle", "black"), ("upper_obstacle", "grey")):
+        if name == "value" and obstacle in answer.data:
+            reward, values = answer[obstacle][shown], field.values[..., shown]
+            reward = np.where((reward < values.min()) | (reward > 1.1 * abs(values).max()), np.nan, reward)
+            marks.append(Line(states, reward, answer.data[obstacle].label, "dashed", colour))
     label = field.label or name
     log_x = bool(states[0] > 0 and states[-1] > 100 * states[0])
     return Chart(label[0].upper() + label[1:], state.caption, field.caption or name, marks, log_x=log_x)

@@ -30,6 +30,7 @@ def deviation_fields(
     columns = np.unique(np.linspace(2, len(nodes) - 3, _STATES).round().astype(int))
     gains = np.zeros((len(rows), len(columns)))
     for place, row in enumerate(rows):
+        row += times[row + 1] - times[row] < 1e-9 * equation.horizon  # Just after a jump, not just before.
         gap = times[row + 1] - times[row]
         interval = min(_INTERVAL * equation.horizon, gap)
         now, later = moments[:, row].T, moments[:, row + 1].T

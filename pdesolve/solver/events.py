@@ -1,15 +1,16 @@
 """Changes to the value on a date: the terminal value, a jump of the state, and exercise."""
 
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
 from pdesolve import kernels
 from pdesolve.core.arrays import Array
-from pdesolve.equations.base import Equation
+from pdesolve.equations.base import Equation, Party
 from pdesolve.grids.averaging import cell_averages, sampled_averages
 from pdesolve.solver.reading import interpolate, plain
 from pdesolve.solver.steppers.base import Setting, Stepper
+from pdesolve.survey.features import Envelope
 
 
 def terminal_values(equation: Equation, setting: Setting) -> tuple[Array, Array]:
@@ -18,10 +19,10 @@ def terminal_values(equation: Equation, setting: Setting) -> tuple[Array, Array]
 
     def terminal(points: Array) -> Array:
         values = mesh.evaluate("terminal", equation.terminal, timetable.moved(0, points))
-        if equation.obstacle is None or not timetable.stops_at_horizon or mesh.lanes is not None:
-            return values
-        reward = mesh.evaluate("obstacle", equation.obstacle, points, t=timetable.time.times[0] - timetable.time.nudge)
-        return (np.minimum if equation.minimise else np.maximum)(values, reward, out=values)
+        for name, reward, sign in equation._parties if timetable.stops_at_horizon and mesh.lanes is None else ():
+            stopped = mesh.evaluate(name, reward, points, t=timetable.time.times[0] - timetable.time.nudge)
+            (np.maximum if sign > 0 else np.minimum)(values, stopped, out=values)
+        return values
 
     if not callable(equation.terminal) and mesh.lanes is not None:
         return (terminal(mesh.nodes),) * 2
@@ -51,25 +52,30 @@ def jump(stepper: Stepper, index: int) -> None:
             line[cells] = averages[cells]
 
 
-def exercise(stepper: Stepper, index: int) -> None:
-    """Stop at `index` where that is better, and keep the region. It comes after any jump in the march."""
+def exercise(stepper: Stepper, index: int, party: Party) -> None:
+    """Stop at `index` where that is better for the party, and keep the region. It comes after any jump in the march."""
     equation, mesh, timetable, history = stepper.equation, stepper.mesh, stepper.setting.timetable, stepper.history
-    assert equation.obstacle is not None
-    time, nudge, sign = timetable.time.times[index], timetable.time.nudge, equation.sign
+    time, nudge, sign = timetable.time.times[index], timetable.time.nudge, party.sign
     just_before = equation._stops_any_time or index in timetable.jumps
-    chances = [(time - nudge, mesh.nodes)] if just_before else []
-    if not equation._stops_any_time:
-        chances.append((time + nudge, timetable.moved(index, mesh.nodes)))
-    rewards = [sign * mesh.evaluate("obstacle", equation.obstacle, points, t=t) for t, points in chances]
-    reward = np.maximum(*rewards) if len(rewards) > 1 else rewards[0]
+
+    def reward(points: Array) -> Array:
+        chances = [(time - nudge, points)] if just_before else []
+        if not equation._stops_any_time:
+            chances.append((time + nudge, timetable.moved(index, points)))
+        return reduce(np.maximum, [sign * mesh.evaluate(party.name, party.reward, x, t=t) for t, x in chances])
 
     values, regions = plain(sign * stepper.functions[0]), np.empty((1, *mesh.shape[1:], 4))
-    if mesh.lanes is None:
-        kernels.contact.exercise(mesh.nodes, values, reward, stepper.tangents, regions[0])
-    else:
-        kernels.path_contact.exercise(mesh.nodes, values, reward, regions[0])
+    if mesh.lanes is not None:
+        kernels.path_contact.exercise(mesh.nodes, values, reward(mesh.nodes), regions[0])
         regions = regions[:, history.lane_numbers]
+    else:
+        held = values.copy()
+        kernels.contact.exercise(mesh.nodes, values, reward(mesh.nodes), stepper.tangents, regions[0])
+        if isinstance(party.reward, Envelope):
+            # The kernel's correction needs a smooth gain. One that jumps is averaged over cells, as a payoff is.
+            gain = lambda x: np.maximum(reward(x) - interpolate(mesh.nodes, held, x, 4).value, 0.0)  # noqa: E731
+            values = held + cell_averages(gain, mesh.nodes)[1]
     np.multiply(values, sign, out=stepper.functions[0])
     # Under continuous exercise the region at the horizon is not the limit of those before it.
     if index or not equation._stops_any_time:
-        history.keep_regions(np.array([time - nudge * just_before]), regions)
+        history.keep_regions(np.array([time - nudge * just_before]), regions, party.name)

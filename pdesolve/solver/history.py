@@ -25,6 +25,8 @@ class History:
         All of a mesh of one axis, or a sample of a mesh of two.
     values
         By function, row and place on that mesh.
+    before_jumps
+        For each row on which the state jumps, the functions once that date's events are past.
     """
 
     def __init__(self, mesh: Mesh, time: TimeGrid, dates: Collection[int], functions: int) -> None:
@@ -39,17 +41,23 @@ class History:
             self.mesh = Mesh(mesh.nodes[self.node_numbers], mesh.lanes[self.lane_numbers], today)
         self.values = np.empty((functions, len(self.stages), *self.mesh.shape))
         self.controls: dict[int, list[Array]] = {}
-        self.region_times: list[Array] = [np.empty(0)]
-        self.regions: list[Array] = [np.empty((0, *self.mesh.shape[1:], 4))]
+        self.before_jumps: dict[int, Array] = {}
+        self._regions: dict[str, list[tuple[Array, Array]]] = {}
 
     def keep(self, row: int, values: Array, function: int = 0) -> None:
         sampled = values if values.ndim == 1 else values.take(self.node_numbers, 0).take(self.lane_numbers, 1)
         self.values[function, row] = sampled
 
-    def keep_regions(self, times: Array, regions: Array) -> None:
+    def keep_regions(self, times: Array, regions: Array, party: str = "obstacle") -> None:
         """`regions` has, for each time and each kept line, the four ends of kernels.contact."""
-        self.region_times.append(times)
-        self.regions.append(regions)
+        self._regions.setdefault(party, []).append((times, regions))
+
+    def regions(self, party: str = "obstacle") -> tuple[Array, Array]:
+        """A party's times and regions, from today on."""
+        pieces = self._regions.get(party) or [(np.empty(0), np.empty((0, *self.mesh.shape[1:], 4)))]
+        if len(pieces) > 1:
+            pieces[:] = [(np.concatenate([times for times, _ in pieces]), np.concatenate([ends for _, ends in pieces]))]
+        return pieces[0][0][::-1], pieces[0][1][::-1]
 
 
 def _kept_stages(time: TimeGrid, dates: Collection[int], wanted: int, most_dates: int) -> NDArray[np.intp]:

@@ -30,14 +30,15 @@ from pdesolve.solver.timetable import Timetable
 _DEFAULT_PATH_NODES, _FEWEST_PATH_NODES = 16, 4
 # With two axes the state and the tables then take about 1 GB.
 _MOST_NODES = 8_000_000
+_STEPS_LIKE_A_STEADY_STATE = 20
 _UNDAMPED = (
     "Crank-Nicolson without damping is not monotone: after a kink it can ring, spoil derivatives and mislead the "
     "controls. Set damping = 2 in the grid, or use another scheme."
 )
 
 
-def march(equation: Equation, level: GridLevel) -> GridSolution:
-    """Solve on one grid."""
+def march(equation: Equation, level: GridLevel, guess: GridSolution | None = None) -> GridSolution:
+    """Solve on one grid. With no horizon, a `guess` from another grid saves most of the work."""
     edges = level.grid.edges(equation.edges)
     kind = _stepper_for(equation, edges)
     if "scheme" not in level.grid.model_fields_set and kind.default_scheme != level.grid.scheme:
@@ -45,36 +46,39 @@ def march(equation: Equation, level: GridLevel) -> GridSolution:
     mesh = _mesh(equation, level, edges)
     setting = Setting(level.grid, mesh, edges, Timetable(equation, mesh, level))
     timetable, steps = setting.timetable, setting.timetable.time.steps
-    _check_size(equation, kind, math.prod(mesh.shape), steps, level.pinned or level.level <= 0)
+    load = _load(equation, kind, math.prod(mesh.shape), steps, level.pinned or level.level <= 0)
 
     with np.errstate(all="ignore"):
-        stepper = _run(kind, equation, setting)
+        stepper = _run(kind, equation, setting, guess)
         stats: dict[str, Any] = dict(zip(("nodes", "path_nodes"), mesh.shape, strict=False))
         stats |= {"steps": steps, "scheme": level.grid.scheme} | stepper.finish()
         today = mesh.line_today(stepper.functions).copy()
-        if timetable.last in timetable.dates:
-            events.exercise(stepper, timetable.last)
+        for party in equation._parties if timetable.last in timetable.dates else ():
+            events.exercise(stepper, timetable.last, party)
         unstopped = None
         if equation.without_stopping:
-            free = replace(equation, obstacle=None, exercise_times=None, **_without_sensitivities(equation))
+            free = replace(equation, **_without_stopping(equation))
             unstopped = mesh.line_today(_run(kind, free, setting).functions[0])
 
     warnings = list(stepper.warnings.values())
     kinked = len(equation.kinks) or timetable.dates or isinstance(equation, ControlEquation)
     if steps and kinked and SCHEMES[level.grid.scheme].rings(level.grid.damping):
         warnings.append(_UNDAMPED)
-    return GridSolution(stepper, today, unstopped, stats, warnings)
+    return GridSolution(stepper, today, unstopped, stats, warnings, load)
 
 
-def _run(kind: type[Stepper], equation: Equation, setting: Setting) -> Stepper:
-    timetable, stops = setting.timetable, equation.obstacle is not None
-    history = History(setting.mesh, timetable.time, timetable.dates, kind.unknowns)
+def _run(kind: type[Stepper], equation: Equation, setting: Setting, guess: GridSolution | None = None) -> Stepper:
+    timetable, stops = setting.timetable, equation._may_stop
+    history = History(setting.mesh, timetable.time, {*timetable.dates, *timetable.jumps}, kind.unknowns)
     terminal, averaged = events.terminal_values(equation, setting)
     history.keep(0, terminal)
     stepper = kind(equation, setting, history, terminal)
     stepper.functions[0] = averaged
+    if guess is not None and isinstance(stepper, StationaryStepper):
+        stepper.start_from(guess.nodes, guess.values, [policy[0] for policy in guess.policies.values()])
     if stops and timetable.stops_at_horizon and setting.mesh.lanes is not None:
-        events.exercise(stepper, 0)  # Across lanes its kinks cannot be declared, so they are located as on any date.
+        # Across lanes its kinks cannot be declared, so they are located as on any date.
+        events.exercise(stepper, 0, equation._parties[0])
 
     marks = sorted({0, timetable.closes, timetable.last, *timetable.dates, *timetable.jumps})
     for first, stop in pairwise(marks) if timetable.last else [(0, 0)]:
@@ -82,8 +86,10 @@ def _run(kind: type[Stepper], equation: Equation, setting: Setting) -> Stepper:
             stepper.interrupt()
             if first in timetable.jumps:
                 events.jump(stepper, first)
-            if stops and first in timetable.dates:
-                events.exercise(stepper, first)
+            for party in equation._parties if first in timetable.dates else ():
+                events.exercise(stepper, first, party)
+            if first in timetable.jumps and history.rows[first] >= 0 and setting.mesh.lanes is None:
+                history.before_jumps[history.rows[first]] = stepper.functions[: kind.unknowns].copy()
         stepper.advance(first, stop, stops and (first < timetable.closes or timetable.pastes_today))
     if not np.isfinite(stepper.functions).all():
         raise ConvergenceError(
@@ -100,15 +106,17 @@ def _stepper_for(equation: Equation, edges: tuple[Edge, Edge]) -> type[Stepper]:
     if isinstance(equation, EquilibriumEquation):
         return MomentStepper
     general = isinstance(equation, ControlEquation) or any(isinstance(e, Asymptote | StateConstraint) for e in edges)
+    general |= equation.upper_obstacle is not None and equation._stops_any_time
     if not general and equation.horizon < math.inf:
         return LinearStepper
     if equation.sensitivities:
-        raise InputError("sensitivities need a finite horizon, and Linear, Dirichlet or Neumann edges. Remove them.")
+        raise InputError("sensitivities need a horizon, one obstacle at most, and plain edges. Remove them.")
     return BellmanStepper if equation.horizon < math.inf else StationaryStepper
 
 
-def _without_sensitivities(equation: Equation) -> dict[str, Any]:
-    return {"sensitivities": {}} if equation.sensitivities else {}
+def _without_stopping(equation: Equation) -> dict[str, Any]:
+    changes = {party.name: None for party in equation._parties} | {"exercise_times": None}
+    return changes | {"sensitivities": {}} if equation.sensitivities else changes
 
 
 def _mesh(equation: Equation, level: GridLevel, edges: tuple[Edge, Edge]) -> Mesh:
@@ -124,12 +132,14 @@ def _mesh(equation: Equation, level: GridLevel, edges: tuple[Edge, Edge]) -> Mes
     return Mesh(nodes, lanes, int(np.argmin(np.abs(lanes - equation.start[1]))))
 
 
-def _check_size(equation: Equation, kind: type[Stepper], nodes: int, steps: int, as_given: bool) -> None:
-    most_work = kind.most_work(equation)
-    if nodes > _MOST_NODES or steps > kind.most_steps or nodes * steps > most_work:
+def _load(equation: Equation, kind: type[Stepper], nodes: int, steps: int, as_given: bool) -> float:
+    """The share of the limit on work that this grid takes."""
+    most_work, passes = kind.most_work(equation), steps or _STEPS_LIKE_A_STEADY_STATE
+    if nodes > _MOST_NODES or steps > kind.most_steps or nodes * passes > most_work:
         searched = any(control._is_searched for control in equation.controls.values())
         raise (InputError if as_given else ConvergenceError)(
             f"A grid of {nodes:,} nodes and {steps:,} steps is past the limit for this problem: {_MOST_NODES:,} nodes, "
             f"{kind.most_steps:,} steps and {most_work:.0e} nodes times steps. Use fewer nodes, steps or dates, or "
             "a larger tol." + " A `best` for each control raises the limit." * searched
         )
+    return nodes * passes / most_work

@@ -16,6 +16,8 @@ from pdesolve.equations.hamiltonian import TERMS, Chooser, Policy, point_local
 from pdesolve.solver.criterion import Criterion
 from pdesolve.solver.deviation import deviation_fields
 from pdesolve.solver.marginals import objective_at, weights
+from pdesolve.survey.controls import Form, form_of
+from pdesolve.survey.probe import Probe
 
 # What the cap on an infinite aversion leaves of a control that is 0.
 RESIDUE = 1e-75
@@ -39,11 +41,11 @@ class MeanVariance(Criterion):
 
     equation: EquilibriumEquation
 
-    def __init__(self, equation: EquilibriumEquation, x: Array) -> None:
+    def __init__(self, equation: EquilibriumEquation) -> None:
         super().__init__(equation)
-        self.x, self.functions = x, [getattr(equation, name) for name in TERMS]
+        self.probe, self.functions = Probe(equation), [getattr(equation, name) for name in TERMS]
         self.bounds = dict.fromkeys(("variance", "standard_deviation"), (0.0, math.inf))
-        self.switches = [k for k in range(len(equation.controls)) if self._is_switch(k)]
+        self.switches = [k for k in range(len(equation.controls)) if form_of(self.probe, k) is Form.LINE]
         # Their limits are pinned to their value, so the rule is never looked at.
         self._controls = {
             name: replace(control, best=lambda *arguments: 0.0) if k in self.switches else control
@@ -91,7 +93,11 @@ class MeanVariance(Criterion):
         if turned:
             signed = lambda *arguments: signs * (source(*arguments) if callable(source) else source)  # noqa: E731
             chooser.functions = [*self.functions[:3], signed]
-        others, pinned, self.gains = last.controls if last else inner_values(chooser), list(limits), {}
+        others, pinned, self.gains = (
+            last.controls if last else self.probe.controls(chooser.t, chooser.x),
+            list(limits),
+            {},
+        )
         for k in self.switches:
             lower, upper = limits[k]
             gain = self.gains[k] = _gain(chooser, local, others, k)
@@ -107,32 +113,6 @@ class MeanVariance(Criterion):
         if turned:
             policy.terms[3] *= signs
         return policy
-
-    def _is_switch(self, k: int) -> bool:
-        """Whether the control is bounded, leaves the volatility alone and enters the rest linearly."""
-        for time in self.equation.horizon * np.array([0.001, 0.29, 0.61, 0.999]):
-            chooser = Chooser.of(self.equation, float(time), self.x)
-            lower, upper = chooser.limits[k]
-            if not np.isfinite(upper - lower).all():
-                return False
-            trial = inner_values(chooser)
-            trial[k] = lower + (upper - lower) * np.array([[0.0], [0.3], [1.0]]) + 0 * self.x
-            low, middle, high = chooser.terms(trial, 3).swapaxes(0, 1)
-            straight = np.abs(0.7 * low + 0.3 * high - middle) <= 1e-13 * (
-                np.abs(low) + np.abs(high) + np.abs(low).max(axis=1, keepdims=True)
-            )
-            if not (straight.all() and np.isfinite(high - low).all() and np.array_equal(low[1], high[1])):
-                return False
-        return True
-
-
-def inner_values(chooser: Chooser) -> list[Array]:
-    """A value of each control within its limits, and not 0, which could hide how the others act."""
-    values = []
-    for control, (lower, upper) in zip(chooser.controls, chooser.limits, strict=True):
-        inside = np.where(np.isfinite(upper - lower), lower + 0.618 * (upper - lower), np.clip(0.618, lower, upper))
-        values.append(np.zeros(len(chooser.x)) + (inside if control.choices is None else control.choices[-1]))
-    return values
 
 
 def _gain(chooser: Chooser, local: Array, others: list[Array], k: int) -> Array:

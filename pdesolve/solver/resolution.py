@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from pdesolve.core.answer import Answer
+from pdesolve.core.errors import ConvergenceError
 from pdesolve.equations.base import Equation
 from pdesolve.grids.spec import GridLevel
 from pdesolve.solver.march import march
 from pdesolve.solver.solution import GridSolution
+from pdesolve.survey.findings import Survey
 
 Made = TypeVar("Made")
 _SIZES = ("nodes", "path_nodes", "steps")
@@ -20,6 +26,22 @@ class _Solve(NamedTuple):
     stats: dict[str, Any]
     warnings: list[str]
     has_free_boundary: bool
+    scatters: bool
+    load: float
+    size: float
+
+
+class Run(NamedTuple):
+    """A method's answer on one grid.
+
+    `scatters` if its error may depend on where the nodes fall. `load` is the share of the limit on work that its
+    largest solve took, and `size` that of its value over the equation's own axis.
+    """
+
+    answer: Answer
+    scatters: bool
+    load: float
+    size: float
 
 
 @dataclass(frozen=True)
@@ -34,10 +56,14 @@ class Resolution(GridLevel):
         The settings, with the sizes of the family's base grid.
     level
         Halvings of the base grid's cells and steps. Negative levels are coarser.
-    widenings
-        Extensions of the domain past its far edges. They leave the inner nodes where they were.
+    reach
+        Extensions of the domain past its lower and upper edge, if far. They leave the inner nodes where they were.
     pinned
         The user chose the sizes, so they are not raised to suit the problem.
+    shift
+        The share of a cell, and of a step, by which the nodes and times between kinks are moved.
+    surveyed
+        Each equation is first probed for the kinks, breaks and the like that it does not declare.
 
     Examples
     --------
@@ -47,13 +73,20 @@ class Resolution(GridLevel):
     (321, 0.607)
     """
 
+    surveyed: bool = False
     _shared: dict[Hashable, Any] = field(default_factory=dict, compare=False, repr=False)
     _solves: list[_Solve] = field(default_factory=list, compare=False, repr=False)
 
     def solve(self, equation: Equation) -> GridSolution:
         """Solve an equation on this grid."""
-        solved = march(equation, self)
-        self._solves.append(_Solve(solved.stats, solved.warnings, equation._stops_any_time))
+        scatters = False
+        if self.surveyed:
+            equation, scatters = self._restated(equation)
+        solved = self._steady_state(equation) if equation.horizon == math.inf else march(equation, self)
+        size = float(np.median(np.abs(solved.values))) if self.surveyed and not self.widenings else 0.0
+        self._solves.append(
+            _Solve(solved.stats, solved.warnings, equation._stops_any_time, scatters, solved._load, size)
+        )
         return solved
 
     def once(self, key: Hashable, make: Callable[[], Made]) -> Made:
@@ -67,7 +100,26 @@ class Resolution(GridLevel):
         raised = {name: size for name, size in sizes.items() if size > (getattr(self.grid, name) or 0)}
         return self if self.pinned or not raised else replace(self, grid=self.grid.model_copy(update=raised))
 
-    def _answer(self, method: Callable[[Resolution], Answer]) -> Answer:
+    def _restated(self, equation: Equation) -> tuple[Equation, bool]:
+        """A method states its equations anew on each grid, but as a rule the same ones in the same order."""
+        if self.grid.lower is not None or self.grid.upper is not None:
+            equation = replace(equation, axis=equation.axis.within(self.grid))
+        key = (Survey, len(self._solves))
+        if key not in self._shared or self._shared[key].restated(equation) is None:
+            self._shared[key] = Survey(equation)
+        return self._shared[key].restated(equation), self._shared[key].is_irregular
+
+    def _steady_state(self, equation: Equation) -> GridSolution:
+        """Start from the solution one level coarser, which is found first if no earlier grid has left it."""
+        known = self._shared.setdefault((GridSolution, len(self._solves), self.reach), {})
+        if self.level > 0 and self.level - 1 not in known:
+            with suppress(ConvergenceError):
+                replace(self, level=self.level - 1, shift=0.0)._steady_state(equation)
+        solved = march(equation, self, known.get(self.level - 1))
+        known.setdefault(self.level, solved)
+        return solved
+
+    def _run(self, method: Callable[[Resolution], Answer]) -> Run:
         """What `method` finds on this grid, with the record of the equations that it solved."""
         solves: list[_Solve] = []
         answer = method(replace(self, _solves=solves))
@@ -80,4 +132,5 @@ class Resolution(GridLevel):
         answer.stats = stats | answer.stats
         answer.warnings = list(dict.fromkeys([*answer.warnings, *(text for s in solves for text in s.warnings)]))
         answer.irregular |= any(solve.has_free_boundary for solve in solves)
-        return answer
+        load, size = (max((getattr(solve, name) for solve in solves), default=0.0) for name in ("load", "size"))
+        return Run(answer, any(solve.scatters for solve in solves), load, size)

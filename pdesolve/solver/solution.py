@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pdesolve.core.answer import Answer, Field
-from pdesolve.core.arrays import Array
+from pdesolve.core.arrays import NEVER, Array
 from pdesolve.core.errors import InputError
 from pdesolve.core.estimate import Estimate
+from pdesolve.equations.base import Party
 from pdesolve.equations.path import PathEquation
 from pdesolve.grids.time import SAME_TIME
 from pdesolve.solver.reading import Reading, interpolate
@@ -51,17 +53,24 @@ class GridSolution:
     """
 
     def __init__(
-        self, stepper: Stepper, today: Array, unstopped: Array | None, stats: dict[str, Any], warnings: list[str]
+        self,
+        stepper: Stepper,
+        today: Array,
+        unstopped: Array | None,
+        stats: dict[str, Any],
+        warnings: list[str],
+        load: float,
     ) -> None:
         self.equation, self.nodes, self.values = stepper.equation, stepper.nodes, today[0]
         self.unstopped, self.stats, self.warnings = unstopped, stats, warnings
+        self._load = load
         self._today, self._active, self._unknowns = today, stepper.active, stepper.unknowns
         self._mesh, self._timetable, self._history = stepper.mesh, stepper.setting.timetable, stepper.history
         self._criterion, self._residual = stepper.criterion, stepper.residual
         history, timetable = self._history, self._timetable
         self.exercisable_today = timetable.pastes_today or timetable.last in timetable.dates
         self.times, self.surface_nodes, self.path_nodes = history.times[::-1], history.mesh.nodes, history.mesh.lanes
-        self.region_times, self.regions = (np.concatenate(a)[::-1] for a in (history.region_times, history.regions))
+        self.region_times, self.regions = history.regions()
 
     @property
     def continuation_surface(self) -> Array:
@@ -71,14 +80,13 @@ class GridSolution:
     @cached_property
     def surface(self) -> Array:
         """The value by time and state."""
-        history, obstacle, timetable = self._history, self.equation.obstacle, self._timetable
+        history, timetable = self._history, self._timetable
         dated = [row for row in history.rows[sorted(timetable.dates)].tolist() if row > 0]
         dated += [0] * (timetable.stops_at_horizon and self.path_nodes is not None)
-        if obstacle is None or not dated:
-            return self.continuation_surface
-        values, better = history.values[0].copy(), np.minimum if self.equation.minimise else np.maximum
-        reward = history.mesh.over_time("obstacle", obstacle, history.times[dated] + timetable.time.nudge)
-        values[dated] = better(values[dated], reward)
+        values = history.values[0].copy() if dated else history.values[0]
+        for name, reward, sign in self.equation._parties if dated else ():
+            stopped = history.mesh.over_time(name, reward, history.times[dated] + timetable.time.nudge)
+            values[dated] = sign * np.maximum(sign * values[dated], sign * stopped)
         return values[::-1]
 
     @property
@@ -100,24 +108,24 @@ class GridSolution:
     def policy(self, name: str) -> Array:
         return self.policies[name]
 
-    @cached_property
+    @property
     def region_today(self) -> list[tuple[float, float]]:
         """The intervals of states in which to stop today."""
-        ends = self._history.mesh.line_today(self.regions[0].T).tolist() if self.exercisable_today else []
-        return [(low, high) for low, high in zip(ends[::2], ends[1::2], strict=True) if low <= high]
+        return self._intervals.get("obstacle", [])
 
     @property
     def boundaries(self) -> list[Estimate]:
         """The finite ends of those intervals, with the part of their error that does not extrapolate."""
-        ends = [end for run in self.region_today for end in run if math.isfinite(end)]
-        return [Estimate(end, _PLACE_IN_CELL * self.cell(end)) for end in ends]
+        return self._ends("obstacle")
 
     def stops_at(self, state: float) -> bool:
-        return any(low <= state <= high for low, high in self.region_today)
+        """Whether either party stops there today."""
+        return self._stopper(state) is not None
 
     def read(self, state: float) -> Reading:
         """Today's `value`, `slope` and `curvature`."""
-        return self._reward(state) if self.stops_at(state) else self.continuation(state)
+        party = self._stopper(state)
+        return self.continuation(state) if party is None else self._reward(party, state)
 
     def continuation(self, state: float) -> Reading:
         """The same for not stopping today, from the nodes on the smooth side of any boundary."""
@@ -147,12 +155,12 @@ class GridSolution:
     def doubt(self, state: float, size: float) -> Reading:
         """The errors of a reading that refinement cannot see: rounding, and which side of a boundary it is on."""
         value, slope, curvature = self.rounding(state, size)
-        if self.equation.obstacle is not None:
+        if self.equation._may_stop:
             value += SAME_TIME * size  # The obstacle is taken just beside each time, and can move that fast.
-        for end in self.boundaries:
+        for party, end in [(who, edge) for who in self.equation._parties for edge in self._ends(who.name)]:
             reach = _SIDE_IN_DOUBT * self.cell(end.value)
             if abs(state - end.value) < reach:
-                free, held = self.continuation(end.value), self._reward(end.value)
+                free, held = self.continuation(end.value), self._reward(party, end.value)
                 bend, kink = abs(free.curvature - held.curvature), abs(free.slope - held.slope)
                 value, slope = value + bend * reach * end.error, slope + kink + bend * end.error
                 curvature += bend
@@ -196,32 +204,67 @@ class GridSolution:
         results |= {name: self.sensitivity(name, state) for name in equation.sensitivities}
         if self.unstopped is not None:
             results["value_without_stopping"] = interpolate(self.nodes, self.unstopped, state).value
-        if self.boundaries:
-            results["boundary"] = min(self.boundaries, key=lambda end: abs(end.value - state))
-        stops = equation.obstacle is not None
+        for name, result in (("obstacle", "boundary"), ("upper_obstacle", "upper_boundary")):
+            if ends := self._ends(name):
+                results[result] = min(ends, key=lambda end: abs(end.value - state))
+        stops = equation._may_stop
         return Answer(results, {}, self.fields, dict(self.stats), bounds, notes, list(self.warnings), irregular=stops)
 
     def fields(self) -> dict[str, Field]:
+        """The surfaces and regions. A date with an event has two rows: just before it, and an instant after."""
         equation, axis, mesh = self.equation, self.equation.axis, self._history.mesh
+        rows, times, surfaces = self._with_both_sides()
         fields = {
-            "time": Field(self.times, ("time",), "time", "years"),
+            "time": Field(times, ("time",), "time", "years"),
             "state": Field(mesh.nodes, ("state",), axis.label, axis.unit),
         }
         if isinstance(equation, PathEquation) and mesh.lanes is not None:
             fields["path_state"] = Field(mesh.lanes, ("path_state",), equation.path_axis.label, equation.path_axis.unit)
-            fields["continuation"] = Field(self.continuation_surface, tuple(fields), "value of going on")
-        surfaces = np.array([self.surface, *self._history.values[1:, ::-1]])
-        fields |= self._criterion.fields(self.times, mesh.nodes, surfaces, self.policies)
+            fields["continuation"] = Field(self.continuation_surface[rows], tuple(fields), "value of going on")
+        policies = {name: policy[rows] for name, policy in self.policies.items()}
+        fields |= self._criterion.fields(times, mesh.nodes, surfaces, policies)
         for name, control in equation.controls.items():
             label = control.label or name.replace("_", " ")
-            fields[f"policy_{name}"] = Field(self.policies[name], ("time", "state"), label, control.unit)
-        if equation.obstacle is not None:
+            fields[f"policy_{name}"] = Field(policies[name], ("time", "state"), label, control.unit)
+        for name, reward, _ in equation._parties:
+            prefix, whose = ("", "reward for stopping") if name == "obstacle" else ("upper_", "other party's price")
             if mesh.lanes is None:
-                reward = mesh.evaluate("obstacle", equation.obstacle, t=np.float64(0.0))
-                fields["obstacle"] = Field(reward, ("state",), "reward for stopping today")
+                today = mesh.evaluate(name, reward, t=np.float64(0.0))
+                fields[name] = Field(np.where(abs(today) < NEVER, today, np.nan), ("state",), f"{whose} today")
             dated = equation.exercise_times is not None
-            fields |= region_fields(self.region_times, self.regions, axis.label, axis.unit, dated=dated)
+            region = region_fields(*self._history.regions(name), axis.label, axis.unit, dated=dated)
+            for key, part in region.items():
+                fields[prefix + key] = replace(part, dims=(prefix + part.dims[0], *part.dims[1:]))
         return fields
+
+    def _with_both_sides(self) -> tuple[Any, Array, Array]:
+        """Rows of the kept surfaces, their times, and the functions on them."""
+        history, timetable, last = self._history, self._timetable, len(self.times) - 1
+        events = {last - row for row in history.rows[[*timetable.dates, *timetable.jumps]].tolist() if row > 0}
+        rows = np.sort(np.append(np.arange(last + 1), list(events)).astype(int))
+        after = np.append(False, rows[1:] == rows[:-1])
+        surfaces = np.array([self.surface, *history.values[1:, ::-1]])
+        for row, functions in history.before_jumps.items():
+            surfaces[:, last - row] = functions
+        surfaces = surfaces[:, rows]
+        surfaces[:, after] = history.values[:, last - rows[after]]
+        return rows, self.times[rows] + after * timetable.time.nudge, surfaces
+
+    @cached_property
+    def _intervals(self) -> dict[str, list[tuple[float, float]]]:
+        found = {}
+        for party in self.equation._parties if self.exercisable_today else ():
+            ends = self._history.mesh.line_today(self._history.regions(party.name)[1][0].T).tolist()
+            found[party.name] = [(low, high) for low, high in zip(ends[::2], ends[1::2], strict=True) if low <= high]
+        return found
+
+    def _ends(self, party: str) -> list[Estimate]:
+        ends = [end for run in self._intervals.get(party, ()) for end in run if math.isfinite(end)]
+        return [Estimate(end, _PLACE_IN_CELL * self.cell(end)) for end in ends]
+
+    def _stopper(self, state: float) -> Party | None:
+        stops = [name for name, runs in self._intervals.items() if any(low <= state <= high for low, high in runs)]
+        return next(party for party in self.equation._parties if party.name == stops[-1]) if stops else None
 
     def _controls(self, x: Array, readings: Array) -> dict[str, Estimate]:
         node, today = int(np.argmin(np.abs(self.nodes - x[0]))), self._history.controls[len(self.times) - 1]
@@ -231,10 +274,9 @@ class GridSolution:
             self.warnings += warnings
         return {name: control * Estimate(1.0, self._residual) for name, control in found.items()}
 
-    def _reward(self, state: float) -> Reading:
-        assert self.equation.obstacle is not None
+    def _reward(self, party: Party, state: float) -> Reading:
         near = state + self.cell(state) * 1e-2 * np.arange(-1.0, 2.0)
-        reward = self._mesh.evaluate("obstacle", self.equation.obstacle, near, t=np.float64(0.0))
+        reward = self._mesh.evaluate(party.name, party.reward, near, t=np.float64(0.0))
         return interpolate(near, self._mesh.line_today(reward), state)
 
     @cached_property

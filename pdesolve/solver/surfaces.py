@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from pdesolve.core.answer import Answer
 from pdesolve.core.arrays import Array
+
+Stencil = list[tuple[NDArray[np.intp], Any]]
 
 
 def read_surface(answer: Answer, name: str, *place: ArrayLike, width: int = 2) -> Any:
@@ -23,6 +24,7 @@ def read_surface(answer: Answer, name: str, *place: ArrayLike, width: int = 2) -
         A coordinate for each of its dimensions, usually time and state. Arrays broadcast.
     width
         The nodes along each dimension in one polynomial. With 2 it is linear, and goes on so past the ends.
+        With 1 it takes the nearest node.
 
     Returns
     -------
@@ -38,27 +40,49 @@ def read_surface(answer: Answer, name: str, *place: ArrayLike, width: int = 2) -
     """
     field = answer.data[name]
     values: Any = field.values
-    stencils = [
-        _stencil(answer[dim], np.asarray(at, dtype=float), width) for dim, at in zip(field.dims, place, strict=True)
-    ]
+    stencils = [_stencil(answer[dim], np.asarray(at, float), width) for dim, at in zip(field.dims, place, strict=True)]
     while stencils and not stencils[0][0][0].ndim:  # One time for many states: blend whole rows first.
-        values = sum(weight * values[index] for index, weight in stencils.pop(0))
-    total: Any = 0.0
-    for corner in product(*stencils):
-        term = values[tuple(index for index, _ in corner)]
-        for _, weight in corner:
-            term = term * weight
-        total = total + term
-    return total
+        stencil = stencils.pop(0)
+        values = _blend([values[index] for index, _ in stencil], stencil)
+
+    def along(corner: tuple[Any, ...]) -> Any:
+        if len(corner) == len(stencils):
+            return values[corner]
+        return _blend([along((*corner, index)) for index, _ in stencils[len(corner)]], stencils[len(corner)])
+
+    return along(())
 
 
-def _stencil(nodes: Array, points: Array, width: int) -> list[tuple[NDArray[np.intp], Any]]:
-    """The nearest nodes to each point, with Lagrange's weights."""
-    width = min(width, len(nodes))
-    first = np.clip(nodes.searchsorted(points, "right") - width // 2, 0, len(nodes) - width)
-    near = [nodes[first + k] for k in range(width)]
-    weights: list[Any] = [1.0] * width
-    for k, other in product(range(width), repeat=2):
-        if k != other:
-            weights[k] = weights[k] * (points - near[other]) / (near[k] - near[other])
-    return [(first + k, weight) for k, weight in enumerate(weights)]
+def _blend(samples: list[Any], stencil: Stencil) -> Any:
+    """Where the samples are monotone the result stays within their range, so that a kink or a jump does not ring."""
+    total = sum(weight * sample for sample, (_, weight) in zip(samples, stencil, strict=True))
+    if len(samples) <= 2:
+        return total
+    rises = np.diff(np.broadcast_arrays(*samples), axis=0)
+    monotone = (rises >= 0).all(axis=0) | (rises <= 0).all(axis=0)
+    ends = samples[0], samples[-1]
+    return np.where(monotone, np.clip(total, np.minimum(*ends), np.maximum(*ends)), total)[()]
+
+
+def _stencil(nodes: Array, points: Array, width: int) -> Stencil:
+    """The nearest nodes to each point, with Lagrange's weights. None crosses two nodes that all but coincide."""
+    if width == 1:
+        return [((0.5 * (nodes[1:] + nodes[:-1])).searchsorted(points), 1.0)]
+    gaps = np.diff(nodes)
+    seams = np.flatnonzero(gaps < 1e-6 * np.append(gaps[1:], 0.0)) + 1
+    starts, stops = np.append(0, seams), np.append(seams, len(nodes))
+    piece = (nodes[seams] - 0.5 * gaps[seams - 1]).searchsorted(points)
+    lowest, highest = starts[piece], stops[piece] - 1
+    first = np.clip(nodes.searchsorted(points, "right") - width // 2, lowest, np.maximum(highest + 1 - width, lowest))
+    numbers = [np.minimum(first + k, highest) for k in range(width)]
+    stencil = []
+    for k, own in enumerate(numbers):
+        weight = 1.0 * (first + k <= highest)
+        for j, other in enumerate(numbers):
+            if j != k:
+                used = (first + j <= highest) & (own != other)
+                weight = weight * np.where(
+                    used, (points - nodes[other]) / np.where(used, nodes[own] - nodes[other], 1), 1
+                )
+        stencil.append((own, weight))
+    return stencil

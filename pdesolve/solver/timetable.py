@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pdesolve.core.arrays import Array, evaluate
+from pdesolve.core.arrays import NEVER, Array, evaluate
 from pdesolve.equations.base import Equation, Jump
 from pdesolve.grids.mesh import Mesh
 from pdesolve.grids.spec import GridLevel
@@ -49,12 +49,12 @@ class Timetable:
 
 
 def _obstacle_jumps(equation: Equation, mesh: Mesh) -> Sequence[float]:
-    """The breaks at which the obstacle jumps."""
+    """The breaks at which an obstacle jumps."""
     breaks = [float(time) for time in equation.breaks if 0 < time < equation.horizon]
-    if not breaks or not callable(equation.obstacle):
-        return []
-    probes = Mesh(mesh.nodes[:: max(1, len(mesh.nodes) // 8)], mesh.lanes)
-    nudge = 0.1 * SAME_TIME * equation.horizon
-    before, after = (probes.over_time("obstacle", equation.obstacle, np.add(breaks, s)) for s in (-nudge, nudge))
-    jumped = np.abs(after - before) > 1e-7 * (np.abs(after) + np.abs(after[:, :1]))
-    return np.compress(jumped.reshape(len(breaks), -1).any(axis=1), breaks).tolist()
+    probes, nudge = Mesh(mesh.nodes[:: max(1, len(mesh.nodes) // 8)], mesh.lanes), 0.1 * SAME_TIME * equation.horizon
+    found: list[float] = []
+    for name, reward, _ in equation._parties if breaks else ():
+        before, after = (probes.over_time(name, reward, np.add(breaks, shift)) for shift in (-nudge, nudge))
+        jumped = np.abs(after - before) > 1e-7 * (np.abs(after) + np.abs(after[:, :1]) % NEVER)
+        found += np.compress(jumped.reshape(len(breaks), -1).any(axis=1), breaks).tolist()
+    return found

@@ -26,10 +26,10 @@ def test_nodes_gather_at_a_focus_unless_stretching_is_zero():
 
 def test_widening_keeps_the_inner_nodes_moves_only_far_ends_and_never_crosses_zero():
     axis = Axis(0.1, 10)
-    plain, wide = axis.nodes(Resolution(BASE)), axis.nodes(Resolution(BASE, widenings=2))
+    plain, wide = axis.nodes(Resolution(BASE)), axis.nodes(Resolution(BASE, reach=(2, 2)))
     assert set(plain) < set(wide)
     assert 0 < wide[0] < 0.1 < 10 < wide[-1]
-    assert axis.nodes(Resolution(BASE, widenings=2), far=(False, True))[0] == 0.1
+    assert axis.nodes(Resolution(BASE, reach=(2, 2)), far=(False, True))[0] == 0.1
 
 
 @pytest.mark.parametrize("scheme", ["crank-nicolson", "implicit", "tr-bdf2", "bdf2"])

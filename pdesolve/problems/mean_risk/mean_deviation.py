@@ -34,7 +34,7 @@ class MeanDeviation(SimulatedInvestor):
         self.refuse_limits("exact")
         return twice(self, lambda budget, finely: with_constant_aversion(self, budget, 0.0))
 
-    @grid_method("hjb", min_levels=4, nodes=25, steps=8, damping=0, max_work=MAX_GRID_WORK)
+    @grid_method("hjb", vetted=True, min_levels=4, nodes=25, steps=8, damping=0, max_work=MAX_GRID_WORK)
     def hjb(self, resolution: Resolution) -> Answer:
         """The extended HJB system, with the maximand scaled by the standard deviation."""
         aversion = self.deviation_aversion

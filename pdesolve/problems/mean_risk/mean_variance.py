@@ -92,7 +92,7 @@ class MeanVariance(SimulatedInvestor):
         self.refuse_limits("ode")
         return self._with_frontier(twice(self, self._reduced))
 
-    @grid_method("hjb", min_levels=4, nodes=25, steps=8, damping=0, max_work=MAX_GRID_WORK)
+    @grid_method("hjb", vetted=True, min_levels=4, nodes=25, steps=8, damping=0, max_work=MAX_GRID_WORK)
     def hjb(self, resolution: Resolution) -> Answer:
         """The extended HJB system on a grid. With commitment, an ordinary HJB equation."""
         aversion = self.variance_aversion
@@ -102,7 +102,7 @@ class MeanVariance(SimulatedInvestor):
             return self._with_frontier(in_total_wealth(self, resolution, aversion))
         return self._with_frontier(in_wealth(self, resolution, 1 / aversion, lambda *state: (1.0, -0.5 * aversion)))
 
-    @grid_method("integral", tol=1e-8, min_levels=4, steps=16)
+    @grid_method("integral", vetted=True, tol=1e-8, min_levels=4, steps=16)
     def integral(self, resolution: Resolution) -> Answer:
         """The integral equation for the stock's share of total wealth, by fixed-point iteration."""
         if not self.on_total_wealth:

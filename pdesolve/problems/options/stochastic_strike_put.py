@@ -76,7 +76,9 @@ class StochasticStrikePut(OptionProblem):
     def _scale(self) -> float:
         return max(self.spot, self.strike) or float(np.abs(self.strike_inflow.samples(self.maturity)).max()) or 1.0
 
-    @grid_method("pde", tol=1e-5, nodes=41, steps=8, path_nodes=31, scheme="bdf2", min_levels=4, max_work=1.5e9)
+    @grid_method(
+        "pde", vetted=True, tol=1e-5, nodes=41, steps=8, path_nodes=31, scheme="bdf2", min_levels=4, max_work=1.5e9
+    )
     def _pde(self, resolution: Resolution) -> Answer:
         """Finite differences in the spot, with the strike followed along its characteristic."""
         if not self.maturity:

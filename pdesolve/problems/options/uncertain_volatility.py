@@ -96,7 +96,9 @@ class UncertainVolatility(Problem):
             start=forward,
         )
 
-    @grid_method("hjb", tol=5e-6, nodes=61, steps=8, scheme="tr-bdf2", min_levels=4, max_work=MAX_CONTROL_WORK)
+    @grid_method(
+        "hjb", vetted=True, tol=5e-6, nodes=61, steps=8, scheme="tr-bdf2", min_levels=4, max_work=MAX_CONTROL_WORK
+    )
     def by_hjb(self, resolution: Resolution) -> Answer:
         """Policy iteration, with the volatility at one end of its range or the other by the sign of gamma."""
         if self.maturity == 0:

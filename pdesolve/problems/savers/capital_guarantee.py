@@ -38,7 +38,7 @@ class CapitalGuarantee(GuaranteeProblem):
     def fund(self) -> InsuredFund:
         return _insured_fund(self)
 
-    @grid_method("option", tol=1e-5, nodes=51, steps=12, min_levels=4)
+    @grid_method("option", vetted=True, tol=1e-5, nodes=51, steps=12, min_levels=4)
     def _option(self, resolution: Resolution) -> Answer:
         """A fund run as if there were no floor, and a put on it, priced by finite differences."""
         return self.fund.solve(resolution)

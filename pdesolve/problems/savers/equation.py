@@ -27,6 +27,7 @@ from pdesolve.typing import Array, Coefficient
 # With no floor, total wealth on the grid runs from today's over this to today's times this.
 REACH = 20.0
 FREE_SETTINGS: dict[str, Any] = {
+    "vetted": True,
     "tol": 1e-5,
     "nodes": 17,
     "steps": 8,

@@ -28,6 +28,7 @@ from pdesolve.units import MONEY, YEARS
 
 # The settings of the grid method.
 SETTINGS: dict[str, Any] = {
+    "vetted": True,
     "tol": 1e-4,
     "nodes": 81,
     "min_levels": 4,

@@ -85,7 +85,9 @@ class SurrenderGuarantee(GuaranteeProblem):
         if isinstance(fund, InsuredFund):
             fund.check_affordable()
 
-    @grid_method("option", tol=5e-5, nodes=51, steps=12, path_nodes=16, scheme="bdf2", min_levels=4, max_work=3e9)
+    @grid_method(
+        "option", vetted=True, tol=5e-5, nodes=51, steps=12, path_nodes=16, scheme="bdf2", min_levels=4, max_work=3e9
+    )
     def _option(self, resolution: Resolution) -> Answer:
         """A fund run as if there were no guarantee, and a put on it whose strike follows the contributions."""
         fund = _fund(self)

@@ -59,7 +59,7 @@ class OptimalFunds:
 def pde_method(**coarsest: Any) -> Any:
     """A fourth grid shows how fast the extrapolated values converge, which keeps the estimate tight."""
     most_work = MAX_WORK / _SOLVES_ON_A_GRID
-    return grid_method("pde", tol=1e-6, min_levels=4, max_work=most_work, scheme="tr-bdf2", **coarsest)
+    return grid_method("pde", vetted=True, tol=1e-6, min_levels=4, max_work=most_work, scheme="tr-bdf2", **coarsest)
 
 
 class TerminalWealthProblem(FundProblem):

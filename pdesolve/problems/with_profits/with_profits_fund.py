@@ -130,7 +130,7 @@ class WithProfitsFund(Problem):
             figures |= with_profits.long_run(fund)
         return self._answer(figures, stats)
 
-    @grid_method("grid", tol=1e-6, min_levels=4, max_work=_MAX_GRID_WORK, steps=1)
+    @grid_method("grid", vetted=True, tol=1e-6, min_levels=4, max_work=_MAX_GRID_WORK, steps=1)
     def grid(self, resolution: Resolution) -> Answer:
         """The funding ratio's transition operator on a grid, with one step for each bonus date."""
         grid = FundGrid.at(self.fund, resolution)

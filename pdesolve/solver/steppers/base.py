@@ -80,6 +80,12 @@ class Stepper(ABC):
         """Leave today's `functions` ready to be read, and give the work counts."""
         return {}
 
+    def typical(self, values: Array) -> float:
+        """The median size on the equation's own axis. Where the domain was widened, sizes can be absurd."""
+        first, last = self.nodes.searchsorted([self.equation.axis.lower, self.equation.axis.upper])
+        sizes = np.abs(values[min(first, len(values) - 1) : last + 1])
+        return float(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2])
+
     def stalled(self, time: float, cause: str = "it stalled") -> ConvergenceError:
         return ConvergenceError(
             f"The {self.grid.lcp} complementarity solver failed at t = {time:.6g}: {cause}. "

@@ -1,5 +1,8 @@
 """The HJB equation over a finite horizon."""
 
+import numpy as np
+
+from pdesolve.core.arrays import NEVER
 from pdesolve.solver.steppers.policy_iteration import FAILURES, PolicyIteration, Step
 
 
@@ -14,22 +17,25 @@ class BellmanStepper(PolicyIteration):
     def take_stage(self, stage: int, constrained: bool) -> None:
         time, t, current = self.time, self.coefficient_times[stage], self.functions[0].copy()
         end, rate = float(time.times[stage + 1]) + time.nudge, 1 / float(time.implicit[stage])
-        fixed, obstacle = self.data_at(end, constrained)
+        fixed, obstacles = self.data_at(end, constrained)
         guess, policy = self.values.copy(), self.policy
         try:
             self.sharpen()
             if time.explicit[stage]:
                 # The trapezoid rule is taken as the midpoint rule.
                 halfway = [0.5 * (value + current[at.node]) for value, at in zip(fixed, self.fixed_ends, strict=True)]
-                self.solve(Step(t, rate, current, halfway, None if obstacle is None else 0.5 * (obstacle + current)))
+                midway = {
+                    name: np.where(abs(row) < NEVER, 0.5 * (row + current), row) for name, row in obstacles.items()
+                }
+                self.solve(Step(t, rate, current, halfway, midway))
                 self.functions[0] = 2 * self.values - current
             else:
-                self.solve(Step(t, rate, current + time.history[stage] * (current - self.previous), fixed, obstacle))
+                self.solve(Step(t, rate, current + time.history[stage] * (current - self.previous), fixed, obstacles))
                 self.functions[0] = self.values
         except FAILURES:
             # `current` may be the overshoot of a trapezoid stage; the last value solved for never is.
             self.values[:], self.smooth[:], self.policy = guess, 0.0, policy
-            self.solve(Step(end, 1 / (self.last_solved - end), guess, fixed, obstacle))
+            self.solve(Step(end, 1 / (self.last_solved - end), guess, fixed, obstacles))
             self.functions[0] = self.values
             self.retaken += 1
         self.previous, self.last_solved = current, t

@@ -88,7 +88,7 @@ class LinearStepper(CompiledStepper):
         self._make_up_shortfall()
         if self.setting.timetable.pastes_today:
             table = self._arguments[1][-1]
-            values, today = equation.sign * self.functions[0], self.history.regions[-1][-1]
+            values, today = equation.sign * self.functions[0], self.history.regions()[1][0]
             kernels.contact.pasting_region(self.nodes, values, table[-1], self.active, today)
         return {"lcp": self.grid.lcp, "lcp_passes": self.passes}
 

@@ -44,7 +44,7 @@ class MomentStepper(ControlledStepper):
         spread = 0.1 * (np.abs(terminal) + np.abs(terminal).mean()) + 1e-100
         verify_weights(equation, t, self.states[1:-1], terminal[1:-1], spread[1:-1] ** 2)
         history.values[1, 0] = 0.0
-        self.criterion = MeanVariance(equation, self.states)
+        self.criterion = MeanVariance(equation)
         self.edge_table = np.array([[end.kind.value, 0.0] for end in self.ends])
         self.table, self.work = kernels.moments.stencils(self.nodes), (np.empty((size, 5)), np.empty((size, 6)))
         self.coefficient_times, self.unsettled = self.time.coefficient_times.tolist(), 0

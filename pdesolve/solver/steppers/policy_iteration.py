@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdesolve import kernels
-from pdesolve.core.arrays import Array
+from pdesolve.core.arrays import NEVER, Array
 from pdesolve.core.errors import ConvergenceError, IllPosedError, InputError
 from pdesolve.equations.base import Equation
 from pdesolve.equations.hamiltonian import Chooser, Policy
@@ -23,7 +23,10 @@ _SETTLED = 1e-11
 _ROUNDING = 1e-9
 _UNDAMPED_ROUNDS = 30
 _MOST_ROUNDS = 80
-_MOST_SETBACKS = 60
+# From a poor start the value can have the wrong curvature for some rounds.
+_MOST_UNBOUNDED_ROUNDS = 8
+_MOST_SETBACKS = 24
+_SETBACKS_THAT_SHOW_GROWTH = 8
 FAILURES = (ConvergenceError, InputError)
 
 
@@ -34,14 +37,7 @@ class Step(NamedTuple):
     rate: float
     known: Array
     fixed: list[float]
-    obstacle: Array | None
-
-
-def endless_growth(state: float) -> InputError:
-    return IllPosedError(
-        f"The value is infinite, as at x = {state:.6g}: the rewards grow at least as fast as they are discounted. "
-        "Raise the discount rate, or limit the controls or the horizon."
-    )
+    obstacles: dict[str, Array]
 
 
 class PolicyIteration(ControlledStepper):
@@ -59,14 +55,18 @@ class PolicyIteration(ControlledStepper):
             if end.ghost_gap:
                 self.local[4 + side, end.node], self.local[5 - side, end.node] = end.ghost_gap / 2, abs(end.inward) / 2
         self.second_order, self.retaken = SCHEMES[self.grid.scheme].order > 1, 0
-        self.obstacle: Array | None = None
+        self.obstacles: dict[str, Array] = {}
+        self.capped = np.zeros(size, bool)
 
-    def data_at(self, t: float, constrained: bool) -> tuple[list[float], Array | None]:
-        """The values at the Dirichlet ends, and the obstacle."""
-        self.obstacle = None
-        if constrained and self.equation.obstacle is not None:
-            self.obstacle = self.mesh.evaluate("obstacle", self.equation.obstacle, t=t)
-        return [float(end.given(t)) for end in self.fixed_ends], self.obstacle
+    def data_at(self, t: float, constrained: bool) -> tuple[list[float], dict[str, Array]]:
+        """The values at the Dirichlet ends, and the obstacles."""
+        parties = self.equation._parties if constrained else []
+        self.obstacles = {name: self.mesh.evaluate(name, reward, t=t) for name, reward, _ in parties}
+        return [float(end.given(t)) for end in self.fixed_ends], self.obstacles
+
+    def interrupt(self) -> None:
+        super().interrupt()
+        self.capped[:] = False
 
     def choice_at(self, t: float) -> Policy:
         iterate, policy = self.values, self.policy
@@ -77,13 +77,15 @@ class PolicyIteration(ControlledStepper):
 
     def keep(self, index: int, policy: Policy) -> None:
         super().keep(index, policy)
-        if self.obstacle is not None:
-            values, reward, region = self.sign * self.functions[0], self.sign * self.obstacle, np.empty((1, 4))
-            kernels.contact.pasting_region(self.nodes, values, reward, self.active, region[0])
-            self.history.keep_regions(self.time.times[index : index + 1], region)
+        for name, reward in self.obstacles.items():
+            sign, held = (self.sign, self.active) if name == "obstacle" else (-self.sign, self.capped)
+            region = np.empty((1, 4))
+            kernels.contact.pasting_region(self.nodes, sign * self.functions[0], sign * reward, held, region[0])
+            self.history.keep_regions(self.time.times[index : index + 1], region, name)
 
     def finish(self) -> dict[str, Any]:
         assert self.policy is not None
+        self.active |= self.capped
         drift, volatility = self.policy.terms[:2]
         upwinded = np.maximum(drift * self.local[5], -drift * self.local[4]) > 0.5 * volatility**2
         return super().finish() | {"first_order_stages": self.retaken, "upwinded_nodes": int(upwinded.sum())}
@@ -116,30 +118,39 @@ class PolicyIteration(ControlledStepper):
         """Move toward the step's solution, tied to the last value by a `drag` that is eased as far as it can be.
 
         Policy iteration overshoots where a first policy would make the value grow faster than the step's rate.
+        With no horizon, a value that keeps growing at a rate that the drag cannot be brought under is infinite.
         """
-        failures: list[Exception] = []
+        setbacks, stuck, lowest, size = 0, 0, math.inf, 0.0
         while drag > least_drag:
             last, policy, rate = self.values.copy(), self.policy, step.rate + drag
             try:
                 self.iterate(step._replace(rate=rate, known=step.known + drag / rate * (last - step.known)))
-                self.refuse_endless_growth()
+                self.check_summable()
+                if drag < lowest:
+                    stuck, lowest, size = 0, drag, self.typical(self.values)
                 drag *= 0.5
-            except FAILURES as failure:
+            except FAILURES:
                 self.values[:], self.policy = last, policy
-                failures.append(failure)
-                drag *= 4
-                if len(failures) == _MOST_SETBACKS or drag > 1e7 * max(step.rate, 1.0):
+                setbacks, stuck, drag = setbacks + 1, stuck + 1, 4 * drag
+                if not step.rate and stuck >= _SETBACKS_THAT_SHOW_GROWTH and self.typical(last) > 1e3 * size > 0:
+                    raise self.endless_growth(len(last) // 2) from None
+                if setbacks == _MOST_SETBACKS or drag > 1e7 * max(step.rate, 1.0):
                     raise
 
-    def refuse_endless_growth(self) -> None:
+    def check_summable(self) -> None:
         """Under the last policy a positive stream has a negative present value only if the true sum diverges."""
-        system, worth = self.system.copy(), np.empty(len(self.nodes))
+        system, worth, stopped = self.system.copy(), np.empty(len(self.nodes)), self.active | self.capped
         system[3] = np.abs(self.values)
-        system[:, self.active] = np.array([[0.0], [1.0], [0.0], [0.0]])
+        system[:, stopped] = np.array([[0.0], [1.0], [0.0], [0.0]])
         kernels.tridiagonal.solve(system[0], system[1], system[2], system[3], worth, self.work[0])
-        diverges = ~(np.isfinite(worth) & (worth >= 0))
-        if diverges.sum() > 0.5 * (~self.active).sum():
-            raise endless_growth(float(np.median(self.nodes[diverges])))
+        if (~(np.isfinite(worth) & (worth >= 0))).sum() > 0.5 * (~stopped).sum():
+            raise ConvergenceError("Policy iteration reached a policy under which the rewards do not sum.")
+
+    def endless_growth(self, node: int) -> IllPosedError:
+        return IllPosedError(
+            f"The value is infinite, as at x = {self.nodes[node]:.6g}: the rewards grow at least as fast as they are "
+            "discounted. Raise the discount rate, or limit the controls or the horizon."
+        )
 
     def iterate(self, step: Step) -> None:
         """Alternate between the best policy for the value and the value of that policy, until they agree."""
@@ -147,23 +158,25 @@ class PolicyIteration(ControlledStepper):
         for end in self.ends:
             end.move_to(t)
         chooser = Chooser.of(self.equation, t, self.states)
-        middle = len(self.nodes) // 2
         challenge, before = True, math.nan
         for count in range(_MOST_ROUNDS):
             policy = self.improve(chooser, challenge)
             challenge = policy.contested or (challenge and count > 0) or count >= 5
             dominant = self._find_change(policy, step)
             if count == 0:
-                typical = float(np.partition(np.abs(self.values) + np.abs(self.change), middle)[middle]) + 1e-300
+                typical = self.typical(np.abs(self.values) + np.abs(self.change)) + 1e-300
             factor = self.sign * (1.0 if count < _UNDAMPED_ROUNDS else 0.5)
             moved, node = kernels.bellman.update(self.values, self.change, factor, typical)
             self.rounds += 1
-            if moved == math.inf or (policy.unbounded and count >= 2):
+            if moved == math.inf or (policy.unbounded and count >= _MOST_UNBOUNDED_ROUNDS):
                 break
             # What is left is the last change times the rate at which changes are shrinking.
             if moved <= _SETTLED or moved * moved <= _SETTLED * min(before, 1e-2) or before <= moved <= _ROUNDING:
-                self._inspect(policy, t, dominant)
-                return
+                balance = (policy.terms, self.local, step.rate, step.known, self.active | self.capped, 1e-6 * typical)
+                if count >= _UNDAMPED_ROUNDS or (not policy.unbounded and kernels.bellman.is_balanced(*balance)):
+                    self._inspect(policy, t, dominant)
+                    return
+                challenge = True
             before = moved
         self._inspect(policy, t, True)
         cause = "the value is not finite" if moved == math.inf else f"the value still moves by {moved:.1g} of itself"
@@ -180,19 +193,26 @@ class PolicyIteration(ControlledStepper):
         )
         for end, value in zip(self.fixed_ends, step.fixed, strict=True):
             system[:, end.node] = 0.0, 1.0, 0.0, sign * (value - self.values[end.node])
-        if step.obstacle is None:
+        if not step.obstacles:
             kernels.tridiagonal.solve(system[0], system[1], system[2], system[3], self.change, self.work[0])
             return dominant
         # Complementarity is judged to the rounding of the value, so it is posed for the value and not its change.
-        least, before = sign * step.obstacle, sign * self.values
+        before = sign * self.values
+        least = sign * step.obstacles.get("obstacle", np.full(len(before), -sign * NEVER))
         system[3] += system[0] * np.roll(before, 1) + system[1] * before + system[2] * np.roll(before, -1)
-        for end in self.ends:
-            # It also needs a positive diagonal. Failing that, a state that leaves by a far edge is stopped.
-            if end.edge.far and system[1, end.node] <= 0:
+        lcp = Lcp.POLICY if self.lcp is Lcp.AUTO else self.lcp
+        for end in self.ends if lcp is not Lcp.POLICY else ():
+            # The other solvers need a positive diagonal. Failing that, a state that leaves by a far edge is stopped.
+            if end.edge.far and system[1, end.node] <= 0 and least[end.node] > -NEVER:
                 system[:, end.node] = 0.0, 1.0, 0.0, least[end.node]
         np.maximum(least, before, out=self.change)
-        method, relaxation = (Lcp.POLICY if self.lcp is Lcp.AUTO else self.lcp).value, self.grid.relaxation or 0.0
-        if kernels.complementarity.solve(method, relaxation, system, least, self.change, self.active, self.work) < 0:
+        kernel, posed = kernels.complementarity, (lcp.value, self.grid.relaxation or 0.0, system, least)
+        if "upper_obstacle" in step.obstacles:
+            most = np.maximum(sign * step.obstacles["upper_obstacle"], least)
+            passes = kernel.between(*posed, most, self.change, self.active, self.capped, self.work)
+        else:
+            passes = kernel.solve(*posed, self.change, self.active, self.work)
+        if passes < 0:
             raise ConvergenceError(
                 f"The {self.grid.lcp} complementarity solver stalled at t = {step.time:.6g}. Check that the model's "
                 "value is finite, or choose another lcp or other edges."

@@ -5,6 +5,7 @@ import warnings
 import zlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -58,6 +59,8 @@ class Study:
         Takes a problem and a tolerance, if the thing under study is not `solve` with `method`.
     result
         The result to compare, if the reference does not have the main one.
+    make
+        Takes the parameters, if the problem is not a registered one.
     """
 
     problem: str
@@ -68,6 +71,7 @@ class Study:
     label: str = ""
     solver: Callable[[Any, float], Solved] | None = None
     result: str | None = None
+    make: Callable[..., Problem] | None = None
 
     @property
     def name(self) -> str:
@@ -76,12 +80,13 @@ class Study:
     def drawn(self, number: int, seed: int = 0) -> Problem:
         """Draw `number`, which does not depend on the other draws."""
         generator = np.random.default_rng([seed, zlib.crc32(self.name.encode()), number])
+        make = self.make or partial(problem, self.problem)
         for _ in range(100):
             try:
-                return problem(self.problem, **self.draw(generator))
+                return make(**self.draw(generator))
             except InputError:
                 continue
-        return problem(self.problem, **self.draw(generator))
+        return make(**self.draw(generator))
 
     def trials(self, number: int, seed: int = 0) -> list[Trial]:
         """One trial for each tolerance; none if there is no reference. A refusal has no error."""

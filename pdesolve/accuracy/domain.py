@@ -1,0 +1,87 @@
+"""Moving far edges outward until cutting the domain off no longer matters."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+from pdesolve.core.answer import Answer
+from pdesolve.core.errors import ConvergenceError, IllPosedError, InputError
+from pdesolve.solver.resolution import Resolution
+
+Errors = dict[str, float]
+# A wider domain is itself cut off. If it has at most half the error, twice the change bounds that of the narrower.
+_SAFETY = 2.0
+# The share of the tolerance that truncation may take, which leaves refinement nearly all of it.
+SHARE = 0.1
+_MOST_WIDENINGS = 9
+_EDGES = {(1, 0): "lower edge", (0, 1): "upper edge", (1, 1): "domain"}
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The search for a wide enough domain.
+
+    Attributes
+    ----------
+    solve
+        Gives the answer at a resolution.
+    excess
+        Gives the governed result that an error is worst for, and that error as a multiple of the tolerance.
+    thorough
+        Try each edge by itself, and two widenings ahead, which at least doubles its distance.
+    """
+
+    solve: Callable[[Resolution], Answer]
+    excess: Callable[[Mapping[str, float], Mapping[str, float]], tuple[str, float]]
+    thorough: bool
+
+    def widened(self, resolution: Resolution) -> tuple[Resolution, Errors, str]:
+        """The resolution on the domain to use; the errors of cutting it off; and, if too large, what to blame."""
+        errors: Errors = {}
+        blame = ""
+        for sides in [(1, 0), (0, 1)] if self.thorough else [(1, 1)]:
+            resolution, own, fault = self._grow(resolution, sides)
+            errors, blame = {name: errors.get(name, 0.0) + error for name, error in own.items()}, blame or fault
+        return resolution, errors, blame
+
+    def truncation(self, resolution: Resolution, sides: tuple[int, int] = (1, 1)) -> Errors:
+        """The errors of cutting the domain off at these edges."""
+        try:
+            wider = self.solve(_moved(resolution, sides, 1 + self.thorough))
+        except (ConvergenceError, InputError):
+            if not self.thorough:
+                raise
+            wider = self.solve(_moved(resolution, sides, 1))
+        own = self.solve(resolution).results
+        return {name: _SAFETY * abs(wider.results[name] - own[name]) for name in own if name in wider.results}
+
+    def _grow(self, resolution: Resolution, sides: tuple[int, int]) -> tuple[Resolution, Errors, str]:
+        errors, moves, edge = self.truncation(resolution, sides), [], _EDGES[sides]
+        while True:
+            results = self.solve(resolution).results
+            name, excess = self.excess(errors, results)
+            if excess <= SHARE / (1 + self.thorough):
+                return resolution, errors, ""
+            moves.append(errors[name])
+            fault = f"{name} moves by {errors[name] / _SAFETY:.2g} when the {edge} is moved outward"
+            if resolution.grid.sets_domain:
+                return resolution, errors, f"{fault}. Widen the domain in the grid, or leave its ends out"
+            wider = _moved(resolution, sides, 1)
+            try:
+                if wider.widenings > _MOST_WIDENINGS:
+                    raise ConvergenceError("It has been moved as far as it can be.")
+                resolution, errors = wider, self.truncation(wider, sides)
+            except (ConvergenceError, InputError) as error:
+                if (
+                    len(moves) > 3
+                    and moves[-1] > 1.5 * moves[-2] > 2.25 * moves[-3]
+                    and moves[-1] > abs(results[name]) / 2
+                ):
+                    raise IllPosedError(
+                        f"The value is infinite: {name} grows without bound as the {edge} is moved outward. Raise the "
+                        "discount rate, or limit the rewards, the controls or the horizon."
+                    ) from None
+                return resolution, errors, f"{fault}. {error} Give that edge the value's true shape, or a condition"
+
+
+def _moved(resolution: Resolution, sides: tuple[int, int], times: int) -> Resolution:
+    return replace(resolution, reach=(resolution.reach[0] + times * sides[0], resolution.reach[1] + times * sides[1]))

@@ -1,0 +1,94 @@
+"""How a control enters a model, and the quick way to choose one that enters as a line or a parabola."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+
+from pdesolve.core.arrays import Array
+from pdesolve.equations.base import Equation
+from pdesolve.equations.controls import Control
+from pdesolve.equations.hamiltonian import TERMS
+from pdesolve.survey.probe import Probe
+
+_SHARES = np.array([0.0, 0.003, 0.11, 0.3, 0.47, 0.62, 0.85, 0.996, 1.0])[:, None]
+_MULTIPLES = np.array([-1e3, -31.0, -1.3, -0.02, 0.0, 0.03, 1.0, 27.0, 1e3])[:, None]
+_ROUNDING = 1e-12
+
+
+class Form(Enum):
+    """Of the Hamiltonian as a function of one control."""
+
+    LINE = auto()
+    PARABOLA = auto()
+    OTHER = auto()
+
+
+def form_of(probe: Probe, k: int, breaks: Sequence[float] = ()) -> Form:
+    """A LINE is also bounded and leaves the volatility alone. A PARABOLA does not depend on the other controls."""
+    equation, x = probe.equation, probe.states
+    control, is_line, is_parabola = list(equation.controls.values())[k], True, True
+    between = np.union1d([0.0, equation.horizon], breaks) if len(breaks) else np.zeros(1)
+    for t in [*probe.times, *(0.5 * (between[1:] + between[:-1]))[:: 1 + len(between) // 20].tolist()]:
+        lower, upper, usual = probe.call(control.lower, t, x), probe.call(control.upper, t, x), probe.controls(t, x)
+        with np.errstate(all="ignore"):
+            bounded = np.isfinite(upper - lower)
+            spread = np.clip(usual[k] + (np.abs(usual[k]) + 0.1) * _MULTIPLES, lower, upper)
+            tried = np.where(bounded, lower + _SHARES * (upper - lower), spread)
+            terms, apart = (
+                probe.terms(t, x, [tried if j == k else factor * value for j, value in enumerate(usual)])
+                for factor in (1.0, 0.9)
+            )
+            terms[1], apart[1] = terms[1] ** 2, apart[1] ** 2
+            is_line &= bool(bounded.all() and (terms[1] == terms[1, 0]).all()) and _fits(tried, terms, [0, -1])
+            is_parabola &= _fits(tried, terms, [0, -3, -1]) and _fits(tried, terms - apart, [0], terms)
+    return Form.LINE if is_line else Form.PARABOLA if is_parabola else Form.OTHER
+
+
+def _fits(tried: Array, terms: Array, knots: list[int], size: Array | None = None) -> bool:
+    """Whether the polynomial through these rows gives the others. Where limits meet there is nothing to fit."""
+    fitted = np.zeros_like(terms)
+    for knot in knots:
+        others = [(tried - tried[other]) / (tried[knot] - tried[other]) for other in knots if other != knot]
+        fitted += terms[:, knot, None] * np.prod(others, axis=0)
+    allowed = _ROUNDING * np.abs(terms if size is None else size).max(axis=1, keepdims=True)
+    return bool(((np.abs(fitted - terms) <= allowed) | (tried[0] == tried[-1])).all())
+
+
+def recognised(probe: Probe, forms: Sequence[Form]) -> dict[str, Control]:
+    """The controls, with their limits as choices or with a first-order condition where that saves a search."""
+    controls = dict(probe.equation.controls)
+    for k, ((name, control), form) in enumerate(zip(controls.items(), forms, strict=True)):
+        if form is Form.LINE and not (callable(control.lower) or callable(control.upper)):
+            controls[name] = Control(choices=(control.lower, control.upper), label=control.label, unit=control.unit)
+        elif form is Form.PARABOLA or (form is Form.LINE and len(controls) == 1):
+            controls[name] = replace(control, best=_vertex(probe, k))
+    return controls
+
+
+def _vertex(probe: Probe, k: int) -> Callable[..., Any]:
+    """The best point of the parabola through three values of the Hamiltonian. Terms are differenced one by one."""
+    equation: Equation = probe.equation
+    control, functions = list(equation.controls.values())[k], [getattr(equation, name) for name in TERMS]
+    known: dict[str, Any] = {}
+
+    def best(t: float, x: Array, value: Array, slope: Array, curvature: Array) -> Any:
+        if known.get("x") is not x or known["t"] != t:
+            usual, (lower, upper) = probe.controls(t, x), (probe.call(f, t, x) for f in (control.lower, control.upper))
+            centre = np.where(np.isfinite(upper - lower), 0.5 * (lower + upper), usual[k])
+            step = np.minimum(np.minimum(centre - lower, upper - centre), np.abs(centre) + 1.0)
+            step = np.where(np.isfinite(upper - lower), upper - centre, step)
+            usual[k], terms = centre + step * np.array([[-1.0], [0.0], [1.0]]), np.empty((4, 3, len(x)))
+            for row, function in enumerate(functions):
+                terms[row] = function(t, x, *usual) if callable(function) else function
+            terms[1] = 0.5 * terms[1] ** 2
+            rise, bend = 0.5 * (terms[:, 2] - terms[:, 0]), terms[:, 2] + terms[:, 0] - 2 * terms[:, 1]
+            bend *= np.abs(bend) > 1e-14 * np.abs(terms).max(axis=1)
+            known.update(t=t, x=x, centre=centre, step=step, parts=(rise, bend))
+        gain, bend = (equation.sign * (a * slope + b * curvature - c * value + d) for a, b, c, d in known["parts"])
+        shift = np.where(bend < 0, -gain / bend, np.where(gain > 0, np.inf, -np.inf))
+        return known["centre"] + np.where(known["step"] > 0, known["step"] * shift, 0.0)
+
+    return best

@@ -1,0 +1,101 @@
+"""The survey of one equation, and the equation restated in its light."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pdesolve.core.arrays import Array
+from pdesolve.equations.base import Equation
+from pdesolve.equations.control import ControlEquation
+from pdesolve.equations.hamiltonian import TERMS
+from pdesolve.equations.path import PathEquation
+from pdesolve.survey.controls import Form, form_of, recognised
+from pdesolve.survey.far_field import far_edge, first_guess, limit_of
+from pdesolve.survey.features import OBSTACLES, Envelope, Homogenised, find_features
+from pdesolve.survey.probe import Probe
+
+# What lies more standard deviations than this from today's state needs no nodes of its own.
+_FELT = 5.0
+
+
+class Survey:
+    """What probing an equation showed. It holds for any other that `matches`, as on the next grid of a solve."""
+
+    def __init__(self, equation: Equation) -> None:
+        probe = Probe(equation)
+        self.features = find_features(probe)
+        self.limits = limit_of(probe, 0), limit_of(probe, 1)
+        self.focus = equation.axis.focus or _focus(probe, self.features.kinks)
+        searched = [isinstance(equation, ControlEquation) and c._is_searched for c in equation.controls.values()]
+        self.forms = [form_of(probe, k, self.features.breaks) if s else Form.OTHER for k, s in enumerate(searched)]
+        self._fingerprint = self._samples(probe)
+        self._latest = equation, self._restate(probe)
+
+    @property
+    def is_irregular(self) -> bool:
+        """Whether something that is not smooth can fall between nodes: a free boundary, a switch or a moving kink."""
+        equation = self._latest[0]
+        return bool(
+            self.features.escape or equation.controls or equation._may_stop or isinstance(equation, PathEquation)
+        )
+
+    def restated(self, equation: Equation) -> Equation | None:
+        """The equation with all that it left unsaid, or None if it is not the one that was surveyed."""
+        if equation is not self._latest[0]:
+            probe = Probe(equation)
+            if self._samples(probe) != self._fingerprint:
+                return None
+            self._latest = equation, self._restate(probe)
+        return self._latest[1]
+
+    def _samples(self, probe: Probe) -> tuple[Any, ...]:
+        equation, kinks, breaks = probe.equation, self.features.kinks, self.features.breaks[:3]
+        x = np.append(probe.states, np.outer(kinks, [1 - 1e-9, 1 + 1e-9]))
+        times = [probe.times[0], *(time * factor for time in breaks for factor in (1 - 1e-9, 1 + 1e-9))]
+        rows: list[Array] = [probe.call(equation.terminal, x), *(probe.terms(t, x) for t in times)]
+        rows += [probe.call(f, t, x) for name in OBSTACLES if (f := getattr(equation, name)) is not None for t in times]
+        stated = (equation.horizon, probe.start, *equation.kinks, *equation.breaks)
+        return repr(equation.axis), stated, b"".join(row.tobytes() for row in rows)
+
+    def _restate(self, probe: Probe) -> Equation:
+        equation, (kinks, breaks, jumps, _) = probe.equation, self.features
+        span, guess = equation.axis.upper - equation.axis.lower, first_guess(probe)
+        changes: dict[str, Any] = {
+            "kinks": kinks,
+            "breaks": breaks,
+            "axis": replace(equation.axis, focus=self.focus, limits=self.limits),
+            "edges": tuple(far_edge(probe, side, limit, guess) for side, limit in enumerate(self.limits)),
+        }
+        if equation.horizon == math.inf:
+            changes["terminal"] = guess
+        if any(form is not Form.OTHER for form in self.forms):
+            changes["controls"] = recognised(probe, self.forms)
+        for name, sign in zip(OBSTACLES, (equation.sign, -equation.sign), strict=True):
+            if name in jumps:
+                changes[name] = Envelope(getattr(equation, name), tuple(jumps[name]), span, sign)
+        for name in TERMS:
+            if name in jumps:
+                function, points = getattr(equation, name), tuple(jumps[name])
+                changes[name] = Homogenised(function, points, span, equation.volatility, name == "volatility")
+        return replace(equation, **changes)
+
+
+def _focus(probe: Probe, kinks: list[float]) -> list[tuple[float, ...]]:
+    """Nodes around today's state and what it can feel, if it moves over only a small part of the axis."""
+    equation, axis, start = probe.equation, probe.equation.axis, probe.start
+    drift, volatility, discount = np.abs([probe.terms(t, np.array([start]))[:3, 0] for t in probe.times]).max(axis=0)
+    years = equation.horizon if equation.horizon < math.inf else 0.5 / discount if discount else math.inf
+    width, span = (
+        (volatility * math.sqrt(years) + 0.5 * drift * years) / (start if axis.log else 1),
+        probe.upper - probe.lower,
+    )
+    if not 0 < width < span / 4:
+        return []
+    # The best policy may move the state much further than the probe's.
+    width = max(width, span * (0.03 if equation.controls and not axis.log else 1e-9))
+    ends = [end for end, edge in zip((axis.lower, axis.upper), equation.edges, strict=True) if not edge.far]
+    places = [point for point in (*kinks, *ends) if axis.lower <= point <= axis.upper]
+    felt = [point for point in places if abs(probe.inward(point) - probe.inward(start)) < _FELT * width]
+    return [(start, width), *((point, width, 1 / len(felt)) for point in felt)]

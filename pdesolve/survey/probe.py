@@ -1,0 +1,84 @@
+"""A model's functions at any time and state, with its controls held at ordinary values."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pdesolve.core.arrays import Array, Coefficient
+from pdesolve.equations.base import Equation
+from pdesolve.equations.hamiltonian import TERMS
+from pdesolve.equations.path import PathEquation
+
+# No round number, so that it falls on nothing special.
+_GOLDEN = 0.618
+
+
+class Probe:
+    """Nothing that a model does is refused here: a value that cannot be had is NaN, and is left to the march."""
+
+    def __init__(self, equation: Equation) -> None:
+        self.equation, axis = equation, equation.axis
+        start = equation.start
+        self.path: tuple[float, ...] = ()
+        if isinstance(equation, PathEquation):
+            start, self.path = equation.start[0], (equation.start[1],)
+        self.inward: Any = np.log if axis.log else np.asarray
+        self.outward: Any = np.exp if axis.log else np.asarray
+        self.lower, self.upper = float(self.inward(axis.lower)), float(self.inward(axis.upper))
+        self.states = self.outward(np.linspace(self.lower, self.upper, 41)[:-1] + (self.upper - self.lower) / 65)
+        self.start = float(start if start is not None and axis.lower <= start <= axis.upper else self.states[20])
+        self.times = (
+            [share * equation.horizon for share in (0.013, 0.47, 0.981)] if equation.horizon < math.inf else [0.0]
+        )
+        self.amounts = [False] * len(equation.controls)
+        self.amounts = [self._is_amount(k) for k in range(len(equation.controls))]
+
+    def call(self, function: Coefficient, *arguments: Any, name: str = "") -> Array:
+        """A function of these arguments and any second state, with a value for each."""
+        shape = np.broadcast_shapes(*map(np.shape, arguments))
+        try:
+            with np.errstate(all="ignore"):
+                found = function(*arguments, *self.path) if callable(function) else function
+                return np.broadcast_to(np.asarray(found, dtype=float), shape)
+        except (TypeError, ValueError, ArithmeticError, IndexError):
+            if not np.ndim(arguments[0]) or len(arguments) == 1:
+                return np.full(shape, np.nan)
+        rows = zip(*np.broadcast_arrays(*arguments), strict=True)  # It may take only one time.
+        return np.array([self.call(function, float(t), *(np.array([a]) for a in rest))[0] for t, *rest in rows])
+
+    def controls(self, t: Any, x: Array) -> list[Array]:
+        """A value of each within its limits. One that is an amount, not a share, is in proportion to the state."""
+        values = []
+        for control, is_amount in zip(self.equation.controls.values(), self.amounts, strict=True):
+            lower, upper = self.call(control.lower, t, x), self.call(control.upper, t, x)
+            size = _GOLDEN * (np.abs(x) if is_amount else 1.0)
+            with np.errstate(invalid="ignore"):
+                free = np.where(np.isfinite(lower), lower + size, np.where(np.isfinite(upper), upper - size, size))
+                inside = np.where(np.isfinite(upper - lower), lower + _GOLDEN * (upper - lower), free)
+            values.append(inside if control.choices is None else np.full(lower.shape, float(control.choices[-1])))
+        return values
+
+    def term(self, name: str, t: Any, x: Array, controls: list[Array] | None = None) -> Array:
+        function = getattr(self.equation, name)
+        if not callable(function):
+            return self.call(function, t, x)
+        return self.call(function, t, x, *(self.controls(t, x) if controls is None else controls))
+
+    def terms(self, t: float, x: Array, controls: list[Array] | None = None) -> Array:
+        controls = self.controls(t, x) if controls is None else controls
+        return np.array(np.broadcast_arrays(*(self.term(name, t, x, controls) for name in TERMS)))
+
+    def is_defined(self, x: Array) -> Any:
+        """Where every function of the model is a number."""
+        equation = self.equation
+        rows = [self.call(equation.terminal, x), *(row for t in self.times for row in self.terms(t, x))]
+        stops = [self.call(f, self.times[-1], x) for f in (equation.obstacle, equation.upper_obstacle) if f is not None]
+        return np.isfinite(rows).all(axis=0) & ~np.isnan([rows[0], *stops]).any(axis=0)
+
+    def _is_amount(self, k: int) -> bool:
+        """Whether a unit of the control moves the state by as much at any level."""
+        x, t = self.states[[27, 38]], self.times[0]
+        usual = self.controls(t, x)
+        moved = self.terms(t, x, [*usual[:k], 1.01 * usual[k], *usual[k + 1 :]]) - self.terms(t, x, usual)
+        return bool(np.allclose(moved[:2, 0], moved[:2, 1], rtol=1e-6, atol=0) and moved[:2].any())
