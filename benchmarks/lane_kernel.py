@@ -16,9 +16,9 @@ import numpy as np
 from sample_book import best_seconds, sample_book
 
 from pdesolve import price_options
-from pdesolve.books import lane_kernel as lane_march
+from pdesolve.books import lane_kernel
 from pdesolve.books.lane_grid import GridScheme, schedule
-from pdesolve.finance.vanilla import premium_kernel as premium
+from pdesolve.finance.vanilla import premium_kernel
 from pdesolve.finance.vanilla.unit_puts import Puts
 from pdesolve.kernels.lanes import LANES, workspace
 
@@ -35,9 +35,9 @@ def _block() -> Any:
 
 
 def _ours() -> tuple[float, Any]:
-    inputs, work = np.tile(_block(), REPEATS), workspace(lane_march.WORK_ROWS, CELLS + 1)
+    inputs, work = np.tile(_block(), REPEATS), workspace(lane_kernel.WORK_ROWS, CELLS + 1)
     out = np.empty((4, inputs.shape[1]))
-    seconds = best_seconds(lambda: lane_march.march(inputs, CELLS, schedule(STEPS), work, out), 10)
+    seconds = best_seconds(lambda: lane_kernel.march(inputs, CELLS, schedule(STEPS), work, out), 10)
     return 1e9 * seconds / (CELLS * STEPS * LANES * REPEATS), work
 
 
@@ -48,12 +48,12 @@ def nanoseconds_per_node() -> float:
 
 def _in_c(solved: Any) -> float:
     """The same figure for the time loop alone, in C, after checking that it gives the same solution."""
-    inputs, weights, work = _block(), schedule(STEPS), workspace(lane_march.WORK_ROWS, CELLS + 1)
+    inputs, weights, work = _block(), schedule(STEPS), workspace(lane_kernel.WORK_ROWS, CELLS + 1)
     work[:] = solved
     nodes, lower, upper, source, ratios, even, odd, payoff = work
     spots = np.exp(nodes.reshape(-1, LANES)[[0, CELLS]])
-    times = weights[:, :1, None] * inputs[lane_march.MATURITY]
-    forward = np.expm1(-inputs[lane_march.RATE] * times) - np.expm1(-inputs[lane_march.YIELD] * times) * spots
+    times = weights[:, :1, None] * inputs[lane_kernel.MATURITY]
+    forward = np.expm1(-inputs[lane_kernel.RATE] * times) - np.expm1(-inputs[lane_kernel.YIELD] * times) * spots
     edges = np.maximum(np.maximum(forward, spots - 1), 0.0)
     payoff[:] = np.maximum(np.expm1(nodes), 0.0)
     with tempfile.TemporaryDirectory() as folder:
@@ -78,7 +78,7 @@ def count_instructions() -> None:
     """Compile each kernel afresh, since the cache keeps no assembly, and read its x86 code."""
     for method in ("pde", "integral"):
         price_options(**sample_book(1), method=method)
-    for kernel in (lane_march.march, premium.find_boundaries, premium.premiums, premium.european):
+    for kernel in (lane_kernel.march, premium_kernel.find_boundaries, premium_kernel.premiums, premium_kernel.european):
         fresh = numba.jit(kernel.signatures[0], **kernel.targetoptions)(kernel.py_func)
         code = fresh.inspect_asm(fresh.signatures[0])
         operation = r"\bv?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)"

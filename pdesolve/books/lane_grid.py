@@ -9,7 +9,7 @@ import numpy as np
 
 from pdesolve import kernels
 from pdesolve.core.arrays import Array
-from pdesolve.finance.vanilla.ladder import SLOPE
+from pdesolve.finance.vanilla.ladder import LOG_BOUNDARY, SLOPE, VALUE
 from pdesolve.finance.vanilla.unit_puts import Puts
 
 CELLS, STEPS = 16, 5
@@ -28,6 +28,7 @@ class GridScheme:
     least_levels = 4
     bump = 2e-3
     rounding = 1e-13
+    margin = 1.25
 
     def __init__(self, puts: Puts, tol: float, like: Puts) -> None:
         self._truncation = _EDGE_SHARE * tol * np.minimum(like.deviation, 1.0)
@@ -45,7 +46,9 @@ class GridScheme:
         self.inputs = np.array([*puts[1:5], np.where(puts.stops, 0.0, -np.inf), *layout, place])
         self._cell = width * np.cosh(first + place * extent) * extent / CELLS
         self._peclet = self._cell * np.abs(like.drift) / like.volatility**2
-        self._coarseness = self._peclet + self._cell / np.minimum(like.deviation, like.deepest)
+        layer = np.minimum(like.deviation, like.deepest)
+        self._coarseness, self._layer = self._peclet + self._cell / layer, np.minimum(layer, 1.0)
+        self._puts, self._centre, self._width, self._extent = like, centre, width, extent
 
     def cost(self, level: int) -> float:
         return 1e-9 * CELLS * STEPS * 4**level
@@ -54,17 +57,42 @@ class GridScheme:
         """Richardson's extrapolation. What it leaves falls only a little faster than the square of the step."""
         changes = np.diff(history, axis=0)
         limits = np.array(history[1:]) + changes / 3
-        before, last = np.abs(np.diff(limits, axis=0))
+        change, (before, last) = np.abs(changes[-1]), np.abs(np.diff(limits, axis=0))
         # Where drift outruns diffusion across a cell, the boundary's layer is unresolved and the order in doubt.
-        peclet = self._peclet[rows] / 2**level
-        share = np.where(peclet > 1, 0.2, 0.03)
-        # One change can be small by chance, so the one before counts too: less if it involves the coarsest grid.
-        before *= 0.2 if level >= self.least_levels else 0.08
-        error = np.maximum(np.maximum(1.7 * last, before), share * np.abs(changes[-1]))
-        # Far past that, a ripple that every level shares can spoil the Greeks, and in the end the value.
+        peclet, past_coarsest = self._peclet[rows] / 2**level, level >= self.least_levels
+        # The boundary and the Greeks. One change can be small by chance, so the one before counts too: less if it
+        # involves the coarsest grid. Measured: these factors cover about 99% of their errors.
+        error = np.maximum(1.7 * last, (0.2 if past_coarsest else 0.08) * before)
+        error = np.maximum(error, np.where(peclet > 1, 0.2, 0.03) * change)
+        # The value. Measured: the weights are the tightest that covered 99.99% of 370,000 errors on levels 3 to 6.
+        error[VALUE] = (
+            np.where(self._puts.stops[rows], 0.33, 0.145) * last[VALUE]
+            + 0.011 * past_coarsest * before[VALUE]
+            + (0.0057 + 0.6 * np.minimum(peclet, 1.0)) * change[VALUE]
+            # At a spot where the value's change passes through zero, the slope's does not.
+            + 0.55 * self._cell[rows] / 2**level * last[SLOPE]
+            + 0.0031 * self._layer[rows] * change[SLOPE]
+            + 0.37 * self._pasting_error(limits[-1, LOG_BOUNDARY], level, rows)
+        )
+        # Far past a ratio of 1, a ripple that every level shares can spoil the Greeks, and in the end the value.
         error *= np.maximum(peclet / _RIPPLING, 1.0) ** 2
         error[SLOPE:, peclet > _RIPPLING] = np.inf
         return limits[-1], error
+
+    def _pasting_error(self, log_boundary: Array, level: int, rows: Any) -> Array:
+        """The size of the error that varies with the boundary's place in its cell, and so can be alike on two grids.
+
+        Derived: the kernel's parabola leaves out a cubic term, of the bend × cell³ over the length in which the bend
+        changes. The spot feels that in proportion to its discounted chance of reaching the boundary.
+        """
+        puts = self._puts.take(rows)
+        cell = np.hypot(self._width[rows], log_boundary - self._centre[rows]) * self._extent[rows] / (CELLS << level)
+        length = np.maximum(np.minimum(puts.log_start - log_boundary, puts.deviation), cell)
+        gap = np.maximum(puts.log_spot - log_boundary, 0.0)
+        # Two bounds on that chance: the perpetual put's, and the normal tail of what the drift leaves of the gap.
+        score = np.maximum(gap + np.minimum(puts.drift * puts.maturity, 0.0), 0.0) / puts.deviation
+        chance = np.exp(-np.maximum(puts.perpetual_power * gap, 0.5 * score**2))
+        return np.where(puts.stops, chance * puts.bend_at(log_boundary) * cell * cell * cell / length, 0.0)
 
     def unseen(self, level: int, rows: Any) -> tuple[Array, Array]:
         cell, coarseness = self._cell[rows] / 2**level, self._coarseness[rows] / 2**level

@@ -10,7 +10,7 @@ from numpy.polynomial import chebyshev, legendre
 from pdesolve import kernels
 from pdesolve.core.arrays import Array
 from pdesolve.finance import vanilla
-from pdesolve.finance.vanilla.ladder import LOG_BOUNDARY
+from pdesolve.finance.vanilla.ladder import CURVATURE, SLOPE, VALUE
 from pdesolve.finance.vanilla.unit_puts import Puts
 
 
@@ -78,6 +78,7 @@ class IntegralScheme:
     least_levels = 3
     bump = 1e-4
     rounding = 1e-14
+    margin = 2.0
 
     def __init__(self, puts: Puts, tol: float, like: Puts) -> None:
         self.levels = range(sum(tol < limit for limit in _TOO_COARSE_BELOW), len(_LEVELS))
@@ -87,20 +88,34 @@ class IntegralScheme:
         span = folds / np.maximum(decay, folds / puts.maturity)
         self._inputs = np.array([*puts[:5], puts.log_start, span, deepest])
         self._stops = puts.stops
-        self._sway = np.zeros(len(puts.stops))
+        self._width = np.minimum(puts.deviation, 1.0)
+        self._layer = np.where(puts.stops, np.minimum(self._width, deepest), self._width)
+        # A boundary that starts below the strike has a knee, where the payoff's kink first reaches it. Polynomials
+        # converge to that slowly and unevenly, so that several levels can share an error.
+        self._knee = puts.log_start < 0
+        self._unresolved = np.zeros(len(puts.stops))
         self._depths: dict[int, Array] = {}
 
     def cost(self, level: int) -> float:
         return 1e-7 * _LEVELS[level].nodes * _LEVELS[level].points
 
     def estimate(self, history: Sequence[Array], level: int, rows: Any) -> tuple[Array, Array]:
-        oldest, older, last = history
-        error = np.maximum(1.25 * np.abs(last - older), 0.18 * np.abs(older - oldest))
-        error[LOG_BOUNDARY:] *= 2  # Only the value has `unseen` to catch a chance agreement.
-        return last.copy(), error
+        before, change = np.abs(np.diff(history, axis=0))
+        # The boundary and the Greeks. Measured: these factors cover about 99% of their errors.
+        error = np.maximum(2.5 * change, 0.36 * before)
+        # At a spot where the value's change passes through zero, its derivatives' do not. Measured: these weights and
+        # those of `_unresolved_error` are the tightest that covered 99.97% of 460,000 errors with 5 to 19 nodes.
+        change += 0.2 * before
+        knee, spacing = self._knee[rows], self._width[rows] / _LEVELS[level].nodes
+        error[VALUE] = (
+            np.where(knee, 0.57, 0.32) * change[VALUE]
+            + (0.48 * spacing + 0.73 * knee * self._layer[rows]) * change[SLOPE]
+            + 0.05 * spacing**2 * change[CURVATURE]
+        )
+        return history[-1].copy(), error
 
     def unseen(self, level: int, rows: Any) -> tuple[Array, Array]:
-        return self._sway[rows], np.zeros(len(rows))
+        return self._unresolved[rows], np.zeros(len(rows))
 
     def sizes(self, level: int) -> dict[str, int]:
         return {"nodes": _LEVELS[level].nodes, "quadrature_points": _LEVELS[level].points}
@@ -128,13 +143,21 @@ class IntegralScheme:
         vanilla.premium_kernel.find_boundaries(inputs, depths, *tables[:3], sizes.enough, work)
         premium = np.empty((3, len(rows)))
         vanilla.premium_kernel.premiums(inputs, depths, tables.to_series, sizes.power, tables.price_rule, work, premium)
-        # Two levels' prices can agree by chance, but not their whole boundaries. Most of the gap averages out.
-        gaps = np.where(guesses > 0, np.abs(depths - guesses), 0.0) * np.diff(tables.times, prepend=0.0)[:, None]
-        self._sway[rows] = np.abs(premium[1]) * gaps.sum(axis=0) * (1.15 / sizes.nodes**2)
+        self._unresolved[rows] = self._unresolved_error(level, rows, depths, guesses, premium)
         if level not in self._depths:
             self._depths[level] = np.empty((sizes.nodes, len(self._stops)))
         self._depths[level][:, rows] = depths
         return premium, inputs[vanilla.premium_kernel.LOG_START] - depths[-1]
+
+    def _unresolved_error(self, level: int, rows: Any, depths: Array, guesses: Array, premium: Array) -> Array:
+        """What the boundary's own error may do to the value. Prices can agree by chance, but not whole boundaries."""
+        tables, nodes = _tables(level), _LEVELS[level].nodes
+        # The last two terms of the series, since one can vanish, and how far the boundary moved from the level before.
+        tail = np.abs((tables.to_series[-2:, :, None] * depths**2).sum(axis=1)).sum(axis=0) / depths[-1]
+        gaps = np.where(guesses > 0, np.abs(depths - guesses), 0.0) * np.diff(tables.times, prepend=0.0)[:, None]
+        # Both oscillate, so most of them averages out of the premium. The weights are measured: see `estimate`.
+        by_tail = 0.14 * np.abs(premium[0]) / self._layer[rows] * tail / nodes**2
+        return by_tail + 0.42 * self._knee[rows] * np.abs(premium[1]) * gaps.sum(axis=0) / nodes
 
     def log_boundary(self, row: int, level: int, times_left: Array) -> Array:
         """The boundary of a put that has been solved at this level."""

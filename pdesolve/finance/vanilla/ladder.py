@@ -8,7 +8,8 @@ import numpy as np
 from pdesolve.core.arrays import Array
 from pdesolve.finance.vanilla.unit_puts import Puts
 
-# The rows of a result. Without Greeks there are only the first two. SLOPE is spot × delta, CURVATURE is spot² × gamma.
+# The rows of a result. SLOPE is spot × delta, CURVATURE is spot² × gamma. Without Greeks a level has the first four,
+# since the value's error is judged by them, and only the first two are returned.
 VALUE, LOG_BOUNDARY, SLOPE, CURVATURE, THETA, VEGA, RHO = range(7)
 # The longest that one kernel call should take, so that an interrupt is seen.
 _SECONDS_PER_CALL = 0.1
@@ -25,6 +26,7 @@ class Scheme(Protocol):
     least_levels: int
     bump: float  # The relative step for vega and rho.
     rounding: float  # Relative to the largest term in the value.
+    margin: float  # Refinement aims this many times below the tolerance, for the rare estimate that falls short.
 
     def __init__(self, puts: Puts, tol: float, like: Puts) -> None:
         """`like` are the puts before they were bumped, whose grids they share."""
@@ -75,13 +77,14 @@ def refine(
             history = [*history[1 - scheme.least_levels :], found]
             if len(history) < scheme.least_levels:
                 continue
-            best, error = scheme.estimate(history, level, rows)
+            best, error = (part[: len(results)] for part in scheme.estimate(history, level, rows))
             error[VEGA:] += bump_errors
             slope_change = 0.0 if bumps is None else error[SLOPE].copy()
             _settle(best, error, puts, scheme.unseen(level, rows), scheme.rounding)
             results[:, rows], errors[:, rows], levels[rows] = best, error, level
             allowed = tol * np.maximum(np.exp(puts.log_spot), 1.0)
-            met[rows] = done = (error[VALUE] <= allowed) & np.isfinite(error.sum(axis=0))
+            met[rows] = (error[VALUE] <= allowed) & np.isfinite(error.sum(axis=0))
+            done = met[rows] & (scheme.margin * error[VALUE] <= allowed)
             if bumps is not None:
                 done = done & (np.minimum(error[SLOPE], slope_change) <= _SLOPE_ALLOWANCE * allowed)
             hopeless = error[VALUE] > allowed * _BEST_GAIN ** (scheme.levels[-1] - level)
@@ -128,10 +131,10 @@ def _read(solved: Array, puts: Puts, steps: Array | None, scheme: Scheme) -> tup
     log_boundary = np.where(puts.stops, solved[3], 0.0)
     stopped = puts.stops & (puts.log_spot <= log_boundary)
     values = np.where(stopped, -np.expm1(puts.log_spot), solved[0])
-    if steps is None:
-        return np.array([values[0], log_boundary[0]]), 0.0
     slope = np.where(stopped[0], -np.exp(puts.log_spot), solved[1, 0])
-    bend = np.where(stopped[0], _bend_at(log_boundary[0], puts), solved[2, 0])
+    bend = np.where(stopped[0], puts.bend_at(log_boundary[0]), solved[2, 0])
+    if steps is None:
+        return np.array([values[0], log_boundary[0], slope, bend]), 0.0
     carry = puts.rate * values[0] - (puts.rate - puts.dividend_yield) * slope
     theta = np.where(stopped[0], 0.0, carry - 0.5 * puts.volatility**2 * bend)
     first, second = (values[1::2] - values[0]) / steps, (values[2::2] - values[1::2]) / steps
@@ -143,18 +146,13 @@ def _read(solved: Array, puts: Puts, steps: Array | None, scheme: Scheme) -> tup
     return found, share * np.abs(second - first) + rounding
 
 
-def _bend_at(log_boundary: Array, puts: Puts) -> Array:
-    """Spot² × gamma just above the boundary, where theta is zero."""
-    return 2 * np.abs(puts.rate - puts.dividend_yield * np.exp(log_boundary)) / puts.volatility**2
-
-
 def _settle(best: Array, error: Array, puts: Puts, unseen: tuple[Array, Array], rounding: float) -> None:
     """Decide which side of the boundary each spot is on, and count the chance of being wrong. Works in place."""
     error[LOG_BOUNDARY] = 2 * error[LOG_BOUNDARY] + unseen[1] + rounding
     gap, spot = puts.log_spot - best[LOG_BOUNDARY], np.exp(puts.log_spot)
     stopped = puts.stops & (gap <= 0)
     overlap = np.where(puts.stops, np.maximum(error[LOG_BOUNDARY] - np.abs(gap), 0.0), 0.0)
-    jump = np.where(overlap > 0, _bend_at(best[LOG_BOUNDARY], puts), 0.0)
+    jump = np.where(overlap > 0, puts.bend_at(best[LOG_BOUNDARY]), 0.0)
     size = np.exp(puts.growth) * np.maximum(spot, 1.0)
     sure = stopped & (overlap == 0)
     floor = np.where(sure, 1e-15, unseen[0] + rounding * size)

@@ -56,6 +56,10 @@ class Puts(NamedTuple):
         rates = self.rate, self.dividend_yield
         return np.log1p(1 / _perpetual_power(np.maximum(*rates), np.minimum(*rates), self.volatility))
 
+    def bend_at(self, log_boundary: Array) -> Array:
+        """Spot² × gamma just above the boundary, where theta is zero."""
+        return 2 * np.abs(self.rate - self.dividend_yield * np.exp(log_boundary)) / self.volatility**2
+
 
 def _perpetual_power(rate: Array, dividend_yield: Array, volatility: Array) -> Array:
     variance, tiny = volatility**2, 1e-300
