@@ -30,7 +30,7 @@ def _level(nodes: int) -> _Level:
 # Neighbours are close, so that their differences are not far above the error of the finer one.
 _LEVELS = [_level(nodes) for nodes in (3, 4, 5, 6, 7, 8, 10, 12, 15, 19, 24, 30, 38, 48, 60, 76, 96)]
 # The tolerances below which each level is not worth starting from.
-_TOO_COARSE_BELOW = (1e-4, 3e-6, 5e-7, 2e-7, 1e-7, 3e-8, 1e-8, 3e-9, 3e-11)
+_TOO_COARSE_BELOW = (1e-4, 3e-6, 3e-7, 3e-7, 3e-8, 3e-8, 1e-8, 3e-9, 3e-11)
 # The boundary nears the perpetual one exponentially, and is held still after this many e-folds.
 _SETTLED = 27.0
 
@@ -78,7 +78,7 @@ class IntegralScheme:
     least_levels = 3
     bump = 1e-4
     rounding = 1e-14
-    margin = 2.0
+    margin = 1.5
 
     def __init__(self, puts: Puts, tol: float, like: Puts) -> None:
         self.levels = range(sum(tol < limit for limit in _TOO_COARSE_BELOW), len(_LEVELS))
@@ -93,6 +93,8 @@ class IntegralScheme:
         # A boundary that starts below the strike has a knee, where the payoff's kink first reaches it. Polynomials
         # converge to that slowly and unevenly, so that several levels can share an error.
         self._knee = puts.log_start < 0
+        # Past a deviation of 1 the boundary does most of its moving early, between few nodes. Measured: see `estimate`.
+        self._tail_weight = (0.03 + 0.08 * np.maximum(puts.deviation - 1, 0.0)) / self._layer
         self._unresolved = np.zeros(len(puts.stops))
         self._depths: dict[int, Array] = {}
 
@@ -108,9 +110,9 @@ class IntegralScheme:
         change += 0.2 * before
         knee, spacing = self._knee[rows], self._width[rows] / _LEVELS[level].nodes
         error[VALUE] = (
-            np.where(knee, 0.57, 0.32) * change[VALUE]
-            + (0.48 * spacing + 0.73 * knee * self._layer[rows]) * change[SLOPE]
-            + 0.05 * spacing**2 * change[CURVATURE]
+            np.where(knee, 0.63, 0.28) * change[VALUE]
+            + (0.6 * spacing + 0.66 * knee * self._layer[rows]) * change[SLOPE]
+            + 0.13 * spacing**2 * change[CURVATURE]
         )
         return history[-1].copy(), error
 
@@ -156,8 +158,8 @@ class IntegralScheme:
         tail = np.abs((tables.to_series[-2:, :, None] * depths**2).sum(axis=1)).sum(axis=0) / depths[-1]
         gaps = np.where(guesses > 0, np.abs(depths - guesses), 0.0) * np.diff(tables.times, prepend=0.0)[:, None]
         # Both oscillate, so most of them averages out of the premium. The weights are measured: see `estimate`.
-        by_tail = 0.14 * np.abs(premium[0]) / self._layer[rows] * tail / nodes**2
-        return by_tail + 0.42 * self._knee[rows] * np.abs(premium[1]) * gaps.sum(axis=0) / nodes
+        by_tail = self._tail_weight[rows] * np.abs(premium[0]) * tail / nodes**2
+        return by_tail + 0.43 * self._knee[rows] * np.abs(premium[1]) * gaps.sum(axis=0) / nodes
 
     def log_boundary(self, row: int, level: int, times_left: Array) -> Array:
         """The boundary of a put that has been solved at this level."""
