@@ -28,7 +28,6 @@ class GridScheme:
     least_levels = 4
     bump = 2e-3
     rounding = 1e-13
-    margin = 1.25
 
     def __init__(self, puts: Puts, tol: float, like: Puts) -> None:
         self._truncation = _EDGE_SHARE * tol * np.minimum(like.deviation, 1.0)

@@ -78,7 +78,6 @@ class IntegralScheme:
     least_levels = 3
     bump = 1e-4
     rounding = 1e-14
-    margin = 1.5
 
     def __init__(self, puts: Puts, tol: float, like: Puts) -> None:
         self.levels = range(sum(tol < limit for limit in _TOO_COARSE_BELOW), len(_LEVELS))

@@ -15,6 +15,8 @@ VALUE, LOG_BOUNDARY, SLOPE, CURVATURE, THETA, VEGA, RHO = range(7)
 _SECONDS_PER_CALL = 0.1
 # A put is given up when dividing its error by this at each remaining level would not be enough.
 _BEST_GAIN = 12.0
+# Refinement aims this many times below the tolerance. Measured: an estimate that falls short seldom does so by more.
+_MARGIN = 1.5
 # With Greeks, refinement also goes on while the slope's error is above this multiple of the tolerance.
 _SLOPE_ALLOWANCE = 300.0
 
@@ -26,7 +28,6 @@ class Scheme(Protocol):
     least_levels: int
     bump: float  # The relative step for vega and rho.
     rounding: float  # Relative to the largest term in the value.
-    margin: float  # Refinement aims this many times below the tolerance, for the rare estimate that falls short.
 
     def __init__(self, puts: Puts, tol: float, like: Puts) -> None:
         """`like` are the puts before they were bumped, whose grids they share."""
@@ -84,7 +85,7 @@ def refine(
             results[:, rows], errors[:, rows], levels[rows] = best, error, level
             allowed = tol * np.maximum(np.exp(puts.log_spot), 1.0)
             met[rows] = (error[VALUE] <= allowed) & np.isfinite(error.sum(axis=0))
-            done = met[rows] & (scheme.margin * error[VALUE] <= allowed)
+            done = met[rows] & (_MARGIN * error[VALUE] <= allowed)
             if bumps is not None:
                 done = done & (np.minimum(error[SLOPE], slope_change) <= _SLOPE_ALLOWANCE * allowed)
             hopeless = error[VALUE] > allowed * _BEST_GAIN ** (scheme.levels[-1] - level)
