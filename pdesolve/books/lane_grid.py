@@ -17,7 +17,8 @@ CELLS, STEPS = 16, 5
 _WIDTH = 0.2
 # The share of the tolerance that cutting off the domain may cost.
 _EDGE_SHARE = 1e-3
-# The ratio of drift to diffusion across a cell above which central differences are distrusted.
+# The ratio of drift to diffusion across a cell above which central differences are distrusted. Derived: they can
+# ripple from a ratio of 1. Measured: up to this one, the estimates still hold.
 _RIPPLING = 4.0
 
 
@@ -27,7 +28,7 @@ class GridScheme:
     levels = range(9)
     least_levels = 4
     bump = 2e-3
-    rounding = 1e-13
+    rounding = 1e-13  # Derived: about a unit of rounding for each step of the finest grid.
 
     def __init__(self, puts: Puts, tol: float, like: Puts) -> None:
         self._truncation = _EDGE_SHARE * tol * np.minimum(like.deviation, 1.0)
@@ -59,11 +60,11 @@ class GridScheme:
         change, (before, last) = np.abs(changes[-1]), np.abs(np.diff(limits, axis=0))
         # Where drift outruns diffusion across a cell, the boundary's layer is unresolved and the order in doubt.
         peclet, past_coarsest = self._peclet[rows] / 2**level, level >= self.least_levels
-        # The boundary and the Greeks. One change can be small by chance, so the one before counts too: less if it
-        # involves the coarsest grid. Measured: these factors cover about 99% of their errors.
+        # The Greeks and the boundary. One change can be small by chance, so the one before counts too: less if it
+        # involves the coarsest grid. Measured: these factors cover 98.5% or more of each Greek's errors.
         error = np.maximum(1.7 * last, (0.2 if past_coarsest else 0.08) * before)
         error = np.maximum(error, np.where(peclet > 1, 0.2, 0.03) * change)
-        # The value. Measured: the weights are the tightest that covered 99.99% of 370,000 errors on levels 3 to 6.
+        # The value. Measured: the weights are fitted to cover 99.99% of 370,000 errors on levels 3 to 6.
         error[VALUE] = (
             np.where(self._puts.stops[rows], 0.33, 0.145) * last[VALUE]
             + 0.011 * past_coarsest * before[VALUE]
@@ -73,6 +74,8 @@ class GridScheme:
             + 0.0031 * self._layer[rows] * change[SLOPE]
             + 0.37 * self._pasting_error(limits[-1, LOG_BOUNDARY], level, rows)
         )
+        # Measured on 19,000 puts that drift to their boundary: their error can stall for a level or two.
+        error[VALUE] *= 1 + 2 * np.minimum(peclet, 1.0) ** 2
         # Far past a ratio of 1, a ripple that every level shares can spoil the Greeks, and in the end the value.
         error *= np.maximum(peclet / _RIPPLING, 1.0) ** 2
         error[SLOPE:, peclet > _RIPPLING] = np.inf
@@ -95,6 +98,7 @@ class GridScheme:
 
     def unseen(self, level: int, rows: Any) -> tuple[Array, Array]:
         cell, coarseness = self._cell[rows] / 2**level, self._coarseness[rows] / 2**level
+        # Measured: with a fifth of a cell, a spot taken to be past the boundary is so, or as good as on it.
         return self._truncation[rows], 0.2 * cell * np.minimum(coarseness, 1.0)
 
     def solve(self, level: int, rows: Any) -> Array:

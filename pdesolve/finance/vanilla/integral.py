@@ -29,7 +29,8 @@ def _level(nodes: int) -> _Level:
 
 # Neighbours are close, so that their differences are not far above the error of the finer one.
 _LEVELS = [_level(nodes) for nodes in (3, 4, 5, 6, 7, 8, 10, 12, 15, 19, 24, 30, 38, 48, 60, 76, 96)]
-# The tolerances below which each level is not worth starting from.
+# The tolerances below which each level is not worth starting from. Measured: a start from 6 nodes gives estimates
+# that fall short too often, and one from 8 gives loose ones, so neither is used.
 _TOO_COARSE_BELOW = (1e-4, 3e-6, 3e-7, 3e-7, 3e-8, 3e-8, 1e-8, 3e-9, 3e-11)
 # The boundary nears the perpetual one exponentially, and is held still after this many e-folds.
 _SETTLED = 27.0
@@ -72,12 +73,17 @@ def _transfer(level: int) -> Array:
     return _basis(level - 1, times, before.to_series) * (times >= before.times[0])[:, None]
 
 
+def _unevenness(level: int) -> float:
+    """The share of the allowance for a knee or a series' tail that is needed. Measured: it fades past 19 nodes."""
+    return min(19 / _LEVELS[level].nodes, 1.0) ** 2
+
+
 class IntegralScheme:
     """Solves the boundary's equation and integrates the premium. Each level starts from the one before."""
 
     least_levels = 3
     bump = 1e-4
-    rounding = 1e-14
+    rounding = 1e-14  # Derived: about a unit of rounding for each term of a quadrature.
 
     def __init__(self, puts: Puts, tol: float, like: Puts) -> None:
         self.levels = range(sum(tol < limit for limit in _TOO_COARSE_BELOW), len(_LEVELS))
@@ -102,15 +108,15 @@ class IntegralScheme:
 
     def estimate(self, history: Sequence[Array], level: int, rows: Any) -> tuple[Array, Array]:
         before, change = np.abs(np.diff(history, axis=0))
-        # The boundary and the Greeks. Measured: these factors cover about 99% of their errors.
+        # The boundary and the Greeks. Measured: these factors cover 98.7% or more of the errors of each.
         error = np.maximum(2.5 * change, 0.36 * before)
         # At a spot where the value's change passes through zero, its derivatives' do not. Measured: these weights and
-        # those of `_unresolved_error` are the tightest that covered 99.97% of 460,000 errors with 5 to 19 nodes.
+        # those of `_unresolved_error` are fitted to cover 99.97% of 460,000 errors with 5 to 19 nodes.
         change += 0.2 * before
         knee, spacing = self._knee[rows], self._width[rows] / _LEVELS[level].nodes
         error[VALUE] = (
             np.where(knee, 0.63, 0.28) * change[VALUE]
-            + (0.6 * spacing + 0.66 * knee * self._layer[rows]) * change[SLOPE]
+            + (0.6 * spacing + 0.66 * _unevenness(level) * knee * self._layer[rows]) * change[SLOPE]
             + 0.13 * spacing**2 * change[CURVATURE]
         )
         return history[-1].copy(), error
@@ -158,7 +164,8 @@ class IntegralScheme:
         gaps = np.where(guesses > 0, np.abs(depths - guesses), 0.0) * np.diff(tables.times, prepend=0.0)[:, None]
         # Both oscillate, so most of them averages out of the premium. The weights are measured: see `estimate`.
         by_tail = self._tail_weight[rows] * np.abs(premium[0]) * tail / nodes**2
-        return by_tail + 0.43 * self._knee[rows] * np.abs(premium[1]) * gaps.sum(axis=0) / nodes
+        by_gaps = 0.43 * self._knee[rows] * np.abs(premium[1]) * gaps.sum(axis=0) / nodes
+        return _unevenness(level) * (by_tail + by_gaps)
 
     def log_boundary(self, row: int, level: int, times_left: Array) -> Array:
         """The boundary of a put that has been solved at this level."""

@@ -1,7 +1,7 @@
 """The integral method for puts of strike 1, across lanes. docs/methods/integral.md has the equations.
 
 The boundary is held as its depth, log(start / boundary), at Chebyshev nodes in a power of the time to
-maturity. `start` is the boundary at maturity. Tables come from solvers/integral.py.
+maturity. `start` is the boundary at maturity. Tables come from integral.py.
 """
 
 import numpy as np
