@@ -61,7 +61,7 @@ class GridScheme:
         # Where drift outruns diffusion across a cell, the boundary's layer is unresolved and the order in doubt.
         peclet, past_coarsest = self._peclet[rows] / 2**level, level >= self.least_levels
         # The Greeks and the boundary. One change can be small by chance, so the one before counts too: less if it
-        # involves the coarsest grid. Measured: these factors cover 98.5% or more of each Greek's errors.
+        # involves the coarsest grid. Measured: these factors cover 98.4% or more of each Greek's errors.
         error = np.maximum(1.7 * last, (0.2 if past_coarsest else 0.08) * before)
         error = np.maximum(error, np.where(peclet > 1, 0.2, 0.03) * change)
         # The value. Measured: the weights are fitted to cover 99.99% of 370,000 errors on levels 3 to 6.

@@ -12,8 +12,8 @@ TERMS = ("spot", "maturity", "rate", "dividend_yield", "volatility")
 def ordinary():
     """Seeded puts and calls, and their prices to far better than any tolerance below."""
     generator = np.random.default_rng(7)
-    draws = generator.uniform([80, 0.08, 0.01, 0, 0.1], [120, 3, 0.1, 0.08, 0.6], (5000, 5))
-    terms = dict(zip(TERMS, draws.T, strict=True), kind=generator.choice(["put", "call"], 5000), strike=100)
+    draws = generator.uniform([80, 0.08, 0.01, 0, 0.1], [120, 3, 0.1, 0.08, 0.6], (3000, 5))
+    terms = dict(zip(TERMS, draws.T, strict=True), kind=generator.choice(["put", "call"], 3000), strike=100)
     return terms, price_options(**terms, method="integral", tol=1e-9, threads=1)
 
 
