@@ -10,7 +10,7 @@ from numpy.polynomial import chebyshev, legendre
 from pdesolve import kernels
 from pdesolve.core.arrays import Array
 from pdesolve.finance import vanilla
-from pdesolve.finance.vanilla.ladder import LOG_BOUNDARY
+from pdesolve.finance.vanilla.ladder import CURVATURE, SLOPE, VALUE
 from pdesolve.finance.vanilla.unit_puts import Puts
 
 
@@ -29,8 +29,9 @@ def _level(nodes: int) -> _Level:
 
 # Neighbours are close, so that their differences are not far above the error of the finer one.
 _LEVELS = [_level(nodes) for nodes in (3, 4, 5, 6, 7, 8, 10, 12, 15, 19, 24, 30, 38, 48, 60, 76, 96)]
-# The tolerances below which each level is not worth starting from.
-_TOO_COARSE_BELOW = (1e-4, 3e-6, 5e-7, 2e-7, 1e-7, 3e-8, 1e-8, 3e-9, 3e-11)
+# The tolerances below which each level is not worth starting from. Measured: a start from 6 nodes gives estimates
+# that fall short too often, and one from 8 gives loose ones, so neither is used.
+_TOO_COARSE_BELOW = (1e-4, 3e-6, 3e-7, 3e-7, 3e-8, 3e-8, 1e-8, 3e-9, 3e-11)
 # The boundary nears the perpetual one exponentially, and is held still after this many e-folds.
 _SETTLED = 27.0
 
@@ -72,12 +73,17 @@ def _transfer(level: int) -> Array:
     return _basis(level - 1, times, before.to_series) * (times >= before.times[0])[:, None]
 
 
+def _unevenness(level: int) -> float:
+    """The share of the allowance for a knee or a series' tail that is needed. Measured: it fades past 19 nodes."""
+    return min(19 / _LEVELS[level].nodes, 1.0) ** 2
+
+
 class IntegralScheme:
     """Solves the boundary's equation and integrates the premium. Each level starts from the one before."""
 
     least_levels = 3
     bump = 1e-4
-    rounding = 1e-14
+    rounding = 1e-14  # Derived: about a unit of rounding for each term of a quadrature.
 
     def __init__(self, puts: Puts, tol: float, like: Puts) -> None:
         self.levels = range(sum(tol < limit for limit in _TOO_COARSE_BELOW), len(_LEVELS))
@@ -87,20 +93,36 @@ class IntegralScheme:
         span = folds / np.maximum(decay, folds / puts.maturity)
         self._inputs = np.array([*puts[:5], puts.log_start, span, deepest])
         self._stops = puts.stops
-        self._sway = np.zeros(len(puts.stops))
+        self._width = np.minimum(puts.deviation, 1.0)
+        self._layer = np.where(puts.stops, np.minimum(self._width, deepest), self._width)
+        # A boundary that starts below the strike has a knee, where the payoff's kink first reaches it. Polynomials
+        # converge to that slowly and unevenly, so that several levels can share an error.
+        self._knee = puts.log_start < 0
+        # Past a deviation of 1 the boundary does most of its moving early, between few nodes. Measured: see `estimate`.
+        self._tail_weight = (0.03 + 0.08 * np.maximum(puts.deviation - 1, 0.0)) / self._layer
+        self._unresolved = np.zeros(len(puts.stops))
         self._depths: dict[int, Array] = {}
 
     def cost(self, level: int) -> float:
         return 1e-7 * _LEVELS[level].nodes * _LEVELS[level].points
 
     def estimate(self, history: Sequence[Array], level: int, rows: Any) -> tuple[Array, Array]:
-        oldest, older, last = history
-        error = np.maximum(1.25 * np.abs(last - older), 0.18 * np.abs(older - oldest))
-        error[LOG_BOUNDARY:] *= 2  # Only the value has `unseen` to catch a chance agreement.
-        return last.copy(), error
+        before, change = np.abs(np.diff(history, axis=0))
+        # The boundary and the Greeks. Measured: these factors cover 98.7% or more of the errors of each.
+        error = np.maximum(2.5 * change, 0.36 * before)
+        # At a spot where the value's change passes through zero, its derivatives' do not. Measured: these weights and
+        # those of `_unresolved_error` are fitted to cover 99.97% of 460,000 errors with 5 to 19 nodes.
+        change += 0.2 * before
+        knee, spacing = self._knee[rows], self._width[rows] / _LEVELS[level].nodes
+        error[VALUE] = (
+            np.where(knee, 0.63, 0.28) * change[VALUE]
+            + (0.6 * spacing + 0.66 * _unevenness(level) * knee * self._layer[rows]) * change[SLOPE]
+            + 0.13 * spacing**2 * change[CURVATURE]
+        )
+        return history[-1].copy(), error
 
     def unseen(self, level: int, rows: Any) -> tuple[Array, Array]:
-        return self._sway[rows], np.zeros(len(rows))
+        return self._unresolved[rows], np.zeros(len(rows))
 
     def sizes(self, level: int) -> dict[str, int]:
         return {"nodes": _LEVELS[level].nodes, "quadrature_points": _LEVELS[level].points}
@@ -128,13 +150,22 @@ class IntegralScheme:
         vanilla.premium_kernel.find_boundaries(inputs, depths, *tables[:3], sizes.enough, work)
         premium = np.empty((3, len(rows)))
         vanilla.premium_kernel.premiums(inputs, depths, tables.to_series, sizes.power, tables.price_rule, work, premium)
-        # Two levels' prices can agree by chance, but not their whole boundaries. Most of the gap averages out.
-        gaps = np.where(guesses > 0, np.abs(depths - guesses), 0.0) * np.diff(tables.times, prepend=0.0)[:, None]
-        self._sway[rows] = np.abs(premium[1]) * gaps.sum(axis=0) * (1.15 / sizes.nodes**2)
+        self._unresolved[rows] = self._unresolved_error(level, rows, depths, guesses, premium)
         if level not in self._depths:
             self._depths[level] = np.empty((sizes.nodes, len(self._stops)))
         self._depths[level][:, rows] = depths
         return premium, inputs[vanilla.premium_kernel.LOG_START] - depths[-1]
+
+    def _unresolved_error(self, level: int, rows: Any, depths: Array, guesses: Array, premium: Array) -> Array:
+        """What the boundary's own error may do to the value. Prices can agree by chance, but not whole boundaries."""
+        tables, nodes = _tables(level), _LEVELS[level].nodes
+        # The last two terms of the series, since one can vanish, and how far the boundary moved from the level before.
+        tail = np.abs((tables.to_series[-2:, :, None] * depths**2).sum(axis=1)).sum(axis=0) / depths[-1]
+        gaps = np.where(guesses > 0, np.abs(depths - guesses), 0.0) * np.diff(tables.times, prepend=0.0)[:, None]
+        # Both oscillate, so most of them averages out of the premium. The weights are measured: see `estimate`.
+        by_tail = self._tail_weight[rows] * np.abs(premium[0]) * tail / nodes**2
+        by_gaps = 0.43 * self._knee[rows] * np.abs(premium[1]) * gaps.sum(axis=0) / nodes
+        return _unevenness(level) * (by_tail + by_gaps)
 
     def log_boundary(self, row: int, level: int, times_left: Array) -> Array:
         """The boundary of a put that has been solved at this level."""

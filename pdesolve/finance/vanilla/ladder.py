@@ -8,12 +8,15 @@ import numpy as np
 from pdesolve.core.arrays import Array
 from pdesolve.finance.vanilla.unit_puts import Puts
 
-# The rows of a result. Without Greeks there are only the first two. SLOPE is spot × delta, CURVATURE is spot² × gamma.
+# The rows of a result. SLOPE is spot × delta, CURVATURE is spot² × gamma. Without Greeks a level has the first four,
+# since the value's error is judged by them, and only the first two are returned.
 VALUE, LOG_BOUNDARY, SLOPE, CURVATURE, THETA, VEGA, RHO = range(7)
 # The longest that one kernel call should take, so that an interrupt is seen.
 _SECONDS_PER_CALL = 0.1
 # A put is given up when dividing its error by this at each remaining level would not be enough.
 _BEST_GAIN = 12.0
+# Refinement aims this many times below the tolerance. Measured: an estimate that falls short seldom does so by more.
+_MARGIN = 1.5
 # With Greeks, refinement also goes on while the slope's error is above this multiple of the tolerance.
 _SLOPE_ALLOWANCE = 300.0
 
@@ -75,13 +78,14 @@ def refine(
             history = [*history[1 - scheme.least_levels :], found]
             if len(history) < scheme.least_levels:
                 continue
-            best, error = scheme.estimate(history, level, rows)
+            best, error = (part[: len(results)] for part in scheme.estimate(history, level, rows))
             error[VEGA:] += bump_errors
             slope_change = 0.0 if bumps is None else error[SLOPE].copy()
             _settle(best, error, puts, scheme.unseen(level, rows), scheme.rounding)
             results[:, rows], errors[:, rows], levels[rows] = best, error, level
             allowed = tol * np.maximum(np.exp(puts.log_spot), 1.0)
-            met[rows] = done = (error[VALUE] <= allowed) & np.isfinite(error.sum(axis=0))
+            met[rows] = (error[VALUE] <= allowed) & np.isfinite(error.sum(axis=0))
+            done = met[rows] & (_MARGIN * error[VALUE] <= allowed)
             if bumps is not None:
                 done = done & (np.minimum(error[SLOPE], slope_change) <= _SLOPE_ALLOWANCE * allowed)
             hopeless = error[VALUE] > allowed * _BEST_GAIN ** (scheme.levels[-1] - level)
@@ -128,40 +132,39 @@ def _read(solved: Array, puts: Puts, steps: Array | None, scheme: Scheme) -> tup
     log_boundary = np.where(puts.stops, solved[3], 0.0)
     stopped = puts.stops & (puts.log_spot <= log_boundary)
     values = np.where(stopped, -np.expm1(puts.log_spot), solved[0])
-    if steps is None:
-        return np.array([values[0], log_boundary[0]]), 0.0
     slope = np.where(stopped[0], -np.exp(puts.log_spot), solved[1, 0])
-    bend = np.where(stopped[0], _bend_at(log_boundary[0], puts), solved[2, 0])
+    bend = np.where(stopped[0], puts.bend_at(log_boundary[0]), solved[2, 0])
+    if steps is None:
+        return np.array([values[0], log_boundary[0], slope, bend]), 0.0
     carry = puts.rate * values[0] - (puts.rate - puts.dividend_yield) * slope
     theta = np.where(stopped[0], 0.0, carry - 0.5 * puts.volatility**2 * bend)
     first, second = (values[1::2] - values[0]) / steps, (values[2::2] - values[1::2]) / steps
     # The formula is of second order, unless the slope turns sharply or the boundary passes the spot.
     turning = np.abs(second - first) / (np.abs(first) * scheme.bump + 1e-300)
+    # Measured: with these shares the estimates cover over 99% of the errors of vega and of rho.
     share = np.clip(0.01 * turning, np.where(stopped[0] == stopped[2::2], 0.02, 1.0), 10.0)
     rounding = np.where(stopped[0] & stopped[2::2], 0.0, scheme.rounding * (np.abs(values[0]) + np.abs(slope)) / steps)
     found = np.array([values[0], log_boundary[0], slope, bend, theta, *(1.5 * first - 0.5 * second)])
     return found, share * np.abs(second - first) + rounding
 
 
-def _bend_at(log_boundary: Array, puts: Puts) -> Array:
-    """Spot² × gamma just above the boundary, where theta is zero."""
-    return 2 * np.abs(puts.rate - puts.dividend_yield * np.exp(log_boundary)) / puts.volatility**2
-
-
 def _settle(best: Array, error: Array, puts: Puts, unseen: tuple[Array, Array], rounding: float) -> None:
     """Decide which side of the boundary each spot is on, and count the chance of being wrong. Works in place."""
+    # Measured: the boundary converges less evenly than the value, and doubling keeps prices beside it covered.
     error[LOG_BOUNDARY] = 2 * error[LOG_BOUNDARY] + unseen[1] + rounding
     gap, spot = puts.log_spot - best[LOG_BOUNDARY], np.exp(puts.log_spot)
     stopped = puts.stops & (gap <= 0)
     overlap = np.where(puts.stops, np.maximum(error[LOG_BOUNDARY] - np.abs(gap), 0.0), 0.0)
-    jump = np.where(overlap > 0, _bend_at(best[LOG_BOUNDARY], puts), 0.0)
+    jump = np.where(overlap > 0, puts.bend_at(best[LOG_BOUNDARY]), 0.0)
     size = np.exp(puts.growth) * np.maximum(spot, 1.0)
     sure = stopped & (overlap == 0)
+    # Derived: the payoff is exact to a few units of rounding, and by smooth pasting the value leaves it as a parabola.
     floor = np.where(sure, 1e-15, unseen[0] + rounding * size)
     error[VALUE] = np.where(sure, 0.0, error[VALUE]) + overlap * np.minimum(0.5 * jump * overlap, 1.0) + floor
     least = np.where(puts.stops, np.maximum(1 - spot, 0.0), 0.0)
     best[VALUE] = np.where(stopped, least, np.maximum(best[VALUE], least))
     if len(best) > SLOPE:
+        # Derived: each derivative by the log spot divides an error by the width over which the value bends.
         width = np.minimum(puts.deviation, 1.0)
         error[SLOPE:] = np.where(sure, 0.0, error[SLOPE:])
         error[SLOPE] += jump * overlap + floor / width
