@@ -16,7 +16,6 @@ from pdesolve.accuracy.methods import GridMethod
 from pdesolve.accuracy.refinement import Refinement
 from pdesolve.core.answer import Answer
 from pdesolve.core.errors import AccuracyWarning, ConvergenceError, InputError, unknown_name
-from pdesolve.core.parameters import readings
 from pdesolve.core.problem import Method, Problem
 from pdesolve.equations.base import Equation
 from pdesolve.files.problem_file import read_grid
@@ -99,7 +98,7 @@ def solve(
             answer.stats.setdefault("scheme", plan.grid.scheme)
     for message in answer.warnings:
         warnings.warn(message, AccuracyWarning, stacklevel=2)
-    answer.notes = [*readings(problem), *answer.notes]
+    answer.notes = [*problem._readings(), *answer.notes]
     answer.stats.update(tol=target, seconds=time.perf_counter() - started)
     return Solution(problem, chosen.name, answer, settings)
 

@@ -13,7 +13,7 @@ from pdesolve.core.answer import Answer
 from pdesolve.core.charts import Chart
 from pdesolve.core.checked import Checked, Setting
 from pdesolve.core.errors import InputError
-from pdesolve.core.parameters import Range, range_of, settled
+from pdesolve.core.parameters import Range, range_of, readings, settled
 
 Marked = TypeVar("Marked", bound=Callable[..., Any])
 Plot = Callable[[Any, Answer], Chart | Sequence[Chart]]
@@ -151,7 +151,16 @@ class Problem(Checked):
 
     def with_params(self, **changes: Any) -> Self:
         """A checked copy with some parameters changed."""
-        return type(self)(**{**{name: getattr(self, name) for name in self.model_fields_set}, **changes})
+        given = {name: getattr(self, name) for name in self.model_fields_set}
+        return type(self)(**{**given, **self._dates(), **changes})
+
+    def _dates(self) -> dict[str, Any]:
+        """The parameters that were given as dates, in that form. Their fields hold years."""
+        return {}
+
+    def _readings(self) -> list[str]:
+        """Sentences for the output on how the parameters were read."""
+        return readings(self)
 
     @property
     def params(self) -> dict[str, Any]:

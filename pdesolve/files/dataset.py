@@ -43,6 +43,8 @@ def to_dataset(record: Record) -> xarray.Dataset:
         "stats": plain(answer.all_stats),
         "outputs": dict(problem.outputs),
     }
+    if dates := problem._dates():
+        described["dates"] = plain(dates)
     attributes = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,

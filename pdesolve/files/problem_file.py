@@ -5,6 +5,7 @@ import json
 import re
 import tomllib
 from collections.abc import Mapping
+from datetime import date
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -53,7 +54,7 @@ def toml_value(value: Any) -> str:
         return "{" + ", ".join(items) + "}"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(toml_value, value)) + "]"
-    return json.dumps(value, ensure_ascii=False)
+    return value.isoformat() if isinstance(value, date) else json.dumps(value, ensure_ascii=False)
 
 
 def parse_value(name: str, text: str, folder: Path = Path()) -> Any:
@@ -67,7 +68,7 @@ def parse_value(name: str, text: str, folder: Path = Path()) -> Any:
         return _anchored(tomllib.loads(f"value = {text}")["value"], folder)
     except (tomllib.TOMLDecodeError, RecursionError):
         raise InputError(
-            f"{name}: cannot read {text[:60]!r}. Write a list as '[[0.5, 2]]' and a table as "
+            f"{name}: cannot read {text[:60]!r}. Write a list as '[[0.5, 2]]' or '[[2025-06-20, 2]]' and a table as "
             "'{times = [0, 1], values = [2, 3]}'."
         ) from None
 

@@ -60,11 +60,12 @@ def is_built_in(model: type[Problem]) -> bool:
 def rebuild(model: type[Problem], attributes: Mapping[str, Any]) -> Problem:
     """The problem with the saved parameters. Those left to a default stay so, unless a default has changed."""
     params, given = json.loads(attributes["params"]), json.loads(attributes["given"])
-    for name, value in params.items():
+    dates = json.loads(attributes.get("dates", "{}"))
+    for name, value in [*params.items(), *dates.items()]:
         if isinstance(value, dict) and "file" in value:
             raise InputError(f"{name} refers to another file.")
     with suppress(InputError):
-        problem = model(**{name: params[name] for name in given})
+        problem = model(**{name: params[name] for name in given} | dates)
         rebuilt = plain(problem.params)
         if all(name in rebuilt and rebuilt[name] == value for name, value in params.items()):
             return problem

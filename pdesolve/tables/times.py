@@ -5,8 +5,9 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable
 from contextlib import suppress
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from functools import lru_cache
+from numbers import Real
 from typing import Any, TypeAlias
 
 from pdesolve.core.errors import InputError, unknown_name
@@ -24,9 +25,11 @@ _SPAN = re.compile(
 )
 _MONTHS = "january february march april may june july august september october november december"
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-_CLOCK_TIME = re.compile(r"(?:t|,? (?:at )?)\d\d?:[\d:.]+ ?(?:[ap]m)? ?(?:[a-z]{1,4}|[-+]\d\d:?\d\d)?$")
+_CLOCK_TIME = re.compile(r"(?:t|,? (?:at |@ )?)\d\d?:[\d:.]+ ?(?:[ap]m)? ?(?:[a-z]{1,4}|[-+]\d\d:?\d\d)?$")
 # Markets look decades ahead, and their records go back to the 1980s.
 _FIRST_YEAR_OF_TWO_DIGITS = 1980
+# A spreadsheet's numbers for 1980 and 2080, counted from its day 0.
+_SERIALS, _DAY_ZERO = (29_221, 65_746), date(1899, 12, 30)
 
 
 def parse_tenor(cell: Any) -> float | None:
@@ -58,7 +61,7 @@ def date_orders(cells: Iterable[Any], orders: frozenset[str] = ORDERS) -> frozen
 
 def parse_date(cell: Any, orders: Collection[str] = ORDERS) -> date:
     """The date in a cell, without any time of day. It must be the same under all of `orders` that fit it."""
-    if isinstance(cell, date):
+    if isinstance(cell, date) and cell == cell:  # pandas' missing date is a date that differs from itself.
         return cell.date() if isinstance(cell, datetime) else cell
     readings, shown = _readings(str(cell)), repr(str(cell).strip()[:40])
     found = sorted({day for order, day in readings.items() if not order or order in orders})
@@ -77,6 +80,22 @@ def parse_time(cell: Any, orders: Collection[str] = ORDERS) -> Time:
         raise InputError(f"{str(cell).strip()[:40]!r} is not a time. Give years, a tenor such as 3M, or a date.")
     tenor = parse_tenor(cell)
     return parse_date(cell, orders) if tenor is None else tenor
+
+
+def as_dated(cell: Any) -> Any:
+    """The date that a number such as 20250307 or a spreadsheet's 45723 stands for, or else the cell as it is.
+
+    Only for where a date is expected: no time in years is so large.
+    """
+    if getattr(getattr(cell, "dtype", None), "kind", "") == "M":
+        return cell.astype("datetime64[D]").item()
+    is_digits = isinstance(cell, str) and re.fullmatch(r" *\d{5,8}(\.\d+)? *", cell, re.ASCII)
+    number: Any = float(cell) if is_digits else cell
+    if not (is_digits or isinstance(cell, Real)) or not _SERIALS[0] <= number < 1e8:
+        return cell
+    if number < _SERIALS[1]:
+        return _DAY_ZERO + timedelta(int(number))
+    return _readings(str(int(number))).get("", cell)
 
 
 def day_count_named(name: Any) -> str:

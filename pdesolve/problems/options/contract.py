@@ -1,23 +1,23 @@
 """The terms that the options share: the market, the maturity and when exercise is allowed."""
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
-from pdesolve import InputError, Problem, parameter
+from pdesolve import InputError, parameter
 from pdesolve.finance.curves import Curve
-from pdesolve.finance.dates import regular_dates
+from pdesolve.finance.dates import Date, Dated, DayCount, regular_dates
 from pdesolve.limits import MAX_DATES, MAX_DIVIDENDS
 from pdesolve.units import MONEY, RATE, VOLATILITY, YEARS
 
 
-class OptionProblem(Problem):
+class OptionProblem(Dated):
     """An option on one stock."""
 
     spot: float = parameter(100.0, "stock price today", MONEY, at_least=0)
     strike: Curve = parameter(100.0, "strike", MONEY, at_least=0)
-    maturity: float = parameter(1.0, "time to expiry", YEARS, at_least=0)
+    maturity: float = parameter(1.0, "time to expiry, or its date", YEARS, at_least=0)
     rate: Curve = parameter(0.05, "interest rate, continuously compounded", RATE)
     dividend_yield: Curve = parameter(0.0, "continuous dividend yield", RATE)
     volatility: Curve = parameter(0.2, "volatility of the stock", VOLATILITY, at_least=0)
@@ -25,6 +25,8 @@ class OptionProblem(Problem):
     exercise_times: list[float] | None = parameter(None, "Bermudan dates, besides the maturity", YEARS, at_least=0)
     exercise_per_year: float | None = parameter(None, "Bermudan dates a year, besides the maturity", above=0)
     exercise_from: float = parameter(0.0, "earliest time of exercise", YEARS, at_least=0)
+    valuation_date: Date | None = parameter(None, "today's date; with it, any time may be given as a date")
+    day_count: DayCount = parameter("actual/365", "how the years between dates are counted")
 
     def check(self) -> None:
         given = [name for name in ("exercise_times", "exercise_per_year") if getattr(self, name) is not None]
@@ -55,6 +57,8 @@ class OptionProblem(Problem):
 
 class PutOrCall(OptionProblem):
     """A put or a call, on a stock that may pay dividends."""
+
+    _schedules: ClassVar[tuple[str, ...]] = ("dividends", "proportional_dividends")
 
     kind: Literal["put", "call"] = parameter("put", "the right to sell or to buy")
     dividends: list[tuple[float, float]] = parameter([], "cash dividends, each [time, amount]", at_least=0)
