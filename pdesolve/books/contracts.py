@@ -1,17 +1,22 @@
 """A book's inputs: broadcast against each other, and checked row by row."""
 
 import math
+from datetime import date
 from decimal import Decimal
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from pdesolve.books.market import CURVES, DIVIDENDS, Market, is_curve
 from pdesolve.core.arrays import Array
 from pdesolve.core.errors import InputError, unknown_name
 from pdesolve.core.parameters import Range, range_of
+from pdesolve.finance.dates import CALENDAR, Calendar
 from pdesolve.finance.vanilla.options import Options
+from pdesolve.limits import MAX_YEARS
 from pdesolve.problems.options.contract import OptionProblem
+from pdesolve.tables.times import as_dated, date_orders, is_time, parse_time
 
 OK = "ok"
 MAX_ROWS = 50_000_000
@@ -20,9 +25,18 @@ _CHOICES = {"kind": ("put", "call"), "exercise": ("european", "american")}
 
 
 class Contracts:
-    """Flat columns of one length, and the shape that results take. Ranges are those of american-option."""
+    """Flat columns of one length, and the shape that results take. Ranges are those of american-option.
+
+    `market` has any curves and dividends that the rows share, and `notes` says how those and any dates were read.
+    """
 
     def __init__(self, **given: Any) -> None:
+        dating = {name: given.pop(name) for name in CALENDAR}
+        shared = {name: paid for name in DIVIDENDS if (paid := given.pop(name)) is not None}
+        shared |= {name: given[name] for name in CURVES if is_curve(given[name])}
+        given |= {name: 0.0 for name in CURVES if name in shared}
+        calendar = Calendar(**dating)
+        given["maturity"], lapses = _in_years(given["maturity"], calendar)
         arrays = {name: _words(name, x) if name in _CHOICES else _numbers(name, x) for name, x in given.items()}
         try:
             self.shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
@@ -36,11 +50,21 @@ class Contracts:
                 "Check their shapes, or price the book in parts."
             )
         self.columns = {name: np.broadcast_to(array, self.shape).reshape(-1) for name, array in arrays.items()}
+        self._lapses = None if lapses is None else np.broadcast_to(lapses, self.shape).reshape(-1)
+        self.market, self.notes = None, [calendar.reading] if calendar.today else []
+        if shared:
+            maturity = arrays["maturity"]
+            self.market = Market(shared | dating, float(maturity.max(where=maturity <= MAX_YEARS, initial=0.0)))
+            said = " ".join(self.market.notes)
+            self.notes = [note for note in self.notes if note not in said] + self.market.notes
 
     def read(self, part: slice) -> tuple[Options, "Faults"]:
         """Some rows, and what is wrong with any of them."""
         columns = {name: column[part] for name, column in self.columns.items()}
         faults = Faults(len(columns["spot"]))
+        if self._lapses is not None:
+            for row in np.flatnonzero(lapses := self._lapses[part]):
+                faults.add(row, lapses[row])
         for name, column in columns.items():
             if name in _CHOICES:
                 columns[name] = _check_choice(name, column, faults)
@@ -76,9 +100,46 @@ def _as_array(name: str, given: Any) -> Any:
 
 def _words(name: str, given: Any) -> Any:
     words = _as_array(name, given).astype(str, copy=False)
-    if words.ndim == 0 and words.item() not in _CHOICES[name]:
+    if words.ndim:
+        return words
+    if (word := _spelled(name, words.item())) not in _CHOICES[name]:
         raise unknown_name(name, words.item(), _CHOICES[name])
-    return words
+    return np.array(word)
+
+
+def _spelled(name: str, word: str) -> str:
+    """Call and C as call."""
+    return next((choice for choice in _CHOICES[name] if word.strip().lower() in (choice, choice[0])), word)
+
+
+def _in_years(given: Any, calendar: Calendar) -> tuple[Any, Any]:
+    """The maturities with years for their tenors and dates, and if there are such, why any entry has no years."""
+    array = _as_array("maturity", given)
+    if array.dtype.kind not in "MOU":
+        return given, None
+    if array.dtype.kind == "M":
+        array = array.astype("datetime64[D]")
+    entries = np.asarray(given, dtype=object) if array.dtype.kind == "U" else array.astype(object)
+    entries = np.where(given.mask, None, entries) if isinstance(given, np.ma.MaskedArray) else entries
+    written = dict.fromkeys(entry for entry in entries.flat if isinstance(entry, str | date | np.datetime64))
+    cells = {entry: as_dated(entry) for entry in written if entry == entry}
+    orders, years, lapses = date_orders(cells.values()), {}, {}
+    for entry, cell in cells.items():
+        if is_time(cell):
+            try:
+                time = parse_time(cell, orders)
+            except InputError as error:
+                raise InputError(f"maturity: {error}") from None
+            try:
+                years[entry] = calendar.years("maturity", time) if isinstance(time, date) else time
+            except InputError as error:
+                if calendar.today is None:
+                    raise
+                years[entry], lapses[entry] = math.nan, str(error)
+    if not years:
+        return given, None
+    why = np.frompyfunc(lambda entry: lapses.get(entry, ""), 1, 1)(entries) if lapses else None
+    return np.frompyfunc(lambda entry: years.get(entry, entry), 1, 1)(entries), why
 
 
 def _numbers(name: str, given: Any) -> Array:
@@ -90,7 +151,7 @@ def _numbers(name: str, given: Any) -> Array:
         if array.dtype.kind in "mM" or not usable.any():
             raise InputError(
                 f"{name} must be a number or an array of numbers; got {entries.flat[0]!r:.60}. "
-                "Times are in years. For a curve, use pdesolve.solve."
+                "Times are in years, or dates. Only rate, dividend_yield and volatility may be curves."
             )
         array = np.where(usable, entries, np.nan)
     numbers = array.astype(float, copy=False)
@@ -102,8 +163,11 @@ def _check_choice(name: str, words: Any, faults: Faults) -> Any:
     if words.strides == (0,) and words[0] in _CHOICES[name]:
         return np.full(len(words), words[0] == marked)
     chosen = words == marked
-    for row in np.flatnonzero(~chosen & (words != unmarked)):
-        faults.add(row, f"{name} must be {unmarked!r} or {marked!r}; got {str(words[row])!r}.")
+    for word in np.unique(words[~chosen & (words != unmarked)]).tolist():
+        rows = words == word
+        chosen[rows] = (spelled := _spelled(name, word)) == marked
+        for row in np.flatnonzero(rows) if spelled not in _CHOICES[name] else ():
+            faults.add(row, f"{name} must be {unmarked!r} or {marked!r}; got {word!r}.")
     return chosen
 
 

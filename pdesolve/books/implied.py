@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pdesolve.books.contracts import Contracts, Faults
+from pdesolve.books.market import Market
 from pdesolve.books.pricing import warn_of_faults
 from pdesolve.books.routing import Priced, checked_method
 from pdesolve.books.threads import Proceed, checked_threads, in_parts
@@ -32,12 +34,15 @@ class ImpliedVolatility:
         The volatility and an estimate of its absolute error, which is about the price's error over vega.
     ok, status
         Whether each row has a volatility, and "ok" or the reason why not. A row that has none holds NaN.
+    notes
+        How any curves and dates were read.
     """
 
     volatility: Array
     error: Array
     ok: Any
     status: Any
+    notes: tuple[str, ...] = ()
 
 
 def implied_volatility(
@@ -46,10 +51,14 @@ def implied_volatility(
     kind: ArrayLike = "put",
     spot: ArrayLike,
     strike: ArrayLike,
-    maturity: ArrayLike,
-    rate: ArrayLike,
-    dividend_yield: ArrayLike = 0.0,
+    maturity: Any,
+    rate: Any,
+    dividend_yield: Any = 0.0,
     exercise: ArrayLike = "american",
+    dividends: Any = None,
+    proportional_dividends: Any = None,
+    valuation_date: date | str | None = None,
+    day_count: str = "actual/365",
     method: str = "integral",
     tol: float = 1e-6,
     threads: int | None = None,
@@ -72,22 +81,27 @@ def implied_volatility(
     """
     method, tol, threads = checked_method(method), checked_tol(tol), checked_threads(threads)
     market = {"price": price, "spot": spot, "rate": rate, "dividend_yield": dividend_yield, "volatility": 0.0}
-    contracts = Contracts(kind=kind, strike=strike, maturity=maturity, exercise=exercise, **market)
+    market |= {"dividends": dividends, "proportional_dividends": proportional_dividends}
+    terms = {"kind": kind, "strike": strike, "maturity": maturity, "exercise": exercise}
+    contracts = Contracts(**terms, **market, valuation_date=valuation_date, day_count=day_count)
     found, outcome = np.empty((2, contracts.count)), Faults(contracts.count)
 
     def invert(part: slice, proceed: Proceed) -> None:
         options, faults = contracts.read(part)
-        found[:, part] = _Inversion(options, contracts.columns["price"][part], faults, method, tol, proceed).solve()
+        quotes = contracts.columns["price"][part]
+        found[:, part] = _Inversion(options, contracts.market, quotes, faults, method, tol, proceed).solve()
         outcome.copy_in(part, faults)
 
     in_parts(invert, contracts.count, threads)
     warn_of_faults(outcome, "given a volatility")
-    return ImpliedVolatility(*(array.reshape(contracts.shape) for array in (*found, outcome.ok, outcome.status)))
+    volatility, error, ok, status = (array.reshape(contracts.shape) for array in (*found, outcome.ok, outcome.status))
+    return ImpliedVolatility(volatility, error, ok, status, tuple(contracts.notes))
 
 
 @dataclass(frozen=True)
 class _Inversion:
     options: Options
+    market: Market | None
     quotes: Array
     faults: Faults
     method: str
@@ -116,7 +130,7 @@ class _Inversion:
         """The model's price less the quote, and its error."""
         options = self.options.take(rows)._replace(volatility=volatility + np.zeros(len(rows)))
         faults = Faults(len(rows))
-        priced = Priced(options, faults, self.method, self.tol, False, self.proceed)
+        priced = Priced(options, self.market, faults, self.method, self.tol, False, self.proceed)
         for failed in np.flatnonzero(~faults.ok):
             self.faults.add(rows[failed], f"At volatility {options.volatility[failed]:.3g}: {faults.status[failed]}")
         return priced.results[0] - self.quotes[rows], priced.errors[0]

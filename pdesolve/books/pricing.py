@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,8 @@ class Book:
         Whether each row was priced, and "ok" or the reason why not. A row that was not holds NaN.
     method
         The method that priced each row, or "" if none did.
+    notes
+        How any curves and dates were read.
     """
 
     results: dict[str, Array]
@@ -48,6 +51,7 @@ class Book:
     ok: Any
     status: Any
     method: Any
+    notes: tuple[str, ...] = ()
 
     price = _result("price", "The value today.")
     delta = _result("delta", "The derivative by the spot.")
@@ -70,22 +74,29 @@ def price_options(
     kind: ArrayLike = "put",
     spot: ArrayLike,
     strike: ArrayLike,
-    maturity: ArrayLike,
-    rate: ArrayLike,
-    dividend_yield: ArrayLike = 0.0,
-    volatility: ArrayLike,
+    maturity: Any,
+    rate: Any,
+    dividend_yield: Any = 0.0,
+    volatility: Any,
     exercise: ArrayLike = "american",
+    dividends: Any = None,
+    proportional_dividends: Any = None,
+    valuation_date: date | str | None = None,
+    day_count: str = "actual/365",
     method: str = "pde",
     tol: float = 1e-6,
     greeks: bool = False,
     threads: int | None = None,
 ) -> Book:
-    """Price puts and calls with constant coefficients, each to an accuracy.
+    """Price puts and calls, each to an accuracy.
 
     Parameters
     ----------
     kind, spot, strike, maturity, rate, dividend_yield, volatility, exercise
         As for american-option, but arrays that broadcast. `exercise` is "american" or "european".
+        `maturity` may hold dates. `rate`, `dividend_yield` and `volatility` may each be one curve for all rows.
+    dividends, proportional_dividends, valuation_date, day_count
+        As for american-option, and shared by all rows.
     method
         "pde" or "integral". Rows that `integral` does not apply to go to `pde`.
     tol
@@ -115,14 +126,16 @@ def price_options(
     if not isinstance(greeks, bool | np.bool_):
         raise InputError(f"greeks must be True or False; got {greeks!r}.")
     market = {"spot": spot, "rate": rate, "dividend_yield": dividend_yield, "volatility": volatility}
-    contracts = Contracts(kind=kind, strike=strike, maturity=maturity, exercise=exercise, **market)
+    market |= {"dividends": dividends, "proportional_dividends": proportional_dividends}
+    terms = {"kind": kind, "strike": strike, "maturity": maturity, "exercise": exercise}
+    contracts = Contracts(**terms, **market, valuation_date=valuation_date, day_count=day_count)
     names = RESULTS if greeks else RESULTS[:1]
     results, errors = np.empty((2, len(names), contracts.count))
     outcome, methods = Faults(contracts.count), np.empty(contracts.count, dtype=np.int8)
 
     def price(part: slice, proceed: Proceed) -> None:
         options, faults = contracts.read(part)
-        priced = Priced(options, faults, method, tol, greeks, proceed)
+        priced = Priced(options, contracts.market, faults, method, tol, greeks, proceed)
         results[:, part], errors[:, part], methods[part] = (
             priced.results,
             priced.errors,
@@ -139,6 +152,7 @@ def price_options(
         outcome.ok.reshape(shape),
         outcome.status.reshape(shape),
         _METHOD_NAMES[methods].reshape(shape),
+        tuple(contracts.notes),
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from pdesolve.books.contracts import Faults
 from pdesolve.books.lane_grid import GridScheme
+from pdesolve.books.market import Market
 from pdesolve.books.threads import Proceed
 from pdesolve.core.errors import ConvergenceError, InputError, unknown_name
 from pdesolve.finance.vanilla.integral import IntegralScheme
@@ -34,23 +35,28 @@ class Priced:
         The rows that method pde priced.
     """
 
-    def __init__(self, options: Options, faults: Faults, method: str, tol: float, greeks: bool, go: Proceed) -> None:
+    def __init__(
+        self, options: Options, market: Market | None, faults: Faults, method: str, tol: float, greeks: bool, go: Proceed
+    ) -> None:
+        general = np.zeros(len(faults.ok), dtype=bool)
+        if market is not None:
+            options, general = market.flattened(options, greeks)
         self._options, self._faults, self._tol, self._greeks, self._proceed = options, faults, tol, greeks, go
         self._names = RESULTS if greeks else RESULTS[:1]
         self.results, self.errors = np.full((2, len(self._names), len(faults.ok)), np.nan)
         with np.errstate(all="ignore"):
-            certain = faults.ok & options.certain
-            band = faults.ok & ~certain & banded(options)
-            self.by_pde = band | (options.volatility == 0) | (method == "pde")
+            certain = faults.ok & ~general & options.certain
+            apart = faults.ok & ~certain & (general | banded(options))
+            self.by_pde = apart | (options.volatility == 0) | (method == "pde")
             if certain.any():
                 self._put(certain, *certain_values(options.take(certain)))
-            for row in self._across_lanes(method, np.flatnonzero(faults.ok & ~certain & ~band)):
+            for row in self._across_lanes(method, np.flatnonzero(faults.ok & ~certain & ~apart)):
                 if method == "pde":
                     self._alone(row)
                 else:
                     self._refuse(row)
-        for row in np.flatnonzero(band):
-            self._alone(row)
+        for row in np.flatnonzero(apart):
+            self._alone(row, **market.params if market and general[row] else {})
 
     def _put(self, rows: Any, results: Any, errors: Any) -> None:
         self.results[:, rows], self.errors[:, rows] = results[: len(self._names)], errors[: len(self._names)]
@@ -66,14 +72,14 @@ class Priced:
         self._put(selection, *from_puts(options, puts, refined))
         return rows[~refined.met]
 
-    def _alone(self, row: Any) -> None:
+    def _alone(self, row: Any, **shared: Any) -> None:
         """Hand one row to the general solver."""
         self._proceed()
         call, american, *numbers = (column[row].item() for column in self._options)
         terms = dict(zip(Options._fields[2:], numbers, strict=True))
         terms.update(kind="call" if call else "put", exercise="american" if american else "european")
         try:
-            solution = solve(problem("american-option", **terms), method="pde", tol=self._tol)
+            solution = solve(problem("american-option", **terms | shared), method="pde", tol=self._tol)
         except (ConvergenceError, InputError) as error:
             self._refuse(row, str(error))
         else:

@@ -143,7 +143,8 @@ class Quoted(Curve):
         return interpret(self.quotes, self.terms, Setting())
 
     @cached_property
-    def _table(self) -> Table:
+    def table(self) -> Table:
+        """The instantaneous values that the quotes stand for."""
         return Table(self._reading.times, self._reading.values, self._reading.shape)
 
     @property
@@ -157,10 +158,10 @@ class Quoted(Curve):
         return Quoted(self.quotes, self.terms, setting)
 
     def __call__(self, time: ArrayLike) -> Any:
-        return self._table(time)
+        return self.table(time)
 
     def breaks(self, horizon: float) -> Array:
-        return self._table.breaks(horizon)
+        return self.table.breaks(horizon)
 
     def spec(self) -> dict[str, Any]:
         return deepcopy(self._reading.spec)

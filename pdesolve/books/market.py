@@ -1,0 +1,92 @@
+"""The curves and dividends that a book's rows share, and which rows they take out of the vector lanes."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pdesolve.core.arrays import Array
+from pdesolve.finance.curves import Curve, Function, Quoted
+from pdesolve.finance.vanilla.options import Options
+from pdesolve.problems.options.american_option import AmericanOption
+from pdesolve.problems.options.dividends import schedule
+
+CURVES = ("rate", "dividend_yield", "volatility")
+DIVIDENDS = ("dividends", "proportional_dividends")
+
+
+def is_curve(given: Any) -> bool:
+    return isinstance(given, Mapping) or callable(given)
+
+
+class Market:
+    """Shared terms, checked as those of an american-option that lasts to the book's last maturity.
+
+    Attributes
+    ----------
+    params
+        The terms with their dates counted and their quotes converted, for the general solver.
+    notes
+        How they were read.
+    """
+
+    def __init__(self, shared: Mapping[str, Any], horizon: float) -> None:
+        option = AmericanOption(maturity=horizon, **shared)
+        curves = {name: getattr(option, name) for name in CURVES if name in shared}
+        self._curves = {name: curve.table if isinstance(curve, Quoted) else curve for name, curve in curves.items()}
+        self._horizon = horizon
+        self._first_dividend = min(
+            (paid.time for paid in schedule(option.dividends, option.proportional_dividends, horizon)), default=math.inf
+        )
+        self.params = self._curves | {name: getattr(option, name) for name in DIVIDENDS}
+        self.notes = option._readings()
+
+    def flattened(self, options: Options, greeks: bool) -> tuple[Options, Any]:
+        """The options with constants for the curves, and the rows for which that is not exact.
+
+        It is exact until a curve first changes. Without early exercise the price depends only on the mean rates and
+        the mean variance, though theta and vega do not.
+        """
+        maturity = np.where(np.isfinite(options.maturity), options.maturity, 0.0).clip(0.0, self._horizon)
+        steady = maturity <= min(map(self._steady_until, self._curves.values()), default=math.inf)
+        means = {name: _mean(curve, maturity, 1 + (name == "volatility")) for name, curve in self._curves.items()}
+        never_early = options.call & (self._range("rate", options)[0] >= 0)
+        never_early &= self._range("dividend_yield", options)[1] <= 0
+        is_exact = not greeks and not any(isinstance(curve, Function) for curve in self._curves.values())
+        averaged = ~steady & (~options.american | never_early) & is_exact
+        general = ~(steady | averaged) | (self._first_dividend <= maturity * (1 + 1e-9))
+        constants = {name: np.where(steady, self._curves[name](0.0), mean) for name, mean in means.items()}
+        return options._replace(american=options.american & (steady | general), **constants), general
+
+    def _range(self, name: str, options: Options) -> tuple[Any, Any]:
+        if name not in self._curves:
+            return getattr(options, name), getattr(options, name)
+        extremes = self._curves[name].extremes(self._horizon)
+        return min(extremes), max(extremes)
+
+    def _steady_until(self, curve: Curve) -> float:
+        if isinstance(curve, Function):
+            return 0.0
+        knots = np.concatenate([[0.0], curve.breaks(self._horizon), [self._horizon]])
+        changed = curve(0.5 * (knots[:-1] + knots[1:])) != curve(0.0)
+        return float(knots[np.argmax(changed)]) if changed.any() else math.inf
+
+
+class _Power(Curve):
+    def __init__(self, curve: Curve, power: int) -> None:
+        self._curve, self._power = curve, power
+
+    def __call__(self, time: Any) -> Any:
+        return self._curve(time) ** self._power
+
+    def breaks(self, horizon: float) -> Array:
+        return self._curve.breaks(horizon)
+
+    def spec(self) -> Any:
+        return self._curve.spec(), self._power
+
+
+def _mean(curve: Curve, maturity: Array, power: int) -> Array:
+    """The mean up to each maturity, or with `power` 2 the root of the mean square."""
+    return (_Power(curve, power).integral(maturity) / np.where(maturity > 0, maturity, 1.0)) ** (1 / power)
