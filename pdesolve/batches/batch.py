@@ -7,10 +7,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pdesolve.batches.job import ProblemLike, make_job
+from pdesolve.batches.job import Job, ProblemLike, make_job
 from pdesolve.batches.result import BatchResult
 from pdesolve.batches.running import Run
-from pdesolve.batches.sources import file_source, memory_source
+from pdesolve.batches.sources import Choices, Source, file_source, memory_source
 from pdesolve.solving import GridLike
 
 
@@ -25,6 +25,7 @@ def batch(
     grid: GridLike = None,
     results: str | Sequence[str] | None = None,
     keep: Collection[str] = (),
+    columns: Mapping[str, str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
@@ -42,7 +43,7 @@ def batch(
         hold where a row gives none.
     rows
         A .csv, .tsv or .xlsx file, a DataFrame, a mapping of columns, or a list of mappings. Columns named
-        after parameters are read, and the others are passed through.
+        after parameters are read, as are the usual ones of option chains, and the others are passed through.
     output
         A .csv, .tsv or .xlsx file. Rows are then streamed to disk, and the same call resumes after a kill.
     params
@@ -53,6 +54,8 @@ def batch(
         The results wanted. By default all; for plain options, the price and the Greeks.
     keep
         Columns to pass through unread, although they look like parameters.
+    columns
+        The parameter that each of some headings stands for, with any unit, as in {"Vola": "volatility (%)"}.
     decimal, encoding, sheet
         For a file that does not show them: "point" or "comma", a name such as "cp1251", a sheet's name.
     european
@@ -82,11 +85,17 @@ def batch(
     """
     job = make_job(problem, params, method, tol, grid, results, prefers_book=True)
     run = Run(output, european, workers, scheduler, progress)
-    to_workbook = output is not None and Path(output).suffix.lower() == ".xlsx"
-    if isinstance(rows, str | PathLike):
-        source = file_source(job, rows, keep, european, to_workbook, decimal=decimal, encoding=encoding, sheet=sheet)
-    else:
-        source = memory_source(job, rows, keep, to_workbook)
+    source = open_source(job, rows, run, keep, columns, decimal=decimal, encoding=encoding, sheet=sheet)
     result = BatchResult()
     run(job, source, result)
     return result
+
+
+def open_source(
+    job: Job, rows: Any, run: Run, keep: Collection[str], columns: Mapping[str, str] | None, **options: Any
+) -> Source:
+    choices = Choices([keep] if isinstance(keep, str) else keep, columns or {})
+    to_workbook = run.output is not None and Path(run.output).suffix.lower() == ".xlsx"
+    if isinstance(rows, str | PathLike):
+        return file_source(job, rows, choices, run.european, to_workbook, **options)
+    return memory_source(job, rows, choices, to_workbook)

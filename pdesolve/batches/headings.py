@@ -1,10 +1,17 @@
 """Which columns give parameters, and which are the user's own."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from difflib import SequenceMatcher
 
+from pdesolve.batches.chains.cells import reading
+from pdesolve.batches.chains.terms import Terms
+from pdesolve.batches.chains.vocabulary import bare
+from pdesolve.batches.job import Job
+from pdesolve.batches.matching import Matching
+from pdesolve.batches.sheet import Match, Sheet
 from pdesolve.core.errors import InputError, unknown_name
-from pdesolve.core.problem import Problem
+from pdesolve.finance.dates import CALENDAR
 from pdesolve.tables.columns import Column, letters
 from pdesolve.tables.table import only_column
 
@@ -28,26 +35,64 @@ _INNOCENT = ("date", "name", "note", "state", "trade", "rating")
 
 
 def match_columns(
-    model: type[Problem], columns: Sequence[Column], keep: Collection[str], source: str
-) -> dict[str, Column]:
-    """The column of each parameter that has one. A column that looks like a missing parameter is refused."""
-    for name in keep:
-        if not any(column.called(name) for column in columns):
-            raise unknown_name(f"column to keep in {source}", name, [column.heading for column in columns])
-    candidates = [column for column in columns if not column.called(*keep)]
-    matched = {name: column for name in model.model_fields if (column := only_column(candidates, [name], source))}
-    for column in candidates:
-        if column not in matched.values() and (meant := _meant(column, list(model.model_fields), matched)):
-            raise InputError(
-                f"{source}, column {column.label}: {model.name} has no such parameter. Did you mean {meant!r}? "
-                f"Rename the column, or if it is your own, pass it through with --keep {column.label}."
-            )
-    if not matched:
+    job: Job, sheet: Sheet, keep: Collection[str], mapped: Mapping[str, str], is_stacked: bool = False
+) -> Matching:
+    """The column of each parameter that has one. All columns that look like missing parameters are refused at once."""
+    found = Matching(job, sheet, {column.index for name in keep for column in sheet.named(name, "keep")})
+    columns = _mapped(job, sheet, mapped, found.kept)
+    found.mapped = set(columns)
+    free = [column for column in found.unused() if column.index not in {c.index for c in columns.values()}]
+    for name in job.parameters:
+        if name not in columns and (column := only_column(free, [name], sheet.name)):
+            # In bequest_years the last word is no unit.
+            columns[name] = column if letters(column.name) == letters(name) else replace(column, unit="")
+    for name, column in columns.items():
+        is_plain = not job.is_option or name in CALENDAR
+        found.matches[name] = Match(column) if is_plain else reading(job, sheet, name, column, name not in found.mapped)
+    terms = Terms(job, sheet, found) if job.is_option else None
+    if terms:
+        terms.recognise(is_stacked)
+    names = [name for name in job.model.model_fields if not (job.is_option and name in CALENDAR)]
+    settled = {*found.matches, *found.facts, *found.overruled, *found.needless, *set(names) - set(job.parameters)}
+    for column in found.unused():
+        if meant := _meant(bare(column), names, settled):
+            unit = "days" if job.is_option and meant == "maturity" and sheet.numbers(column) else ""
+            found.doubt(column, meant, f"{job.model.name} has no such parameter.", unit)
+    if terms:
+        terms.doubt_the_rest()
+    found.check()
+    if not found.matches:
         raise InputError(
-            f"{source} has no column for a parameter of {model.name}; its columns are "
-            f"{', '.join(column.label for column in columns[:12])}. Name them from: {', '.join(model.model_fields)}."
+            f"{sheet.name} has no column for a parameter of {job.model.name}; its columns are "
+            f"{', '.join(column.label for column in sheet.columns[:12])}. Name them, or map them with "
+            f"--map HEADING=parameter, from: {', '.join(job.parameters)}."
         )
-    return matched
+    found.matches = dict(sorted(found.matches.items(), key=lambda item: item[1].column.index))
+    return found
+
+
+def _mapped(job: Job, sheet: Sheet, mapped: Mapping[str, str], kept: Collection[int]) -> dict[str, Column]:
+    """The columns that the user has named. A parameter may have a unit after it, as in a heading."""
+    if not isinstance(mapped, Mapping):
+        raise InputError(f'columns must map headings to parameters, as in {{"Vol": "volatility"}}; got {mapped!r}.')
+    columns: dict[str, Column] = {}
+    for heading, text in mapped.items():
+        column, *others = sheet.named(str(heading), "map")
+        target = Column.from_heading(0, str(text))
+        name = next((name for name in job.parameters if target.called(name)), None)
+        if name is None:
+            raise unknown_name(f"parameter for column {column.label}", text, job.parameters)
+        if others:
+            raise InputError(
+                f"{sheet.name} has several columns {heading!r}. Map one by its number, {column.index + 1}."
+            )
+        if name in columns:
+            raise InputError(f"Columns {columns[name].label} and {column.label} are both mapped to {name}. Map one.")
+        if column.index in kept:
+            raise InputError(f"Column {column.label} is both kept and mapped. Do one of the two.")
+        has_unit = target.unit and letters(target.name) == letters(name)
+        columns[name] = replace(column, unit=target.unit) if has_unit else bare(column)
+    return columns
 
 
 def _meant(column: Column, names: Sequence[str], matched: Collection[str]) -> str | None:

@@ -1,10 +1,12 @@
 """What every row of a run shares, and solving some rows."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import date
 from functools import cached_property
 from os import PathLike, fspath
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,8 +16,10 @@ from pdesolve.batches.values import ParameterType
 from pdesolve.core.errors import ConvergenceError, InputError, unknown_name
 from pdesolve.core.problem import Problem
 from pdesolve.files.problem_file import read_problem_file
+from pdesolve.finance.dates import CALENDAR, Calendar
 from pdesolve.grids.spec import Grid
 from pdesolve.problems import registry
+from pdesolve.problems.options.contract import OptionProblem
 
 ProblemLike: TypeAlias = str | PathLike[str] | Problem | type[Problem]
 
@@ -71,6 +75,18 @@ class Job:
     results: tuple[str, ...] | None
     by_book: bool
 
+    # Parameters whose defaults will not do.
+    required: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    def parameters(self) -> list[str]:
+        """Those that a row may give."""
+        return list(self.model.model_fields)
+
+    @property
+    def is_option(self) -> bool:
+        return issubclass(self.model, OptionProblem)
+
     def is_plain(self, params: Mapping[str, Any]) -> bool:
         """Whether `price_options` takes the option with these parameters."""
         if not self.by_book:
@@ -78,18 +94,18 @@ class Job:
         defaults = self._defaults
         for name, value in {**self.params, **params}.items():
             if name in _BOOK_NUMBERS:
-                if type(value) not in (float, int):
+                if type(value) not in (float, int) and not (name == "maturity" and type(value) is date):
                     return False
             elif name in _BOOK_WORDS:
                 if type(value) is not str or value not in _BOOK_WORDS[name]:
                     return False
-            elif type(value) is not type(defaults[name]) or value != defaults[name]:
+            elif name not in CALENDAR and (type(value) is not type(defaults[name]) or value != defaults[name]):
                 return False
         return True
 
     def is_all_plain(self, varying: Sequence[str]) -> bool:
         """Whether rows that vary only these parameters are, as a rule, plain options."""
-        return self.is_plain({}) and set(varying) <= {*_BOOK_NUMBERS, *_BOOK_WORDS}
+        return self.is_plain({}) and set(varying) <= {*_BOOK_NUMBERS, *_BOOK_WORDS, *CALENDAR}
 
     def solve(self, rows: Sequence[Mapping[str, Any] | None]) -> Solved:
         """Solve each row that is not None. No row's failure is raised."""
@@ -109,10 +125,15 @@ class Job:
 
     def _price_book(self, rows: Mapping[int, Mapping[str, Any]], solved: Solved) -> None:
         shared, method = self._defaults | self.params, self.method or "pde"
-        columns = {
+        columns: dict[str, Any] = {
             name: np.array([params.get(name, shared[name]) for params in rows.values()])
             for name in (*_BOOK_NUMBERS, *_BOOK_WORDS)
         }
+        if columns["maturity"].dtype == object:
+            columns["maturity"] = np.full(len(rows), np.nan)
+            for place, params in enumerate(rows.values()):
+                with suppress(InputError):
+                    columns["maturity"][place] = years_to_maturity(shared | dict(params))
         tol = self.tol or self.model.methods()[method].tol
         book = pdesolve.price_options(**columns, method=method, tol=tol, greeks=self.results != ("price",), threads=1)
         priced = np.array(list(rows))[book.ok].tolist()
@@ -140,6 +161,13 @@ class Job:
                     solved.put(name, [row], [float(value)], [float(solution.errors[name])])
 
 
+def years_to_maturity(params: Mapping[str, Any]) -> float:
+    maturity = params["maturity"]
+    if not isinstance(maturity, date):
+        return maturity
+    return Calendar(**{name: params[name] for name in CALENDAR if name in params}).years("maturity", maturity)
+
+
 def make_job(
     problem: ProblemLike,
     params: Mapping[str, Any] | None,
@@ -160,7 +188,7 @@ def make_job(
         problem, shared, method = stored.problem, stored.params, method or stored.method
         tol, grid = stored.tol if tol is None else tol, stored.grid if grid is None else grid
     if isinstance(problem, Problem):
-        shared = {name: value for name, value in problem if name in problem.model_fields_set}
+        shared = {name: value for name, value in problem if name in problem.model_fields_set} | problem._dates()
         problem = type(problem)
     model = registry.problem_class(fspath(problem)) if isinstance(problem, str | PathLike) else problem
     if not (isinstance(model, type) and issubclass(model, Problem)):

@@ -1,31 +1,43 @@
 """The rows of a batch, from a file or from memory."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from pdesolve.batches.chains.sides import Sides, find_sides
+from pdesolve.batches.chains.vocabulary import USUAL
 from pdesolve.batches.headings import match_columns
 from pdesolve.batches.job import Job, Row
+from pdesolve.batches.matching import Matching
+from pdesolve.batches.sheet import Match, Sheet
 from pdesolve.batches.totals import with_total_flagged
 from pdesolve.batches.values import ParameterType
 from pdesolve.core.errors import InputError
 from pdesolve.files.plain import plain
 from pdesolve.files.problem_file import toml_value
+from pdesolve.finance.dates import CALENDAR
 from pdesolve.tables import Table
-from pdesolve.tables.columns import Column, letters
+from pdesolve.tables.columns import Column
 from pdesolve.tables.echo import Echo, echoes
 from pdesolve.tables.numbers import Cell, parse_number, respelled
 from pdesolve.tables.sheets import formatted_date, workbook_text
 from pdesolve.tables.table import MISSING, column_power, too_many_cells
+from pdesolve.tables.text import Record
+
+# Cboe writes 0 for a volatility that it could not find, and Yahoo 0.00001.
+_PLACEHOLDER_VOLATILITY = 1e-4
 
 
 @dataclass(frozen=True)
 class Source:
-    """Rows to solve. `varying` maps the parameters that they give to their places in `header`."""
+    """Rows to solve. `varying` maps the parameters that they give to their places in `header`.
+
+    `facts` are the parameters that a title gives for all of them.
+    """
 
     header: list[str]
     rows: Iterator[Row]
@@ -33,6 +45,15 @@ class Source:
     varying: dict[str, int]
     notes: list[str]
     path: Path | None = None
+    facts: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The columns to pass through unread, and the parameter that each of some others gives."""
+
+    keep: Collection[str]
+    mapped: Mapping[str, str]
 
 
 @dataclass(frozen=True)
@@ -41,48 +62,67 @@ class _Input:
 
     kind: ParameterType
     column: Column
+    convert: Callable[[Any], Any] | None
     number: Callable[[Cell], float]
     respell: Callable[[str], str] | None = None
 
+    @classmethod
+    def of(cls, kind: ParameterType, match: Match, number: Callable[[Cell], float], respell: Any = None) -> "_Input":
+        in_years = number if match.per_year == 1 else lambda cell: number(cell) / match.per_year
+        return cls(kind, match.column, match.convert, in_years, respell)
+
 
 def file_source(
-    job: Job, path: str | PathLike[str], keep: Collection[str], european: bool, to_workbook: bool, **options: Any
+    job: Job, path: str | PathLike[str], choices: Choices, european: bool, to_workbook: bool, **options: Any
 ) -> Source:
-    table = Table(path, job.model.model_fields, **options)
-    kinds = _kinds(job, table.columns, keep, str(path))
-    count = table.survey([column for kind, column in kinds if kind.takes_numbers])
+    table = _opened(job, path, choices, options)
+    sheet = Sheet(str(path), table.columns, table.rows, table.title)
+    if sides := _sides(job, sheet, choices):
+        table = table.reshaped(sides.columns, sides.stacked)
+        sheet = Sheet(str(path), table.columns, table.rows, table.title)
+    found = match_columns(job, sheet, choices.keep, choices.mapped, bool(sides))
+    kinds = _kinds(job, found)
+    numeric = [match.column for kind, match in kinds if kind.takes_numbers and match.has_numbers]
+    count = table.survey(numeric)
     inputs, wanted = [], "," if european else "."
-    for kind, column in kinds:
-        if not kind.takes_numbers:
-            inputs.append(_Input(kind, column, parse_number))
+    for kind, match in kinds:
+        if match.column not in numeric:
+            inputs.append(_Input.of(kind, match, partial(_number_in_memory, power=0)))
             continue
-        mark = table.decimal(column)
+        mark = table.decimal(match.column)
         respell = (
             partial(respelled, decimal=mark, wanted=wanted) if mark and mark != wanted and not to_workbook else None
         )
-        inputs.append(_Input(kind, column, table.number_reader(column), respell))
-    rows = _rows(job, inputs, table.columns, table.rows(), table.path.parent)
-    if found := echoes(table, [column for kind, column in kinds if kind.takes_numbers], to_workbook):
-        rows = (_echoed(row, found) for row in rows)
-    source = _source(job, inputs, table.columns, rows, count, str(path), to_workbook)
+        inputs.append(_Input.of(kind, match, table.number_reader(match.column), respell))
+    rows = _rows(found, inputs, table.rows(), table.path.parent)
+    if echoed := echoes(table, numeric, to_workbook):
+        rows = (_echoed(row, echoed) for row in rows)
+    source = _source(found, rows, count, sides, to_workbook)
     return replace(source, notes=table.notes + source.notes, path=table.path)
 
 
-def memory_source(job: Job, data: Any, keep: Collection[str], to_workbook: bool) -> Source:
+def memory_source(job: Job, data: Any, choices: Choices, to_workbook: bool) -> Source:
     """Rows from a DataFrame, a mapping of columns, or mappings with one row each."""
     by_name = _as_columns(data)
-    columns = [Column.from_heading(index, str(name)) for index, name in enumerate(by_name)]
-    inputs = []
-    for kind, column in _kinds(job, columns, keep, "rows"):
-        power = column_power(column, "rows") if kind.takes_numbers else 0
-        inputs.append(_Input(kind, column, partial(_number_in_memory, power=power)))
-    records = enumerate(([_blank_if_missing(cell) for cell in row] for row in zip(*by_name.values(), strict=True)), 1)
+
+    def records() -> Iterator[Record]:
+        return enumerate(([*map(_blank_if_missing, row)] for row in zip(*by_name.values(), strict=True)), 1)
+
+    sheet = Sheet("rows", [Column.from_heading(index, str(name)) for index, name in enumerate(by_name)], records)
+    count = len(next(iter(by_name.values())))
+    if sides := _sides(job, sheet, choices):
+        sheet = Sheet("rows", sides.columns, lambda: sides.stacked(records()))
+        count = sum(1 for _ in sheet.rows())
+    found, inputs = match_columns(job, sheet, choices.keep, choices.mapped, bool(sides)), []
+    for kind, match in _kinds(job, found):
+        power = column_power(match.column, "rows") if kind.takes_numbers and match.has_numbers else 0
+        inputs.append(_Input.of(kind, match, partial(_number_in_memory, power=power)))
 
     def shown(cell: Any) -> Any:
         return formatted_date(cell) if to_workbook and isinstance(cell, date) else as_cell(cell)
 
-    rows = (row._replace(cells=[*map(shown, row.cells)]) for row in _rows(job, inputs, columns, records, Path()))
-    return _source(job, inputs, columns, rows, len(next(iter(by_name.values()))), "rows", to_workbook)
+    rows = (row._replace(cells=[*map(shown, row.cells)]) for row in _rows(found, inputs, sheet.rows(), Path()))
+    return _source(found, rows, count, sides, to_workbook)
 
 
 def as_cell(value: Any) -> Any:
@@ -91,44 +131,55 @@ def as_cell(value: Any) -> Any:
     return toml_value(value) if isinstance(value, list | dict) else value
 
 
-def _kinds(job: Job, columns: Sequence[Column], keep: Collection[str], name: str) -> list[tuple[ParameterType, Column]]:
-    matched = match_columns(job.model, columns, [keep] if isinstance(keep, str) else keep, name)
-    return [
-        # In bequest_years the last word is no unit.
-        (ParameterType(job.model, key), column if letters(column.name) == letters(key) else replace(column, unit=""))
-        for key, column in sorted(matched.items(), key=lambda item: item[1].index)
-    ]
+def _opened(job: Job, path: str | PathLike[str], choices: Choices, options: dict[str, Any]) -> Table:
+    """The parameters' own names show the header best. Other names for them count only where those are too few."""
+    names = [name for name in job.parameters if not (job.is_option and name in CALENDAR)]
+    table = Table(path, [*names, *map(str, choices.mapped)], **options)
+    if job.is_option and sum(column.called(*names) for column in table.columns) < 2:
+        usual = [heading for name in names for heading in USUAL.get(name, ())]
+        return Table(path, [*names, *map(str, choices.mapped), *usual], **options)
+    return table
 
 
-def _source(
-    job: Job,
-    inputs: list[_Input],
-    columns: Sequence[Column],
-    rows: Iterator[Row],
-    count: int,
-    name: str,
-    to_workbook: bool,
-) -> Source:
+def _sides(job: Job, sheet: Sheet, choices: Choices) -> Sides | None:
+    has_kinds = job.is_option and "kind" in job.parameters
+    return find_sides(job, sheet, [*choices.keep, *map(str, choices.mapped)]) if has_kinds else None
+
+
+def _kinds(job: Job, found: Matching) -> list[tuple[ParameterType, Match]]:
+    return [(ParameterType(job.model, name), match) for name, match in found.matches.items()]
+
+
+def _source(found: Matching, rows: Iterator[Row], count: int, sides: Sides | None, to_workbook: bool) -> Source:
+    job, columns = found.job, found.sheet.columns
     if not count:
-        raise InputError(f"{name} has no row under its header. Add one for each problem to solve.")
-    varying = {given.kind.name: given.column.index for given in inputs}
+        raise InputError(f"{found.sheet.name} has no row under its header. Add one for each problem to solve.")
+    varying = {name: column.index for name, column in found.columns().items()}
     own = [column.heading for column in columns if column.index not in varying.values() and column.heading]
+    unset = {key: declared for key, declared in job.model.model_fields.items() if found.lacks(key)}
     defaults = [
-        f"{key} = {as_cell(field.default)}"
-        for key, field in job.model.model_fields.items()
-        if key not in varying and key not in job.params and not field.is_required() and field.default not in (None, [])
+        f"{key} = {as_cell(declared.default)}"
+        for key, declared in unset.items()
+        if not declared.is_required() and declared.default not in (None, [])
+        if not (key == "day_count" and "valuation_date" in unset)
     ]
-    lists = {
-        "Parameters from columns": list(varying),
-        "Given for all rows, so used only in empty cells": [key for key in job.params if key in varying],
-        "Left at their defaults": defaults,
-        "Your own columns": own,
-    }
+    lists = found.notes() | {"Left at their defaults": defaults, "Your own columns": own}
     notes = [f"{title}: {', '.join(items)}." for title, items in lists.items() if items]
+    if sides:
+        notes.insert(0, f"Calls and puts stand side by side, so each {' and each '.join(sides.places)} gets a row.")
     rows = with_total_flagged(rows, count, set(varying.values()))
+    if "volatility" in varying and job.is_option and not found.matches["volatility"].column.called("volatility"):
+        rows = map(_with_placeholder_doubted, rows)
     if to_workbook:
         rows = (_fitted(row, columns) for row in rows)
-    return Source([column.heading for column in columns], rows, count, varying, notes)
+    return Source([column.heading for column in columns], rows, count, varying, notes, facts=found.facts)
+
+
+def _with_placeholder_doubted(row: Row) -> Row:
+    volatility = row.params.get("volatility")
+    if isinstance(volatility, float) and volatility <= _PLACEHOLDER_VOLATILITY:
+        return row._replace(doubt=f"The volatility is {volatility:g}, which a chain shows where it has none.")
+    return row
 
 
 def _echoed(row: Row, found: Mapping[int, Echo]) -> Row:
@@ -147,9 +198,8 @@ def _fitted(row: Row, columns: Sequence[Column]) -> Row:
     return row._replace(remark=" ".join([row.remark, *losses]).strip()) if losses else row
 
 
-def _rows(
-    job: Job, inputs: list[_Input], columns: Sequence[Column], records: Iterable[tuple[int, list[Any]]], folder: Path
-) -> Iterator[Row]:
+def _rows(found: Matching, inputs: list[_Input], records: Iterable[Record], folder: Path) -> Iterator[Row]:
+    job, columns, facts = found.job, found.sheet.columns, found.facts
     width = len(columns)
     for number, cells in records:
         if len(cells) > width:
@@ -157,7 +207,7 @@ def _rows(
             joined = [*cells[: width - 1], ", ".join(map(str, cells[width - 1 :]))]
             yield Row(joined, {}, f"row {number}: {too_many_cells(cells, columns)}")
             continue
-        params, failure = {}, ""
+        params, failure = facts.copy(), ""
         remarks = ["The row has fewer cells than the header."] if cells[-1] is MISSING else []
         for given in inputs:
             cell = cells[given.column.index]
@@ -165,7 +215,9 @@ def _rows(
                 if isinstance(cell, str) and not cell.strip():
                     remarks += _allow_empty(job, given.kind)
                     continue
-                params[given.kind.name] = given.kind.read(cell, given.number, folder)
+                params[given.kind.name] = given.kind.read(
+                    given.convert(cell) if given.convert else cell, given.number, folder
+                )
                 if given.respell and isinstance(cell, str):
                     cells[given.column.index] = given.respell(cell)
             except InputError as error:
@@ -178,8 +230,8 @@ def _allow_empty(job: Job, kind: ParameterType) -> list[str]:
     default = kind.field.default
     if kind.name in job.params or default in (None, [], (), "none"):
         return []
-    if default == 0:
-        return [f"{kind.name} is empty, and taken as {default:g}."]
+    if default == 0 or kind.name == "day_count":
+        return [f"{kind.name} is empty, and taken as {default if isinstance(default, str) else 0}."]
     raise InputError(f"the cell is empty. Fill it, or give {kind.name} a value for all rows.")
 
 

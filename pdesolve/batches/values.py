@@ -1,6 +1,7 @@
 """Turning a cell, or a value of a sweep, into the value of a parameter."""
 
 from collections.abc import Callable, Mapping
+from datetime import date
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -14,11 +15,15 @@ from pdesolve.core.parameters import range_of, settled
 from pdesolve.core.problem import Problem
 from pdesolve.files.problem_file import parse_value
 from pdesolve.finance.curves import Curve
+from pdesolve.finance.dates import Dated, as_date, time_parameters
+from pdesolve.tables import read_schedule
 from pdesolve.tables.columns import plain_name
 from pdesolve.tables.numbers import Cell, Uncalculated, is_number, parse_number
+from pdesolve.tables.times import as_dated, day_count_named, parse_time
 
-_TRUTHS = {"yes": True, "y": True, "1": True, "true": True, "no": False, "n": False, "0": False, "false": False}
+TRUTHS = {"yes": True, "y": True, "1": True, "true": True, "no": False, "n": False, "0": False, "false": False}
 _MOST_FILES_HELD = 64
+_CALENDAR: dict[str, Callable[[Any], Any]] = {"valuation_date": as_date, "day_count": day_count_named}
 
 
 class ParameterType:
@@ -35,11 +40,14 @@ class ParameterType:
         self._kinds = {kind for kind in kinds if get_origin(kind) is not Literal} - {NoneType}
         self._kinds |= {type(choice) for choice in self.choices if not isinstance(choice, str)}
         self.takes_none = NoneType in kinds
+        self._is_time = name in time_parameters(model) and float in self._kinds
+        self._is_schedule = issubclass(model, Dated) and name in model._schedules
+        self._from_word = _CALENDAR.get(name) if issubclass(model, Dated) else None
         self._files: dict[str, Any] = {}
 
     @property
     def takes_numbers(self) -> bool:
-        return not self._kinds <= {str, bool}
+        return not self._kinds <= {str, bool, date}
 
     @property
     def takes_truth(self) -> bool:
@@ -49,12 +57,16 @@ class ParameterType:
         """The value in a cell that is not empty. Files that it names are relative to `folder`."""
         if isinstance(cell, Uncalculated):
             raise InputError(cell.fault)
+        if self._from_word:
+            return self._from_word(cell)
         if isinstance(cell, bool) or not isinstance(cell, str | int | float):
             return self.loaded(cell)
         if self.takes_numbers:
             try:
                 value = number(cell)
             except InputError:
+                if self._is_time and not is_number(cell):
+                    return parse_time(cell)
                 if is_number(cell) or not self._may_be_text(str(cell)):
                     raise
             else:
@@ -63,7 +75,9 @@ class ParameterType:
 
     def loaded(self, value: Any) -> Any:
         """The value with any file read, once and here, so that workers need not see the file."""
-        if isinstance(value, np.ndarray | np.generic):
+        if self._is_time and isinstance(value, date | np.datetime64):
+            return as_date(value)
+        if isinstance(value, np.ndarray | np.generic) and value.dtype.kind != "M":
             return value.tolist()
         if isinstance(value, Curve) and value.constant is not None:
             return value.constant
@@ -74,7 +88,8 @@ class ParameterType:
             if len(self._files) == _MOST_FILES_HELD:
                 self._files.clear()
             try:
-                self._files[key] = TypeAdapter(self._annotation).validate_python(value)
+                validate = TypeAdapter(self._annotation).validate_python
+                self._files[key] = read_schedule(**value) if self._is_schedule else validate(value)
             except ValidationError as error:
                 causes = [found["ctx"]["error"] for found in error.errors() if found["type"] == "value_error"]
                 raise InputError(f"{self.name}: {causes[0] if causes else 'it cannot come from a file.'}") from None
@@ -82,13 +97,20 @@ class ParameterType:
 
     def checked(self, value: Any) -> Any:
         """A value that all rows share, refused if it is wrong whatever the other parameters are."""
-        value = self.loaded(value)
-        if isinstance(value, str):
-            value = self.read(value)
+        value = self.loaded(as_dated(value) if self._is_time else value)
+        if isinstance(value, str) or (self._from_word and value is not None):
+            value = self.named(value)
         if isinstance(value, int | float):
             range_of(self.field).check(self.name, parse_number(float(value)), 1.0)
         settled(value, Setting(self.name, range_of(self.field).unit))
         return value
+
+    def named(self, given: Any) -> Any:
+        """As `read`, for a value that stands in no table. Its error names the parameter."""
+        try:
+            return self.read(given)
+        except InputError as error:
+            raise InputError(str(error) if self.name in str(error) else f"{self.name}: {error}") from None
 
     def _may_be_text(self, text: str) -> bool:
         is_word = parse_value(self.name, text) == text.strip()
@@ -104,8 +126,8 @@ class ParameterType:
             return matches[0]
         if str in self._kinds:
             return text
-        if bool in self._kinds and word in _TRUTHS:
-            return _TRUTHS[word]
+        if bool in self._kinds and word in TRUTHS:
+            return TRUTHS[word]
         value = parse_value(self.name, text, folder)
         if isinstance(value, str) and self.choices and not self._kinds:
             raise unknown_name(self.name, text, self._words.values())

@@ -119,8 +119,9 @@ def _in_years(given: Any, calendar: Calendar) -> tuple[Any, Any]:
         return given, None
     if array.dtype.kind == "M":
         array = array.astype("datetime64[D]")
-    entries = np.asarray(given, dtype=object) if array.dtype.kind == "U" else array.astype(object)
-    entries = np.where(given.mask, None, entries) if isinstance(given, np.ma.MaskedArray) else entries
+    entries = np.array(given, dtype=object) if array.dtype.kind == "U" else array.astype(object)
+    if isinstance(given, np.ma.MaskedArray):
+        entries[np.ma.getmaskarray(given)] = None
     written = dict.fromkeys(entry for entry in entries.flat if isinstance(entry, str | date | np.datetime64))
     cells = {entry: as_dated(entry) for entry in written if entry == entry}
     orders, years, lapses = date_orders(cells.values()), {}, {}

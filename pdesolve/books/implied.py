@@ -144,7 +144,8 @@ class _Inversion:
             )
         excess, error = self._excess(0.0, rows)
         for row, least in zip(rows[excess > error], (excess + self.quotes[rows])[excess > error], strict=True):
-            self.faults.add(row, f"price is {self.quotes[row]:.8g}, below the least possible value, {least:.8g}.")
+            fault = f"price is {self.quotes[row]:.8g}, below the least possible value, {least:.8g}."
+            self.faults.add(row, f"{fault} Check it against the spot, rate and dividends.")
         for row in rows[np.abs(excess) <= error]:
             self.faults.add(row, "price equals the value at zero volatility, so it does not determine a volatility.")
         rows = np.flatnonzero(self.faults.ok)

@@ -36,7 +36,14 @@ class Priced:
     """
 
     def __init__(
-        self, options: Options, market: Market | None, faults: Faults, method: str, tol: float, greeks: bool, go: Proceed
+        self,
+        options: Options,
+        market: Market | None,
+        faults: Faults,
+        method: str,
+        tol: float,
+        greeks: bool,
+        go: Proceed,
     ) -> None:
         general = np.zeros(len(faults.ok), dtype=bool)
         if market is not None:

@@ -23,6 +23,7 @@ _COMMANDS = {
     "plot": "plot:plot",
     "export": "plot:export",
     "batch": "batch:batch",
+    "implied": "implied:implied",
     "sweep": "sweep:sweep",
     "converge": "converge:converge",
     "validate": "validate:validate",

@@ -84,7 +84,7 @@ def _parameter_value(model: type[Problem], name: str, text: str) -> Any:
         return True
     if kind.takes_numbers or (kind.takes_none and text.strip().lower() == "none"):
         return flag_value(name, text)
-    return kind.read(text)
+    return kind.named(text)
 
 
 def flag_value(name: str, text: str) -> Any:

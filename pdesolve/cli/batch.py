@@ -12,6 +12,7 @@ from cyclopts import Parameter
 
 from pdesolve.cli.arguments import GridOption, MethodOption, ParameterFlags, ProblemArgument, TolOption, request
 from pdesolve.cli.output import DONE, FAILED
+from pdesolve.core.errors import InputError
 
 if TYPE_CHECKING:
     from pdesolve.batches.result import BatchResult
@@ -24,6 +25,23 @@ ResultsOption = Annotated[str | None, Parameter(help="The results wanted, such a
 EuropeanOption = Annotated[bool, Parameter(help="Write semicolons and decimal commas.")]
 WorkersOption = Annotated[int | None, Parameter(help="How many cores to use. By default all.")]
 SchedulerOption = Annotated[str | None, Parameter(help="The address of a Dask scheduler to solve on.")]
+KeepOption = Annotated[
+    list[str] | None, Parameter(help="A column of your own that looks like a parameter. Repeat it for several.")
+]
+MapOption = Annotated[
+    list[str] | None,
+    Parameter(
+        name="--map", help='HEADING=parameter, with any unit, as in "Vola=volatility (%)". Repeat it for several.'
+    ),
+]
+DecimalOption = Annotated[
+    Literal["point", "comma"] | None,
+    Parameter(help="The decimal mark, for numbers such as 1,234 where the file does not show it."),
+]
+EncodingOption = Annotated[
+    str | None, Parameter(help="The file's encoding, such as cp1251, if it is neither Unicode nor Windows-1252.")
+]
+SheetOption = Annotated[str | None, Parameter(help="The sheet of a workbook.")]
 
 
 def batch(
@@ -36,10 +54,11 @@ def batch(
     tol: TolOption = None,
     grid: GridOption = None,
     results: ResultsOption = None,
-    keep: list[str] | None = None,
-    decimal: Literal["point", "comma"] | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
+    keep: KeepOption = None,
+    mapped: MapOption = None,
+    decimal: DecimalOption = None,
+    encoding: EncodingOption = None,
+    sheet: SheetOption = None,
     european: EuropeanOption = False,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
@@ -51,14 +70,6 @@ def batch(
     ----------
     file
         A .csv, .tsv or .xlsx file, with a column for each parameter that varies.
-    keep
-        A column of your own that looks like a parameter. Repeat it for several.
-    decimal
-        The decimal mark, for numbers such as 1,234 where the file does not show it.
-    encoding
-        The file's encoding, such as cp1251, if it is neither Unicode nor Windows-1252.
-    sheet
-        The sheet of a workbook.
     """
     from pdesolve.batches.batch import batch as run
 
@@ -74,6 +85,7 @@ def batch(
             grid=asked.grid,
             results=names_in(results),
             keep=keep or (),
+            columns=headings_in(mapped),
             decimal=decimal,
             encoding=encoding,
             sheet=sheet,
@@ -104,6 +116,18 @@ def output_or_print(output: Path | None) -> Iterator[Path]:
 
 def names_in(text: str | None) -> list[str] | None:
     return None if text is None else [name.strip().replace("-", "_") for name in text.split(",")]
+
+
+def headings_in(pairs: list[str] | None) -> dict[str, str]:
+    """The parameter for each heading. A heading may itself hold an equals sign."""
+    found: dict[str, str] = {}
+    for pair in pairs or ():
+        heading, _, name = (part.strip() for part in pair.rpartition("="))
+        if not heading or not name:
+            raise InputError(f"--map {pair!r}: write HEADING=parameter, as in --map Vol=volatility.")
+        if found.setdefault(heading, name) != name:
+            raise InputError(f"--map gives {heading!r} to both {found[heading]} and {name}. Keep one of the two.")
+    return found
 
 
 def summarise(result: "BatchResult", output: Path | None) -> int:

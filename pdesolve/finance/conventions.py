@@ -37,7 +37,7 @@ _CHOICES = {"shape": ("step", "linear"), "quote": (INSTANTANEOUS, *_MEANINGS), "
 _UNIT_BY_NAME = {"rate": RATE, "volatility": VOLATILITY}
 _PLAIN_VALUES = ("", "value", "values", "rate", "r", "rates", "q", "interest", "forward", "volatility", "vol", "sigma")
 # Market rates of this size are rarer than percentages below 1, so they need their percent sign.
-_DOUBTFUL_RATE = 0.3
+DOUBTFUL_RATE = 0.3
 # Values that fall from between this and 1 are more likely discount factors than rates.
 _LEAST_FIRST_FACTOR = 0.8
 # No bond market closes for longer.
@@ -241,7 +241,7 @@ def _check_sizes(quotes: Quotes, points: Points, terms: Terms, unit: str) -> Non
         largest = LARGEST_FRACTION.get(unit, np.inf)
         fault = f"is too large for a fraction. If the values are percentages, {remedy}."
         if quote in ("zero", "par") and quotes.source and not quotes.has_unit and np.abs(values).max() < largest:
-            largest = _DOUBTFUL_RATE
+            largest = DOUBTFUL_RATE
             fault = f"could be a fraction or a percentage. For percentages, {remedy}; else write 0.45 as 45%."
         wrong = np.abs(values) >= largest
     if wrong.any():

@@ -8,7 +8,8 @@ from pdesolve.tables.numbers import POWERS
 
 _BRACKETED = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
 _SUFFIXED = re.compile(r"(.*?)(?:[\s_,]+in)?(?:[\s_,]*(%|‰)|[\s_,]+(pct|percent|bps?|years|yrs))")
-_SCALES = POWERS | {"pct": -2, "percent": -2, "per cent": -2, "per mille": -3, "per 1000": -3, "per 1,000": -3}
+_SCALES = POWERS | {"pct": -2, "percent": -2, "per cent": -2}
+_SCALES |= dict.fromkeys(("per mille", "per 1000", "per 1,000", "thousandths"), -3)
 # Words that leave the numbers as they are. Any other unit, such as days or thousands, would change them.
 _HARMLESS = re.compile(
     r"\b(?:in|years?|yrs?|y|annual(?:i[sz]ed)?|yearly|decimal|fraction|money|amount|currency"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Generator, Iterator, Sequence
 from contextlib import closing
+from copy import copy
 from functools import partial
 from itertools import islice, takewhile
 from os import PathLike
@@ -126,6 +127,13 @@ class Table:
                     while len(cells) > width and is_blank(cells[-1]):
                         cells.pop()
                 yield number, cells + [MISSING if self.separator else ""] * (width - len(cells))
+
+    def reshaped(self, columns: list[Column], reshape: Callable[[Iterator[Record]], Iterator[Record]]) -> "Table":
+        """The same file with other columns, whose rows `reshape` makes from these."""
+        other = copy(self)
+        other.columns, other._width = columns, len(columns)
+        other.rows = lambda: reshape(self.rows())  # type: ignore[method-assign]
+        return other
 
     def survey(self, numeric: Sequence[Column]) -> int:
         """Read the file through, to learn which decimal marks these columns use. Returns the number of rows."""

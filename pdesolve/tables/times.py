@@ -28,8 +28,9 @@ _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _CLOCK_TIME = re.compile(r"(?:t|,? (?:at |@ )?)\d\d?:[\d:.]+ ?(?:[ap]m)? ?(?:[a-z]{1,4}|[-+]\d\d:?\d\d)?$")
 # Markets look decades ahead, and their records go back to the 1980s.
 _FIRST_YEAR_OF_TWO_DIGITS = 1980
-# A spreadsheet's numbers for 1980 and 2080, counted from its day 0.
-_SERIALS, _DAY_ZERO = (29_221, 65_746), date(1899, 12, 30)
+# Day 0 and the units to a day of spreadsheets' and Unix's counts, and the years in which one is taken for a date.
+_COUNTS = ((date(1899, 12, 30), 1), (date(1970, 1, 1), 86_400), (date(1970, 1, 1), 86_400_000))
+_COUNTED = (date(_FIRST_YEAR_OF_TWO_DIGITS, 1, 1), date(_FIRST_YEAR_OF_TWO_DIGITS + 100, 1, 1))
 
 
 def parse_tenor(cell: Any) -> float | None:
@@ -83,18 +84,19 @@ def parse_time(cell: Any, orders: Collection[str] = ORDERS) -> Time:
 
 
 def as_dated(cell: Any) -> Any:
-    """The date that a number such as 20250307 or a spreadsheet's 45723 stands for, or else the cell as it is.
+    """The date that 20250307, a spreadsheet's 45723 or Unix's 1741305600 stands for, or else the cell as it is.
 
     Only for where a date is expected: no time in years is so large.
     """
     if getattr(getattr(cell, "dtype", None), "kind", "") == "M":
         return cell.astype("datetime64[D]").item()
-    is_digits = isinstance(cell, str) and re.fullmatch(r" *\d{5,8}(\.\d+)? *", cell, re.ASCII)
+    is_digits = isinstance(cell, str) and re.fullmatch(r" *\d{5,13}(\.\d+)? *", cell, re.ASCII)
     number: Any = float(cell) if is_digits else cell
-    if not (is_digits or isinstance(cell, Real)) or not _SERIALS[0] <= number < 1e8:
+    if not (is_digits or isinstance(cell, Real)) or not 1e4 < number < 1e13:
         return cell
-    if number < _SERIALS[1]:
-        return _DAY_ZERO + timedelta(int(number))
+    for day_zero, per_day in _COUNTS:
+        if (_COUNTED[0] - day_zero).days <= number / per_day < (_COUNTED[1] - day_zero).days:
+            return day_zero + timedelta(int(number / per_day))
     return _readings(str(int(number))).get("", cell)
 
 

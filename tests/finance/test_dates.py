@@ -31,7 +31,15 @@ def option(**params):
 
 @pytest.mark.parametrize(
     "maturity",
-    ["2025-06-20", "20 June 2025", "6/20/2025", 20250620, 45828, datetime(2025, 6, 20, 16), np.datetime64("2025-06-20")],
+    [
+        "2025-06-20",
+        "20 June 2025",
+        "6/20/2025",
+        20250620,
+        45828,
+        datetime(2025, 6, 20, 16),
+        np.datetime64("2025-06-20"),
+    ],
 )
 @pytest.mark.parametrize("name", ["american-option", "stochastic-strike-put"])
 def test_a_maturity_in_the_usual_spellings(name, maturity):
@@ -61,7 +69,9 @@ def test_copies_and_saved_solutions_keep_their_dates(tmp_path):
 
 def test_flags_problem_files_and_dividend_files(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "paid.csv").write_text("Payment Date;Ex-Date;Amount\n20.12.2024;13.12.2024;5\n20.05.2025;06.05.2025;2,0\n")
+    (tmp_path / "paid.csv").write_text(
+        "Payment Date;Ex-Date;Amount\n20.12.2024;13.12.2024;5\n20.05.2025;06.05.2025;2,0\n"
+    )
     (tmp_path / "put.toml").write_text(
         'problem = "american-option"\n[params]\nvaluation_date = 2025-03-07\nmaturity = 2025-06-20\n'
         'dividends = {file = "paid.csv"}\n'
