@@ -38,6 +38,8 @@ def match_columns(
     job: Job, sheet: Sheet, keep: Collection[str], mapped: Mapping[str, str], is_stacked: bool = False
 ) -> Matching:
     """The column of each parameter that has one. All columns that look like missing parameters are refused at once."""
+    if not sheet.sample:
+        raise InputError(f"{sheet.name} has no row under its header. Add one for each problem to solve.")
     found = Matching(job, sheet, {column.index for name in keep for column in sheet.named(name, "keep")})
     columns = _mapped(job, sheet, mapped, found.kept)
     found.mapped = set(columns)

@@ -152,8 +152,6 @@ def _kinds(job: Job, found: Matching) -> list[tuple[ParameterType, Match]]:
 
 def _source(found: Matching, rows: Iterator[Row], count: int, sides: Sides | None, to_workbook: bool) -> Source:
     job, columns = found.job, found.sheet.columns
-    if not count:
-        raise InputError(f"{found.sheet.name} has no row under its header. Add one for each problem to solve.")
     varying = {name: column.index for name, column in found.columns().items()}
     own = [column.heading for column in columns if column.index not in varying.values() and column.heading]
     unset = {key: declared for key, declared in job.model.model_fields.items() if found.lacks(key)}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
@@ -22,6 +22,8 @@ from pdesolve.solving import checked_tol
 _TOPS = (0.3, 0.7, 1.6, 4.999)
 # The slope is taken over this share of the volatility.
 _SLOPE_STEP = 0.02
+# A root is first sought within this share of its proxy's.
+_NEAR = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +109,7 @@ class _Inversion:
     method: str
     tol: float
     proceed: Proceed
+    _known: dict[tuple[int, float], tuple[float, float]] = field(default_factory=dict)
 
     def solve(self) -> Array:
         """Two rows: the volatilities and their errors."""
@@ -127,7 +130,17 @@ class _Inversion:
         return np.where(self.faults.ok, found, np.nan)
 
     def _excess(self, volatility: Any, rows: Any) -> tuple[Array, Array]:
-        """The model's price less the quote, and its error."""
+        """The model's price less the quote, and its error. Under a market a price can be slow, so none is found twice."""
+        if self.market is None:
+            return self._priced(volatility, rows)
+        keys = list(zip(rows.tolist(), np.broadcast_to(volatility, len(rows)).tolist(), strict=True))
+        if new := [key for key in keys if key not in self._known]:
+            at, volatilities = map(np.array, zip(*new, strict=True))
+            self._known.update(zip(new, zip(*self._priced(volatilities, at), strict=True), strict=True))
+        excess, error = np.reshape([self._known[key] for key in keys], (-1, 2)).T
+        return excess, error
+
+    def _priced(self, volatility: Any, rows: Any) -> tuple[Array, Array]:
         options = self.options.take(rows)._replace(volatility=volatility + np.zeros(len(rows)))
         faults = Faults(len(rows))
         priced = Priced(options, self.market, faults, self.method, self.tol, False, self.proceed)
@@ -136,8 +149,9 @@ class _Inversion:
         return priced.results[0] - self.quotes[rows], priced.errors[0]
 
     def _bracket(self) -> tuple[Array, Array]:
-        low, high = np.zeros((2, len(self.quotes)))
-        rows = np.flatnonzero(self.faults.ok)
+        low, high = self._near_proxy()
+        is_open = high == 0
+        rows = np.flatnonzero(self.faults.ok & is_open)
         for row in rows[self.options.take(rows)._replace(volatility=np.ones(len(rows))).certain]:
             self.faults.add(
                 row, "With a maturity, spot or strike of zero, the price does not depend on the volatility."
@@ -148,12 +162,29 @@ class _Inversion:
             self.faults.add(row, f"{fault} Check it against the spot, rate and dividends.")
         for row in rows[np.abs(excess) <= error]:
             self.faults.add(row, "price equals the value at zero volatility, so it does not determine a volatility.")
-        rows = np.flatnonzero(self.faults.ok)
+        rows = np.flatnonzero(self.faults.ok & is_open)
         for top in _TOPS:
             low[rows], high[rows] = high[rows], top
             rows = rows[self._excess(top, rows)[0] < 0]
         for row in rows:
             self.faults.add(row, f"price is {self.quotes[row]:.8g}, above the value at a volatility of 500%.")
+        return low, high
+
+    def _near_proxy(self) -> tuple[Array, Array]:
+        """Narrow brackets for the rows that need the general solver, and zeros where there is none."""
+        low, high = np.zeros((2, len(self.quotes)))
+        if self.market is not None:
+            with np.errstate(all="ignore"):
+                proxy, general = self.market.proxy(self.options)
+            rows = np.flatnonzero(self.faults.ok & general)
+            rough = _Inversion(
+                proxy.take(rows), None, self.quotes[rows], Faults(len(rows)), "integral", 1e-6, self.proceed
+            )
+            guess = rough.solve()[0]
+            rows, guess = (array[guess < _TOPS[-1] / (1 + _NEAR)] for array in (rows, guess))
+            (below, error), (above, _) = (self._excess(guess * (1 + side), rows) for side in (-_NEAR, _NEAR))
+            rows, guess = (array[(below < -error) & (above >= 0)] for array in (rows, guess))
+            low[rows], high[rows] = guess * (1 - _NEAR), guess * (1 + _NEAR)
         return low, high
 
     def _error(self, volatility: Array, rows: Any) -> Array:

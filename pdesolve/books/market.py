@@ -36,9 +36,8 @@ class Market:
         curves = {name: getattr(option, name) for name in CURVES if name in shared}
         self._curves = {name: curve.table if isinstance(curve, Quoted) else curve for name, curve in curves.items()}
         self._horizon = horizon
-        self._first_dividend = min(
-            (paid.time for paid in schedule(option.dividends, option.proportional_dividends, horizon)), default=math.inf
-        )
+        self._dividends = schedule(option.dividends, option.proportional_dividends, horizon)
+        self._first_dividend = self._dividends[0].time if self._dividends else math.inf
         self.params = self._curves | {name: getattr(option, name) for name in DIVIDENDS}
         self.notes = option._readings()
 
@@ -58,6 +57,14 @@ class Market:
         general = ~(steady | averaged) | (self._first_dividend <= maturity * (1 + 1e-9))
         constants = {name: np.where(steady, self._curves[name](0.0), mean) for name, mean in means.items()}
         return options._replace(american=options.american & (steady | general), **constants), general
+
+    def proxy(self, options: Options) -> tuple[Options, Any]:
+        """As `flattened`, with the dividends' present value off the spot. Prices are then near the true ones."""
+        options, general = self.flattened(options, greeks=False)
+        spot = options.spot
+        for time, kept, cash in self._dividends:
+            spot = np.where(time <= options.maturity, kept * spot - cash * np.exp(-options.rate * time), spot)
+        return options._replace(spot=np.maximum(spot, 0.0)), general
 
     def _range(self, name: str, options: Options) -> tuple[Any, Any]:
         if name not in self._curves:

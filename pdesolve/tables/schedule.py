@@ -19,6 +19,9 @@ def read_schedule(file: str | PathLike[str], **options: Any) -> list[list[Any]]:
     """Each row as [years or a date, amount]."""
     table = open_small(file, (*_TIMES, *_AMOUNTS), options)
     rows, when, amount = small_rows(table), _column(table, _TIMES, 0), _column(table, _AMOUNTS, 1)
+    stock = next(filter(None, map(table.column, ("ticker", "symbol", "stock", "underlying", "isin"))), None)
+    if stock and len({cells[stock.index] for _, cells in rows}) > 1:
+        raise InputError(f"{file}, column {stock.label}: these are several stocks. Keep the rows of one.")
     table.survey([when, amount])
     orders, number = date_orders(cells[when.index] for _, cells in rows), table.number_reader(when)
 

@@ -98,3 +98,9 @@ def test_flags_problem_files_and_dividend_files(tmp_path, capsys, monkeypatch):
 def test_a_bad_date_is_refused(change, message):
     with pytest.raises(InputError, match=message):
         option(**DATED | change)
+
+
+def test_the_dividends_of_several_stocks_are_not_added_up(tmp_path):
+    (tmp_path / "paid.csv").write_text("ticker,time,amount\nABC,0.2,1\nXYZ,0.3,2\n")
+    with pytest.raises(InputError, match="several stocks"):
+        option(dividends={"file": tmp_path / "paid.csv"})

@@ -66,7 +66,9 @@ def _kind(cell: Any, true: str | None) -> Any:
 
 def _times(job: Job, sheet: Sheet, column: Column) -> Match:
     span, cells = span_of(column), sheet.cells(column)
-    match = Match(column)
+    match = Match(
+        column, "years" * (not span and not column.called("maturity", "exercise_from") and bool(sheet.numbers(column)))
+    )
     if span and span != "years":
         is_business = re.search(r"\b(business|bus|trading|working)\b", f"{words(column.heading)} {column.unit}")
         days = _BUSINESS_DAYS if is_business else 360 if job.params.get("day_count") == "actual/360" else 365

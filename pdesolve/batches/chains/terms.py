@@ -143,7 +143,9 @@ class Terms:
         numbers = [abs(number) for number in self._sheet.numbers(column) if number]
         if not numbers or self._sheet.holds(column, is_dated if name == "maturity" else is_symbol):
             return None
-        may_be_days = max(numbers) > _LONGEST_LISTED or all(number.is_integer() for number in numbers)
+        # A time of 1 or 2 is years by the field's custom, while an expiry of 1 or 2 may well be days.
+        is_time = bool(re.search(r"time|^tt", letters(column.heading))) and max(numbers) <= 2
+        may_be_days = max(numbers) > _LONGEST_LISTED or (all(map(float.is_integer, numbers)) and not is_time)
         if name == "maturity" and may_be_days and not span_of(column):
             return "its numbers could be years or days.", "days"
         if has_unit(column, self._sheet.sample):
