@@ -57,11 +57,12 @@ class Matching:
     def doubt(self, column: Column, name: str, cause: str, other_unit: str = "") -> None:
         other = f", or if it is in {other_unit}, {map_flag(column, f'{name} ({other_unit})')}" * bool(other_unit)
         self._suspected.add(name)
-        self.doubts.setdefault(
-            column.index,
-            f"{cause} Did you mean {name!r}? Add {map_flag(column, name)}{other}. "
-            f"If the column is your own, pass it through with {keep_flag(column)}.",
-        )
+        self.object_to(column, f"{cause} Did you mean {name!r}? Add {map_flag(column, name)}{other}.")
+
+    def object_to(self, column: Column, objection: str) -> None:
+        """The first objection to a column stands."""
+        own = f"If the column is your own, pass it through with {keep_flag(column)}."
+        self.doubts.setdefault(column.index, f"{objection} {own}")
 
     def check(self) -> None:
         """Raise all that is in doubt or missing as one error."""

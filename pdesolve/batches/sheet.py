@@ -42,7 +42,8 @@ class Sheet:
     def holds(self, column: Column, test: Callable[[Any], Any]) -> bool:
         """Whether most of the first cells pass the test. A few bad ones fail their own rows later."""
         cells = self.cells(column)
-        return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
+        half, failures = (len(cells) + 1) // 2, (cell for cell in cells if not test(cell))
+        return len(list(islice(failures, half))) < half
 
     def numbers(self, column: Column) -> list[float]:
         """The first numbers, to judge their size. The decimal mark is not known yet, so 1,234 is passed over."""

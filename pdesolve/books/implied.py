@@ -130,7 +130,7 @@ class _Inversion:
         return np.where(self.faults.ok, found, np.nan)
 
     def _excess(self, volatility: Any, rows: Any) -> tuple[Array, Array]:
-        """The model's price less the quote, and its error. Under a market a price can be slow, so none is found twice."""
+        """The model's price less the quote, and its error. Under a market, where it is slow, it is kept."""
         if self.market is None:
             return self._priced(volatility, rows)
         keys = list(zip(rows.tolist(), np.broadcast_to(volatility, len(rows)).tolist(), strict=True))

@@ -95,6 +95,8 @@ def test_calls_and_puts_side_by_side(implied):
     ("text", "flags", "messages"),
     [
         ("strike,id\n100,a", [], ["no column gives the price", "--spot", "--maturity", "--rate"]),
+        ("strike,maturity,close,bid_1545,ask_1545\n100,1,5,5,6", MARKET, ["--map bid_1545=bid", "--map ask_1545=ask"]),
+        ("name,kind,strike,dte,mark\nBTC-28MAR25-120-C,C,120,21,0.01", MARKET, ["quoted in coins"]),
         ("strike,maturity,bid\n100,1,5", MARKET, ["nor a bid and an ask"]),
         ("strike,maturity,price\n100,1,5", [*MARKET, "--volatility", "0.2"], ["what implied finds"]),
         ("strike,maturity,price\n100,1,5", [*MARKET, "--exercise", "bermudan"], ["American or European"]),

@@ -9,10 +9,11 @@ from typing import Any
 from pdesolve.batches.chains import vocabulary
 from pdesolve.batches.chains.cells import is_dated, reading, span_of
 from pdesolve.batches.chains.symbols import is_symbol, kind_in, term_in
+from pdesolve.batches.chains.title import date_in, spot_in
 from pdesolve.batches.chains.vocabulary import QUOTES, USUAL, bare
 from pdesolve.batches.job import Job
 from pdesolve.batches.matching import Matching
-from pdesolve.batches.sheet import Match, Sheet, is_plain_number, keep_flag, map_flag
+from pdesolve.batches.sheet import Match, Sheet, is_plain_number, map_flag
 from pdesolve.batches.values import TRUTHS
 from pdesolve.core.errors import InputError
 from pdesolve.finance.conventions import DOUBTFUL_RATE
@@ -21,19 +22,15 @@ from pdesolve.finance.dates import CALENDAR, has_dates, time_parameters
 from pdesolve.tables.columns import Column, letters
 from pdesolve.tables.curves.headings import words
 from pdesolve.tables.entries import has_unit
-from pdesolve.tables.numbers import parse_number
 from pdesolve.tables.table import only_column
-from pdesolve.tables.times import day_count_named, is_date, parse_date, parse_tenor
+from pdesolve.tables.times import day_count_named, is_date, is_time, parse_tenor
 
 _CONTRACT = ("kind", "strike", "maturity")
 _STYLES = ("american", "european", "bermudan", "a", "e")
 _OTHER_SYMBOL = re.compile(
     r"\d{6}[CP]\d|\d[-_ ][CP]$|\b(call|put)s?\b.*\d|\d.*\b(call|put)s?\b|\d [CP] ?\d", re.IGNORECASE
 )
-_TITLE_SPOT = re.compile(
-    r"(?:\b(?:last|spot|underlying)(?: price)? ?[:=] ?|^spot )(\S+?)[,;]?(?: (?!\d)|$)", re.IGNORECASE
-)
-_TITLE_DATE = re.compile(r"(?:^date ?[:=]|\b(?:(?:quote|valuation|pricing)[ _]date|as of) ?[:=]?) ?(.*)", re.IGNORECASE)
+_IN_COINS = re.compile(r"(BTC|ETH)-\d\d?[A-Z]{3}\d\d-\d+-[CP]$")
 # Listed options run for less than this many years, so larger numbers are likely days.
 _LONGEST_LISTED = 10
 # A chain whose median volatility is above this, and is not plainly in percent, may be either.
@@ -56,11 +53,10 @@ class Terms:
         if "price" in self._job.parameters:
             self._take_quotes()
         self._take_maturity()
-        is_chain = is_stacked or self._symbols in [match.column for match in found.matches.values()]
-        if is_stacked or set(found.matches) > exact:
+        if is_stacked or set(found.matches) > exact or "spot" in self._job.required:
             self._take_index_exercise()
-        if found.lacks("spot") and (is_chain or "spot" in self._job.required):
-            self._from_title("spot", self._title_spot())
+            self._from_title("spot", spot_in(self._sheet.title()))
+        if is_stacked or self._symbols in found.columns().values():
             found.required.append("spot")
         self._settle_calendar()
         self._doubt_strikes()
@@ -71,13 +67,22 @@ class Terms:
         terms = " and ".join(filter(found.lacks, _CONTRACT))
         for column in found.unused():
             if name := next(filter(found.lacks, self._looks_like(column)), None):
+                if name == "maturity" and not self._fits_a_time(column):
+                    found.object_to(
+                        column, "it seems to hold expiries. Write them as year-month-day, or give --maturity."
+                    )
                 found.doubt(column, name, f"{name} is not given, and this column looks as if it holds it.")
-            elif terms and self._sheet.holds(column, _describes_an_option):
-                found.doubts.setdefault(
-                    column.index,
-                    f"it seems to describe the options, but not by OCC symbols. Give {terms} in columns or for all "
-                    f"rows. If the column is your own, pass it through with {keep_flag(column)}.",
-                )
+            elif terms and column != self._symbols and self._describes_options(column):
+                found.object_to(column, f"it seems to describe options, not by OCC symbols alone. Give their {terms}.")
+            elif "price" in self._job.parameters and self._sheet.holds(column, lambda cell: _IN_COINS.match(str(cell))):
+                found.object_to(column, "such options are quoted in coins. Give prices in the currency of the strike.")
+
+    def _describes_options(self, column: Column) -> bool:
+        has_symbols = any(map(is_symbol, self._sheet.cells(column)))
+        return has_symbols or self._sheet.holds(column, lambda cell: _OTHER_SYMBOL.search(str(cell)[:80]))
+
+    def _fits_a_time(self, column: Column) -> bool:
+        return self._sheet.holds(column, lambda cell: is_plain_number(cell) or is_time(cell))
 
     def _candidates(self, name: str, usual: str = "") -> Iterator[Column]:
         """The unused columns that hold this term under a usual heading, best first, and then any symbols."""
@@ -106,13 +111,10 @@ class Terms:
         if name == "maturity":
             # Outside OptionMetrics' files, which have a cp_flag, an ex-date is that of a dividend.
             is_dividend = column.called("exdate") and not any(other.called("cp flag") for other in self._sheet.columns)
-            return not is_dividend and holds(column, lambda c: is_plain_number(c) or is_date(c) or parse_tenor(c))
-        # Options that nobody quotes may have a dash, and they can be most of a chain.
-        return (
-            any(map(is_plain_number, self._sheet.cells(column)))
-            if name in (*QUOTES, "volatility")
-            else holds(column, is_plain_number)
-        )
+            return not is_dividend and self._fits_a_time(column)
+        if name in (*QUOTES, "volatility"):  # Options that nobody quotes have a dash, and can be most of a chain.
+            return any(map(is_plain_number, self._sheet.cells(column)))
+        return holds(column, is_plain_number)
 
     def _read(self, name: str, column: Column) -> Match:
         return reading(self._job, self._sheet, name, column, is_exact=False)
@@ -144,8 +146,8 @@ class Terms:
         if not numbers or self._sheet.holds(column, is_dated if name == "maturity" else is_symbol):
             return None
         # A time of 1 or 2 is years by the field's custom, while an expiry of 1 or 2 may well be days.
-        is_time = bool(re.search(r"time|^tt", letters(column.heading))) and max(numbers) <= 2
-        may_be_days = max(numbers) > _LONGEST_LISTED or (all(map(float.is_integer, numbers)) and not is_time)
+        is_custom = bool(re.search(r"time|^tt", letters(column.heading))) and max(numbers) <= 2
+        may_be_days = max(numbers) > _LONGEST_LISTED or (all(map(float.is_integer, numbers)) and not is_custom)
         if name == "maturity" and may_be_days and not span_of(column):
             return "its numbers could be years or days.", "days"
         if has_unit(column, self._sheet.sample):
@@ -172,7 +174,11 @@ class Terms:
             matches.pop("price", None)
             for name in ("bid", "ask"):
                 self._take(name, next(self._candidates(name), None))
-        if not {"bid", "ask"} <= set(matches):
+        if "price" not in matches and not {"bid", "ask"} <= set(matches):
+            for column in self._found.unused():
+                side = re.match(r"(bid|ask)\b(?!.*(size|iv|vol|qty|date|time|exch))", words(column.heading))
+                if side and side[1] not in matches and self._sheet.numbers(column):
+                    self._found.doubt(column, side[1], "it looks like a quote, which is better than a last trade.")
             self._take("price", next(self._candidates("price", "last"), None))
         if "price" in matches:
             self._found.release("bid", "ask")
@@ -183,7 +189,9 @@ class Terms:
         """Dates come first if there is a day to count them from, and last if there is not."""
         columns = list(self._candidates("maturity"))
         if len(columns) > 1:
-            has_today = not self._found.lacks("valuation_date") or bool(self._today_column() or self._title_date())
+            has_today = not self._found.lacks("valuation_date") or bool(
+                self._today_column() or date_in(self._sheet.title())
+            )
             columns.sort(
                 key=lambda column: has_today != (column == self._symbols or self._sheet.holds(column, is_dated))
             )
@@ -193,9 +201,8 @@ class Terms:
         """A bare date is the day of the quotes in a chain, but in a book it may be that of the trade."""
         has_quotes = any(vocabulary.is_usual(column, ["bid"]) for column in self._sheet.columns)
         plain = [column for column in self._found.unused() if column.called("date") and has_quotes]
-        return next(
-            iter([*self._candidates("valuation_date"), *(c for c in plain if self._fits("valuation_date", c))]), None
-        )
+        plain = [column for column in plain if self._fits("valuation_date", column)]
+        return next(iter([*self._candidates("valuation_date"), *plain]), None)
 
     def _settle_calendar(self) -> None:
         job, sheet, found = self._job, self._sheet, self._found
@@ -212,7 +219,7 @@ class Terms:
             found.release(*(name for name in CALENDAR if name not in found.mapped and not self._is_readable(name)))
         elif found.lacks("valuation_date"):
             self._take("valuation_date", self._today_column())
-            self._from_title("valuation_date", self._title_date())
+            self._from_title("valuation_date", date_in(self._sheet.title()))
         if match := found.matches.get("valuation_date"):
             found.matches["valuation_date"] = self._read("valuation_date", match.column)
         if dated and found.lacks("valuation_date"):
@@ -233,21 +240,6 @@ class Terms:
         if value is not None and self._found.lacks(name):
             self._found.facts[name] = value
 
-    def _title_spot(self) -> float | None:
-        for line in self._sheet.title():
-            with suppress(InputError):
-                if found := _TITLE_SPOT.search(line):
-                    return parse_number(found[1], None if "," in found[1] else ".")
-        return None
-
-    def _title_date(self) -> Any:
-        for found in filter(None, map(_TITLE_DATE.search, self._sheet.title())):
-            parts = found[1].split()
-            for length in range(min(len(parts), 4), 0, -1):
-                with suppress(InputError):
-                    return parse_date(" ".join(parts[:length]).rstrip(",;"))
-        return None
-
     def _doubt_strikes(self) -> None:
         found, strike, spot = self._found, self._found.matches.get("strike"), self._found.matches.get("spot")
         if strike is None or strike.column.called("strike") or strike.column.unit or "strike" in found.mapped:
@@ -260,25 +252,23 @@ class Terms:
 
     def _looks_like(self, column: Column) -> list[str]:
         holds, texts = self._sheet.holds, {str(cell).strip().lower() for cell in self._sheet.cells(column)}
-        if holds(column, kind_in) and not holds(column, is_symbol):
+        lacks = self._found.lacks
+        if lacks("kind") and holds(column, kind_in) and not holds(column, is_symbol):
             return ["kind"]
         if texts & {"european", "bermudan"} and texts <= set(_STYLES):
             return ["exercise"]
-        if holds(column, parse_tenor) or (holds(column, is_date) and not vocabulary.is_other_date(column)):
+        is_expiry = parse_tenor if vocabulary.is_other_date(column) else is_time
+        if lacks("maturity") and holds(column, is_expiry):
             return ["maturity"]
         names = vocabulary.hinted_by(column)
+        if not any(map(lacks, names)):
+            return []
         if "kind" in names and texts and len(texts) <= 3:
             return ["kind"]
         # An expiry such as JUN25 cannot be read, but must not be passed over.
         if not any(self._sheet.numbers(column)):
             return ["maturity"] * ("maturity" in names and any(re.search("[1-9]", text) for text in texts))
-        return [
-            name for name in names if name != "kind" and (name != "dividend_yield" or self._found.lacks("dividends"))
-        ]
-
-
-def _describes_an_option(cell: Any) -> bool:
-    return isinstance(cell, str) and not is_symbol(cell) and bool(_OTHER_SYMBOL.search(cell[:80]))
+        return [name for name in names if name != "kind" and (name != "dividend_yield" or lacks("dividends"))]
 
 
 def _lists_dates(cell: Any) -> bool:

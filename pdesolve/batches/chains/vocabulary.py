@@ -13,10 +13,12 @@ _USUAL = {
     "putcallind optiontyp optionright contracttype right type iscall isput",
     "exercise": "exercisestyle exercisetype optionstyle style type",
     "spot": "spotprice underlyingprice underlyinglast underlyinglastprice underlyingspot underlyingvalue stockprice "
-    "shareprice underlyingclose stockclose undprice underlying",
+    "shareprice underlyingclose stockclose undprice stkpx underlying",
     "strike": "strikeprice exerciseprice strikepx strikepr strikes",
-    "maturity": " ".join(end + form for end in _ENDS for form in ("date", "", "dt", "time", "datetime", "days"))
-    + " exdate dte ttm tte tenor "
+    "maturity": " ".join(
+        end + form for end in _ENDS for form in ("date", "", "dt", "time", "datetime", "timestamp", "days")
+    )
+    + " expirdate exdate dte ttm tte tenor "
     + " ".join(_TIMES_LEFT),
     "rate": "riskfreerate interestrate riskfree rfrate",
     "dividend_yield": "divyield dividendrate divrate",

@@ -36,6 +36,7 @@ def price(tmp_path):
         ("OptionType,dte,mark_iv,UNDERLYING_LAST,dividend_rate\nCall,30,30.0,100,0", {}),
         ("right,expirationDate,impliedVolatility,StrikePrice\nCALL,2025-04-06,0.3,100", TODAY),
         (f"Type,expiry_time,Implied vol (%)\nc,{30 / 365},30", {}),
+        ("kind,expiration_timestamp,iv\ncall,1743969600000,0.3", TODAY),
         ("is_call,Maturity (days),IV\nTRUE,30,30%", {}),
         ("kind,maturity,volatility\ncall,30D,0.3", {}),
         ("kind,maturity,valuation_date,volatility\ncall,45753,45723,0.3", {}),
@@ -52,6 +53,14 @@ def price(tmp_path):
 )
 def test_the_usual_headings_are_read(price, text, params):
     assert price(text, params=params)["price"][0] == expected()
+
+
+def test_a_title_may_give_the_spot(price):
+    assert price("Spot: 90\ncp_flag,dte,iv\nC,30,0.3")["price"][0] == expected(spot=90)
+
+
+def test_a_time_of_one_is_a_year(price):
+    assert price("kind,expiry_time,iv\ncall,1,0.3")["price"][0] == expected(maturity=1)
 
 
 def test_what_was_read_is_listed(price, capsys):
@@ -132,7 +141,7 @@ def test_index_options_are_european_and_placeholders_are_doubted(price):
     [
         ("spot,Seite\n100,Call", {}, "'Seite'.*--map Seite=kind"),
         ("spot,Verfall\n100,20.06.2025", {}, "--map Verfall=maturity"),
-        ("spot,Exp. Date\n100,JUN25", {}, "Did you mean 'maturity'"),
+        ("spot,Exp. Date\n100,JUN25", {}, "seems to hold expiries"),
         ("spot,cp_flag\n100,-1", {}, "Did you mean 'kind'"),
         ("spot,Laufzeit\n100,3M", {}, "--map Laufzeit=maturity"),
         ("spot,business_days_left\n100,21", {}, "--map business_days_left=maturity"),
@@ -143,6 +152,7 @@ def test_index_options_are_european_and_placeholders_are_doubted(price):
         ("spot,risk_free_rate\n100,0.5", {}, "fractions or percentages"),
         ("spot,strike_price\n100,95000", {}, "thousandths"),
         ("spot,instrument\n100,BTC-28MAR25-80000-C", {}, "not by OCC symbols"),
+        ("spot,id\n100,XYZ250406C00100000\n100,a\n100,b", {}, "not by OCC symbols alone"),
         ("spot,cp_flag\n100,C", {"kind": "put"}, "given for all rows, but this column has other values"),
         ("spot,dte\n100,30\n100,60", {"maturity": 1}, "given for all rows, but this column has other values"),
         ("symbol\nXYZ250406C00100000", TODAY, "Give --spot"),
