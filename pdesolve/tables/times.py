@@ -5,8 +5,9 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable
 from contextlib import suppress
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from functools import lru_cache
+from numbers import Real
 from typing import Any, TypeAlias
 
 from pdesolve.core.errors import InputError, unknown_name
@@ -24,9 +25,12 @@ _SPAN = re.compile(
 )
 _MONTHS = "january february march april may june july august september october november december"
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-_CLOCK_TIME = re.compile(r"(?:t|,? (?:at )?)\d\d?:[\d:.]+ ?(?:[ap]m)? ?(?:[a-z]{1,4}|[-+]\d\d:?\d\d)?$")
+_CLOCK_TIME = re.compile(r"(?:t|,? (?:at |@ )?)\d\d?:[\d:.]+ ?(?:[ap]m)? ?(?:[a-z]{1,4}|[-+]\d\d:?\d\d)?$")
 # Markets look decades ahead, and their records go back to the 1980s.
 _FIRST_YEAR_OF_TWO_DIGITS = 1980
+# Day 0 and the units to a day of spreadsheets' and Unix's counts, and the years in which one is taken for a date.
+_COUNTS = ((date(1899, 12, 30), 1), (date(1970, 1, 1), 86_400), (date(1970, 1, 1), 86_400_000))
+_COUNTED = (date(_FIRST_YEAR_OF_TWO_DIGITS, 1, 1), date(_FIRST_YEAR_OF_TWO_DIGITS + 100, 1, 1))
 
 
 def parse_tenor(cell: Any) -> float | None:
@@ -58,7 +62,7 @@ def date_orders(cells: Iterable[Any], orders: frozenset[str] = ORDERS) -> frozen
 
 def parse_date(cell: Any, orders: Collection[str] = ORDERS) -> date:
     """The date in a cell, without any time of day. It must be the same under all of `orders` that fit it."""
-    if isinstance(cell, date):
+    if isinstance(cell, date) and cell == cell:  # pandas' missing date is a date that differs from itself.
         return cell.date() if isinstance(cell, datetime) else cell
     readings, shown = _readings(str(cell)), repr(str(cell).strip()[:40])
     found = sorted({day for order, day in readings.items() if not order or order in orders})
@@ -77,6 +81,23 @@ def parse_time(cell: Any, orders: Collection[str] = ORDERS) -> Time:
         raise InputError(f"{str(cell).strip()[:40]!r} is not a time. Give years, a tenor such as 3M, or a date.")
     tenor = parse_tenor(cell)
     return parse_date(cell, orders) if tenor is None else tenor
+
+
+def as_dated(cell: Any) -> Any:
+    """The date that 20250307, a spreadsheet's 45723 or Unix's 1741305600 stands for, or else the cell as it is.
+
+    Only for where a date is expected: no time in years is so large.
+    """
+    if getattr(getattr(cell, "dtype", None), "kind", "") == "M":
+        return cell.astype("datetime64[D]").item()
+    is_digits = isinstance(cell, str) and re.fullmatch(r" *\d{5,13}(\.\d+)? *", cell, re.ASCII)
+    number: Any = float(cell) if is_digits else cell
+    if not (is_digits or isinstance(cell, Real)) or not 1e4 < number < 1e13:
+        return cell
+    for day_zero, per_day in _COUNTS:
+        if (_COUNTED[0] - day_zero).days <= number / per_day < (_COUNTED[1] - day_zero).days:
+            return day_zero + timedelta(int(number / per_day))
+    return _readings(str(int(number))).get("", cell)
 
 
 def day_count_named(name: Any) -> str:
