@@ -96,9 +96,7 @@ class Solution:
         """Each control at any time and state within the grid. Arrays broadcast."""
         policies = {name: field.values for name, field in self._answer.data.items() if name.startswith("policy_")}
         if not policies:
-            raise InputError(
-                f"Method {self.method} of {self.problem.name} has no controls. See to_xarray()."
-            )
+            raise InputError(f"Method {self.method} of {self.problem.name} has no controls. See to_xarray().")
         # One that takes only a few values is not blended into another.
         widths = {name: 1 if len(np.unique(values)) <= _MOST_CHOICES else 4 for name, values in policies.items()}
         return {name.removeprefix("policy_"): self._read(name, t, state, width) for name, width in widths.items()}

@@ -12,7 +12,8 @@ from pdesolve.core.answer import Answer, Field
 from pdesolve.core.estimate import Estimate
 from pdesolve.solver.surfaces import read_surface
 
-_UNSTUDIED_SAFETY = 1.5
+# Measured on the textbook models: at 1.5 the estimates of steep value functions just fall short.
+_UNSTUDIED_SAFETY = 2.0
 
 
 class Limit(NamedTuple):
@@ -70,7 +71,7 @@ def cautious_limit(values: Sequence[float], order: float) -> Limit:
     # Each change, brought down to the last level at the slowest rate that was seen, with a geometric tail after it.
     rate = min(max(math.sqrt(abs(changes[0] / changes[2])), 1.2), gain)
     return Limit(
-        Estimate(values[-1], np.abs(changes / rate ** np.arange(2, -1, -1)).max() * max(1.0, 1.5 / (rate - 1))), False
+        Estimate(values[-1], np.abs(changes / rate ** np.arange(2, -1, -1)).max() * max(2.0, 1.5 / (rate - 1))), False
     )
 
 

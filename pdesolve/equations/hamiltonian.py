@@ -13,7 +13,7 @@ from pdesolve.core.arrays import Array, Coefficient, evaluate
 from pdesolve.core.errors import InputError
 from pdesolve.equations.base import Equation
 from pdesolve.equations.controls import Control
-from pdesolve.equations.search import search
+from pdesolve.equations.search import is_beaten, polished, search
 
 TERMS = ("drift", "volatility", "discount", "source")
 # Gains in the Hamiltonian below these shares of its terms do not count.
@@ -58,7 +58,8 @@ class Chooser:
         """The best policy, given `local` as in kernels.bellman. Searches start from the `last` policy.
 
         A first-order condition also holds at the worst control, and knows nothing of upwinding. With
-        `challenge` it has to beat the limits, its own one-sided forms and the last policy.
+        `challenge` it has to beat the limits, its own one-sided forms and the last policy, and a control that
+        is searched for has to beat a scan of its whole range.
         """
         trial = [
             self._rule(k, local[0], local[1], local[2]) if control.best else self._guess(k, last)
@@ -81,6 +82,14 @@ class Chooser:
                 trial[k] = options[rank(options[:, None])[0]]
                 continue
             lower, upper = (np.broadcast_to(limit, self.x.shape) for limit in self.limits[k])
+            near = (
+                None
+                if last is None or k in doubtful
+                else polished(partial(self._newton, trial, k, local), lower, upper, trial[k])
+            )
+            if near is not None and not (challenge and is_beaten(partial(rank, margin=_FLAT), lower, upper, near)):
+                trial[k] = near
+                continue
             trial[k], rising = search(rank, lower, upper, trial[k], flat)
             if rising.any():
                 unbounded = (self.names[k], int(rising.argmax()))
@@ -115,6 +124,10 @@ class Chooser:
     ) -> tuple[NDArray[np.intp], Array]:
         terms = self.terms([*trial[:k], candidates, *trial[k + 1 :]], len(candidates))
         return kernels.bellman.rank(terms, local, self.sign, margin)
+
+    def _newton(self, trial: list[Array], k: int, local: Array, candidates: Array) -> Array:
+        terms = self.terms([*trial[:k], candidates, *trial[k + 1 :]], len(candidates))
+        return kernels.bellman.newton_step(terms, local, self.sign)
 
     def _challenge(
         self, trial: list[Array], local: Array, last: Policy | None, doubtful: list[int]

@@ -16,6 +16,36 @@ _ZOOM = np.linspace(0, 1, 13)[:, None]
 _OUTWARD = np.concatenate([-(4.0 ** np.arange(7, -9, -1)), [0.0], 4.0 ** np.arange(-8, 8)])[:, None]
 _MOST_EXPANSIONS = 4
 _MOST_ZOOMS = 22
+# Newton's method takes differences over this share of a control, and a step as short leaves about its square.
+_SPACING, _AROUND, _MOST_NEWTON_STEPS = 3e-4, np.arange(-2.0, 3.0)[:, None], 5
+
+
+def polished(newton: Callable[[Array], Array], lower: Array, upper: Array, guess: Array) -> Array | None:
+    """The nearest peak or limit to `guess` by Newton's method, or None if some node is not smooth enough for that."""
+    room = upper - lower
+    floor = np.where(np.isfinite(room), 1e-3 * room, 1e-100)
+    for _ in range(_MOST_NEWTON_STEPS):
+        size = np.abs(guess) + floor
+        spacing = np.minimum(_SPACING * size, 0.2 * room)
+        centre = np.minimum(np.maximum(guess, lower + 2 * spacing), upper - 2 * spacing)
+        steps = newton(centre + spacing * _AROUND)
+        moved = np.clip(np.where(steps == 0, guess, centre + np.clip(spacing * steps, -0.5 * size, size)), lower, upper)
+        if np.isnan(moved).any():
+            return None
+        if (np.abs(moved - guess) <= spacing).all():
+            return moved
+        guess = moved
+    return None
+
+
+def is_beaten(rank: Ranking, lower: Array, upper: Array, guess: Array) -> bool:
+    """Whether a scan of the whole range finds better."""
+    return bool(rank(np.vstack([guess, _scan(lower, upper, guess)]))[0].any())
+
+
+def _scan(lower: Array, upper: Array, best: Array) -> Array:
+    spread = np.clip(best + np.where(best == 0, 1.0, np.abs(best)) * _OUTWARD, lower, upper)
+    return np.where(np.isfinite(upper - lower), lower + (upper - lower) * _SCAN, spread)
 
 
 def search(rank: Ranking, lower: Array, upper: Array, guess: Array, flat: float) -> tuple[Array, NDArray[np.bool_]]:
@@ -29,8 +59,7 @@ def search(rank: Ranking, lower: Array, upper: Array, guess: Array, flat: float)
     bounded = np.isfinite(lower) & np.isfinite(upper)
     best, record = guess, rank(guess[None])[1][0]
     for _ in range(_MOST_EXPANSIONS):
-        spread = np.clip(best + np.where(best == 0, 1.0, np.abs(best)) * _OUTWARD, lower, upper)
-        candidates = np.where(bounded, lower + (upper - lower) * _SCAN, spread)
+        candidates = _scan(lower, upper, best)
         rows, (scores, sizes, _) = rank(candidates)
         winners, better = candidates[rows, columns], scores > record
         outermost = (winners == candidates[0]) | (winners == candidates[-1])

@@ -56,11 +56,6 @@ class TimeGrid:
         middles = 0.5 * (self.times[:-1] + self.times[1:])
         return np.where(self.explicit > 0, middles, self.times[1:] + self.nudge)
 
-    def check_discount(self, discount: Array, first: int, stop: int) -> None:
-        """Refuse stages so long that a negative discount rate would wipe out their matrix's diagonal."""
-        if discount.min() * self.implicit[first:stop].max() < -0.9:
-            raise InputError("steps: a step is too long for the negative discount rate. Use more steps.")
-
     def index(self, events: Sequence[float] | Array) -> NDArray[np.intp]:
         """The position in `times` of each event."""
         return (-0.5 * (self.times[:-1] + self.times[1:])).searchsorted(np.negative(events))

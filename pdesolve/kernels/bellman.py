@@ -52,6 +52,30 @@ def rank(terms: Array, local: Array, sign: float, margin: float) -> tuple[NDArra
 
 
 @compiled
+def newton_step(terms: Array, local: Array, sign: float) -> Array:
+    """From five evenly spaced candidates, the way from the middle one to the peak, in spacings.
+
+    It is infinite if there is no peak, 0 if all are level to rounding, and NaN if they straddle a kink.
+    """
+    steps, scores = np.empty(terms.shape[2]), np.empty(5)
+    for i in range(len(steps)):
+        size = 0.0
+        for k in range(5):
+            score, size = _hamiltonian(terms[0, k, i], terms[1, k, i], terms[2, k, i], terms[3, k, i], local, i)
+            scores[k] = sign * score
+        rise = (8.0 * (scores[3] - scores[1]) - scores[4] + scores[0]) / 12.0
+        bend, wide_bend = scores[1] + scores[3] - 2.0 * scores[2], scores[0] + scores[4] - 2.0 * scores[2]
+        rounding = 1e-14 * size
+        if not abs(wide_bend - 4.0 * bend) <= 0.01 * abs(bend) + rounding:
+            steps[i] = math.nan
+        elif bend < -rounding:
+            steps[i] = -rise / bend
+        else:
+            steps[i] = math.copysign(math.inf, rise) if abs(rise) > rounding else 0.0
+    return steps
+
+
+@compiled
 def differentiate(nodes: Array, values: Array, smooth: Array, edges: Array, local: Array) -> None:
     """Fill the first four rows of `local`.
 

@@ -44,7 +44,7 @@ def march(equation: Equation, level: GridLevel, guess: GridSolution | None = Non
     if "scheme" not in level.grid.model_fields_set and kind.default_scheme != level.grid.scheme:
         level = replace(level, grid=level.grid.model_copy(update={"scheme": kind.default_scheme}))
     mesh = _mesh(equation, level, edges)
-    setting = Setting(level.grid, mesh, edges, Timetable(equation, mesh, level))
+    setting = Setting(level, mesh, edges, Timetable(equation, mesh, level))
     timetable, steps = setting.timetable, setting.timetable.time.steps
     load = _load(equation, kind, math.prod(mesh.shape), steps, level.pinned or level.level <= 0)
 

@@ -28,6 +28,7 @@ class Survey:
         self.features = find_features(probe)
         self.limits = limit_of(probe, 0), limit_of(probe, 1)
         self.focus = equation.axis.focus or _focus(probe, self.features.kinks)
+        self.focus = _with_natural_ends(probe, self.focus, self.limits)
         searched = [isinstance(equation, ControlEquation) and c._is_searched for c in equation.controls.values()]
         self.forms = [form_of(probe, k, self.features.breaks) if s else Form.OTHER for k, s in enumerate(searched)]
         self._fingerprint = self._samples(probe)
@@ -99,3 +100,14 @@ def _focus(probe: Probe, kinks: list[float]) -> list[tuple[float, ...]]:
     places = [point for point in (*kinks, *ends) if axis.lower <= point <= axis.upper]
     felt = [point for point in places if abs(probe.inward(point) - probe.inward(start)) < _FELT * width]
     return [(start, width), *((point, width, 1 / len(felt)) for point in felt)]
+
+
+def _with_natural_ends(probe: Probe, focus: Any, limits: tuple[float, float]) -> Any:
+    """Where only drift keeps the state inside, the edge's row is of first order, and needs very small cells."""
+    axis = probe.equation.axis
+    ends = [end for end, limit in zip((axis.lower, axis.upper), limits, strict=True) if end == limit]
+    ends = [end for end in ends if probe.terms(probe.times[0], np.array([end]))[0, 0] and not probe.equation.controls]
+    if not ends or axis.focus or axis.log:
+        return focus
+    focus = focus or [(probe.start, 0.3 * (axis.upper - axis.lower))]
+    return [*focus, *((end, 0.003 * focus[0][1], 0.3) for end in ends)]

@@ -12,7 +12,7 @@ from pdesolve.core.errors import ConvergenceError
 from pdesolve.equations.base import Equation
 from pdesolve.grids.edges import Edge
 from pdesolve.grids.mesh import Mesh
-from pdesolve.grids.spec import Grid, SchemeName
+from pdesolve.grids.spec import GridLevel, SchemeName
 from pdesolve.kernels.codes import Lcp
 from pdesolve.limits import MAX_STEPS, MAX_WORK
 from pdesolve.solver.criterion import Criterion
@@ -24,7 +24,7 @@ from pdesolve.solver.timetable import Timetable
 class Setting:
     """The grid on which an equation is solved. `tables` are shared by every march on it."""
 
-    grid: Grid
+    level: GridLevel
     mesh: Mesh
     edges: tuple[Edge, Edge]
     timetable: Timetable
@@ -56,8 +56,8 @@ class Stepper(ABC):
 
     def __init__(self, equation: Equation, setting: Setting, history: History, terminal: Array) -> None:
         self.equation, self.setting, self.history = equation, setting, history
-        self.grid, self.mesh, self.nodes = setting.grid, setting.mesh, setting.mesh.nodes
-        self.time, self.lcp = setting.timetable.time, Lcp[setting.grid.lcp.upper()]
+        self.grid, self.mesh, self.nodes = setting.level.grid, setting.mesh, setting.mesh.nodes
+        self.time, self.lcp = setting.timetable.time, Lcp[self.grid.lcp.upper()]
         self.criterion = Criterion(equation)
         self.active: NDArray[np.bool_] = np.zeros(len(self.nodes), bool)
         self.tangents = np.empty((0, len(self.nodes)))

@@ -3,8 +3,13 @@
 from abc import abstractmethod
 from typing import Any
 
+import numpy as np
+
 from pdesolve.core.arrays import Array, Coefficient
+from pdesolve.core.errors import InputError
 from pdesolve.solver.steppers.base import Stepper
+
+_MOST_GROWTH = 0.9
 
 
 class CompiledStepper(Stepper):
@@ -38,6 +43,15 @@ class CompiledStepper(Stepper):
                 table = -table
             self.setting.tables[name] = (None if len(table) == 1 < len(times[begin:end]) else begin), table
         return table
+
+    def stable_discount(self, discount: Array, begin: int, end: int) -> Array:
+        """A negative rate can wipe out the diagonal of a long stage. It is cut off, and less so on each finer grid."""
+        implicit = self.time.implicit[begin:end].max()
+        if discount.min() * implicit >= -_MOST_GROWTH:
+            return discount
+        if self.setting.level.pinned and not self.setting.level.widenings:
+            raise InputError("steps: a step is too long for the negative discount rate. Use more steps.")
+        return np.maximum(discount, -0.5 / implicit)
 
     @abstractmethod
     def tabulate(self, name: str, function: Coefficient, times: Array) -> Array:

@@ -42,8 +42,8 @@ class ControlledStepper(Stepper):
 
     @classmethod
     def most_work(cls, equation: Equation) -> float:
-        # A search tries some twenty times as many values.
-        return MAX_CONTROL_WORK / (20 if any(control._is_searched for control in equation.controls.values()) else 1)
+        # A search tries some five times as many values.
+        return MAX_CONTROL_WORK / (5 if any(control._is_searched for control in equation.controls.values()) else 1)
 
     def advance(self, first: int, stop: int, constrained: bool) -> None:
         time, rows = self.time, self.history.rows

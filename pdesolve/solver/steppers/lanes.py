@@ -61,7 +61,7 @@ class LaneStepper(CompiledStepper):
             self.table(name, self.coefficients[name], times, min(begin, len(times) - 1), end)
             for name, times in self.table_times.items()
         ]
-        time.check_discount(tables[3], begin, end)
+        tables[3] = self.stable_discount(tables[3], begin, end)
         self.obstacle = tables[-1]
         given = layout.edge_values(self.table_times["drift"][begin:end], time.times[begin + 1 : end + 1])
         strides = np.array([layout.strides(table) for table in tables])

@@ -37,7 +37,7 @@ class LinearStepper(CompiledStepper):
         equation, time, closes = self.equation, self.time, self.setting.timetable.closes
         middles, ends = time.coefficient_times, time.times[1:] + time.nudge
         terms = [self.table(name, getattr(equation, name), middles, begin, end) for name in TERMS]
-        time.check_discount(terms[2], begin, end)
+        terms[2] = self.stable_discount(terms[2], begin, end)
         obstacle = _NO_OBSTACLE
         if equation.obstacle is not None and begin < closes:
             obstacle = self.table("obstacle", equation.obstacle, ends, begin, min(end, closes))
