@@ -113,7 +113,7 @@ class Solution:
             slack = 1e-12 * np.abs(nodes[[0, -1]])
             if (outside := ~((points >= low - slack[0]) & (points <= high + slack[1]))).any():
                 raise InputError(
-                    f"{dim} must be from {low:.6g} to {high:.6g}, which the solution covers; got {points[outside][0]:g}."
+                    f"{dim} must be from {low:.6g} to {high:.6g} in this solution; got {points[outside][0]:g}."
                     + " To go further, solve on a wider axis." * (dim != "time")
                 )
             place.append(points.clip(nodes[0], nodes[-1]))

@@ -13,6 +13,8 @@ _SAFETY = 2.0
 # The share of the tolerance that truncation may take, which leaves refinement nearly all of it.
 SHARE = 0.1
 _MOST_WIDENINGS = 9
+# Two widenings make a domain four times as wide. A finite value grows no faster than that for long.
+_RUNAWAY = 5.0
 _EDGES = {(1, 0): "lower edge", (0, 1): "upper edge", (1, 1): "domain"}
 
 
@@ -45,23 +47,23 @@ class Domain:
 
     def truncation(self, resolution: Resolution, sides: tuple[int, int] = (1, 1)) -> Errors:
         """The errors of cutting the domain off at these edges."""
+        own = self.solve(resolution).results
         try:
             wider = self.solve(_moved(resolution, sides, 1 + self.thorough))
         except (ConvergenceError, InputError):
             if not self.thorough:
                 raise
             wider = self.solve(_moved(resolution, sides, 1))
-        own = self.solve(resolution).results
         return {name: _SAFETY * abs(wider.results[name] - own[name]) for name in own if name in wider.results}
 
     def _grow(self, resolution: Resolution, sides: tuple[int, int]) -> tuple[Resolution, Errors, str]:
-        errors, moves, edge = self.truncation(resolution, sides), [], _EDGES[sides]
+        errors, runaways, edge = self.truncation(resolution, sides), 0, _EDGES[sides]
         while True:
             results = self.solve(resolution).results
             name, excess = self.excess(errors, results)
             if excess <= SHARE / (1 + self.thorough):
                 return resolution, errors, ""
-            moves.append(errors[name])
+            runaways += errors[name] / _SAFETY > _RUNAWAY * abs(results[name])
             fault = f"{name} moves by {errors[name] / _SAFETY:.2g} when the {edge} is moved outward"
             if resolution.grid.sets_domain:
                 return resolution, errors, f"{fault}. Widen the domain in the grid, or leave its ends out"
@@ -71,11 +73,7 @@ class Domain:
                     raise ConvergenceError("It has been moved as far as it can be.")
                 resolution, errors = wider, self.truncation(wider, sides)
             except (ConvergenceError, InputError) as error:
-                if (
-                    len(moves) > 3
-                    and moves[-1] > 1.5 * moves[-2] > 2.25 * moves[-3]
-                    and moves[-1] > abs(results[name]) / 2
-                ):
+                if runaways > 1 and errors[name] > abs(results[name]):
                     raise IllPosedError(
                         f"The value is infinite: {name} grows without bound as the {edge} is moved outward. Raise the "
                         "discount rate, or limit the rewards, the controls or the horizon."

@@ -5,9 +5,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+import numpy as np
+
 from pdesolve.accuracy.domain import SHARE, Domain, Errors
 from pdesolve.accuracy.extrapolation import Limit, cautious_limit, extrapolated_fields, limit
 from pdesolve.core.answer import Answer
+from pdesolve.core.arrays import Array
 from pdesolve.core.errors import ConvergenceError, InputError
 from pdesolve.grids.schemes import SCHEMES
 from pdesolve.grids.spec import Grid
@@ -80,10 +83,10 @@ class Refinement:
             reached.append(answer)
             hopeless = self._obstruction(runs, reached, tol, truncation, blame)
             if hopeless or self._excess(answer, tol) <= 1:
-                reached[-1] = answer = self._with_scatter(answer, replace(base, level=level))
+                answer = self._with_scatter(answer, replace(base, level=level))
                 if self._excess(answer, tol) <= 1:
                     return self._finished(answer, runs)
-                if hopeless := hopeless or self._obstruction(runs, reached, tol, truncation, blame):
+                if hopeless := hopeless or self._obstruction(runs, [*reached[:-1], answer], tol, truncation, blame):
                     raise self._refusal(answer, tol, hopeless)
             level += 1
 
@@ -167,14 +170,24 @@ class Refinement:
         """Add the range of each result over shifted grids, one level coarser.
 
         An error e that depends on where the nodes fall enters the limit as (4 e_fine − e_coarse)/3. Even if it is of
-        first order, that is at most its size on the coarser grid.
+        first order, that is at most its size on the coarser grid. A shift also moves the smooth error, by a term of
+        third order, which the level before that predicts and so takes out.
         """
         if not self._remembered(finest).scatters:
             return answer
-        coarser = replace(finest, level=finest.level - 1)
-        found = [self._answer(replace(coarser, shift=shift)).results for shift in (0.0, *_SHIFTS)]
-        seen = {name: [results[name] for results in found if name in results] or [0.0] for name in answer.errors}
-        return replace(answer, errors={name: answer.errors[name] + max(row) - min(row) for name, row in seen.items()})
+        names = list(answer.errors)
+
+        def shifted(level: int) -> Array:
+            found = [self._answer(replace(finest, level=level, shift=shift)).results for shift in (0.0, *_SHIFTS)]
+            return np.array([[results.get(name, np.nan) for name in names] for results in found])
+
+        moves = shifted(finest.level - 1)
+        if finest.level >= _FEWEST_LEVELS_UNVETTED - 1:
+            moves -= np.nan_to_num((before := shifted(finest.level - 2)) - before[0]) / 2 ** (self.order + 1)
+        ranges = np.nan_to_num(np.fmax.reduce(moves) - np.fmin.reduce(moves)).tolist()
+        return replace(
+            answer, errors={name: answer.errors[name] + add for name, add in zip(names, ranges, strict=True)}
+        )
 
     def _finished(self, answer: Answer, runs: list[Run]) -> Answer:
         answer.stats["work"] = self._work

@@ -30,14 +30,13 @@ def singularities(
     span, size = upper - lower, max(abs(lower), abs(upper))
     spacing, found = 1 / cells, []
     numbers = np.arange(-_MARGIN, cells + _MARGIN + 1)[None]
-    block = np.arange(-2 * _ZOOM - _MARGIN, 2 * _ZOOM + _MARGIN + 1)
     while len(numbers):
         points = lower + span * np.clip(numbers * spacing, 0.0, 1.0)
         values = np.broadcast_to(function(points.ravel()), points.size).reshape(points.shape)
         strength = _suspects(values, size / (span * spacing))
         strength *= np.abs(numbers[:, _MARGIN:-_MARGIN] * spacing - 0.5) < 0.5 - 2.5 * spacing
         if spacing * _ZOOM < 1 / cells:
-            faded = points[~strength.any(axis=1), len(block) // 2]
+            faded = points[~strength.any(axis=1), points.shape[1] // 2]
             found += [(Singularity(point, False), 2 * _ZOOM * spacing * span) for point in faded.tolist()]
         rows, columns = strength.nonzero()
         if spacing < _FINEST * _ZOOM:
@@ -48,6 +47,9 @@ def singularities(
             break
         strongest = np.argsort(-strength[rows, columns])[: 2 * most]
         centres = np.unique(numbers[rows, columns + _MARGIN][strongest])
+        # The first closer look is wide, since a strong suspect hides a weak one beside it.
+        reach = _ZOOM * (8 if spacing == 1 / cells else 2) + _MARGIN
+        block = np.arange(-reach, reach + 1)
         numbers, spacing = _ZOOM * centres[np.diff(centres, prepend=-9) > 1, None] + block, spacing / _ZOOM
     return _distinct(found)
 

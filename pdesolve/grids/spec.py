@@ -96,6 +96,7 @@ class GridLevel:
     reach: tuple[int, int] = (0, 0)
     pinned: bool = False
     shift: float = 0.0
+    surveyed: bool = False
 
     @property
     def widenings(self) -> int:

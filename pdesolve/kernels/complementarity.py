@@ -52,9 +52,12 @@ def solve(
 
 @inlined
 def _size(obstacle: Array) -> float:
-    """That of the values that matter. On a wide domain an end can be far larger, and an obstacle can be infinite."""
-    first, middle, last = abs(obstacle[0]), abs(obstacle[len(obstacle) // 2]), abs(obstacle[len(obstacle) - 1])
-    return min(first, middle + last) % NEVER + middle % NEVER
+    """That of the values that matter: the least at nine places. An obstacle can be 0 at most, and vast at others."""
+    least = NEVER
+    for k in range(9):
+        size = abs(obstacle[k * (len(obstacle) - 1) // 8])
+        least = size if 0.0 < size < least else least
+    return least if least < NEVER else 0.0
 
 
 @inlined

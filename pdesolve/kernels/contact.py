@@ -29,7 +29,8 @@ def pasting_point(nodes: Array, values: Array, obstacle: Array, held: int, side:
     gap2, gap3 = values[second] - obstacle[second], values[third] - obstacle[third]
     slope01, slope12, slope23 = (gap1 - gap0) / x1, (gap2 - gap1) / (x2 - x1), (gap3 - gap2) / (x3 - x2)
     bend = (slope12 - slope01) / x2
-    if bend <= 0.0 or slope01 > 8.0 * x1 * bend:  # The obstacle has a corner, so there is no smooth pasting.
+    if bend <= 0.0 or slope01 > 8.0 * x1 * bend or max(gap2, gap3) > 0.5 * NEVER:
+        # The obstacle has a corner, so there is no smooth pasting.
         return nodes[held], 0.0
     twist = ((slope23 - slope12) / (x3 - x1) - bend) / x3
     offset = max(0.5 * (x1 - slope01 / bend), -x1)
@@ -39,7 +40,8 @@ def pasting_point(nodes: Array, values: Array, obstacle: Array, held: int, side:
     else:
         curvature = 2.0 * bend
     offset = min(max(offset, -x1), 0.7 * x1)
-    return nodes[held] + side * offset, 0.5 * curvature * min(offset**2, 0.3 * x1**2)
+    # On a true parabola the shortfall is under four times the first gap. Beside a jump in the obstacle it is not.
+    return nodes[held] + side * offset, min(0.5 * curvature * min(offset**2, 0.3 * x1**2), 4.0 * max(gap1, 0.0))
 
 
 @inlined

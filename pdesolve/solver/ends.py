@@ -89,11 +89,12 @@ class ControlledEnd(End):
     def _turn_inward(self, policy: Policy, local: Array, chooser_at: Callable[[Array], Chooser], t: float) -> None:
         """Put a rising price on outward drift until it stops. The price is the constraint's multiplier."""
         value, slope, curvature = local[:3, self.node]
-        prices = (abs(slope) or 1.0) * _PRICES
+        unit = max(abs(slope), 1e-9 * abs(value / self.inward)) or 1.0
+        prices = unit * _PRICES
         for _ in range(3):
             chooser = chooser_at(np.full(len(prices), self.x))
             slopes = slope + chooser.sign * np.sign(self.inward) * prices
-            found = chooser.choose(point_local(value, slopes, curvature * (1 + prices / (abs(slope) or 1.0))))
+            found = chooser.choose(point_local(value, slopes, curvature * (1 + prices / unit)))
             drifts = found.terms[0] * np.sign(self.inward)
             if drifts.max() < 0:
                 raise self._infeasible(t, f"the drift cannot be brought past {found.terms[0, -1]:.3g}")

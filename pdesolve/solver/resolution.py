@@ -73,7 +73,6 @@ class Resolution(GridLevel):
     (321, 0.607)
     """
 
-    surveyed: bool = False
     _shared: dict[Hashable, Any] = field(default_factory=dict, compare=False, repr=False)
     _solves: list[_Solve] = field(default_factory=list, compare=False, repr=False)
 

@@ -11,7 +11,7 @@ from pdesolve.survey.probe import Probe
 
 _STEPS_OUT = 2.0 ** np.arange(-24.0, 60.0, 0.5)
 # A shape must be discounted by at least this share of the rate, or its multiple is all but undetermined.
-_LEAST_NET_DISCOUNT = 0.02
+_LEAST_NET_DISCOUNT = 1e-3
 
 
 def limit_of(probe: Probe, side: int) -> float:

@@ -87,7 +87,9 @@ def _focus(probe: Probe, kinks: list[float]) -> list[tuple[float, ...]]:
     """Nodes around today's state and what it can feel, if it moves over only a small part of the axis."""
     equation, axis, start = probe.equation, probe.equation.axis, probe.start
     drift, volatility, discount = np.abs([probe.terms(t, np.array([start]))[:3, 0] for t in probe.times]).max(axis=0)
-    years = equation.horizon if equation.horizon < math.inf else 0.5 / discount if discount else math.inf
+    if equation.horizon == math.inf and not discount:
+        return []
+    years = equation.horizon if equation.horizon < math.inf else 0.5 / discount
     width, span = (
         (volatility * math.sqrt(years) + 0.5 * drift * years) / (start if axis.log else 1),
         probe.upper - probe.lower,

@@ -70,11 +70,15 @@ class Probe:
         return np.array(np.broadcast_arrays(*(self.term(name, t, x, controls) for name in TERMS)))
 
     def is_defined(self, x: Array) -> Any:
-        """Where every function of the model is a number."""
+        """Where every function of the model is a number, and every control has room."""
         equation = self.equation
         rows = [self.call(equation.terminal, x), *(row for t in self.times for row in self.terms(t, x))]
         stops = [self.call(f, self.times[-1], x) for f in (equation.obstacle, equation.upper_obstacle) if f is not None]
-        return np.isfinite(rows).all(axis=0) & ~np.isnan([rows[0], *stops]).any(axis=0)
+        rooms = [
+            self.call(c.upper, t, x) - self.call(c.lower, t, x) for c in equation.controls.values() for t in self.times
+        ]
+        feasible = (np.reshape(rooms, (-1, len(x))) >= 0).all(axis=0)
+        return np.isfinite(rows).all(axis=0) & ~np.isnan([rows[0], *stops]).any(axis=0) & feasible
 
     def _is_amount(self, k: int) -> bool:
         """Whether a unit of the control moves the state by as much at any level."""

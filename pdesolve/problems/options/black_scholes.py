@@ -97,8 +97,19 @@ def _ex_dividend(option: PutOrCall, spot: float, dividends: list[Dividend], reso
     bounds = {"price": (max(payoff, 0.0), math.inf), "european_price": (0.0, math.inf), "gamma": (0.0, math.inf)}
     bounds["delta"] = (0.0, steepest) if option.sign > 0 else (-steepest, 0.0)
     notes = [] if edges else ["There is no exercise boundary today."]
+    if not variance(option) and _is_on_kink(solved, start):
+        del results["gamma"], results["theta"]
+        errors["delta"] += 0.5 * steepest
+        notes.append("With no volatility the price has a kink at this spot, so there is no gamma or theta.")
     fields, stops = partial(_fields, frame, solved), equation.obstacle is not None
     return Answer(results, errors, fields, bounds=bounds, notes=notes, irregular=stops)
+
+
+def _is_on_kink(solved: GridSolution, spot: float) -> bool:
+    """Whether delta changes by a sizeable share of its range within a cell or two."""
+    step = 2 * solved.cell(spot)
+    below, here, above = interpolate(solved.nodes, solved.surface[0], spot + step * np.array([-1, 0, 1]), 2).value
+    return bool(below + above - 2 * here > 0.25 * step)
 
 
 def _useful_dates(option: PutOrCall, dividends: list[Dividend]) -> list[float] | None:
@@ -194,7 +205,8 @@ def _pay_today(option: PutOrCall, dividend: Dividend, answer: Answer) -> None:
     results = answer.results
     slope = dividend.kept if dividend.after(option.spot) > 0 else 0.0
     results["delta"] *= slope
-    results["gamma"] *= slope**2
+    if "gamma" in results:
+        results["gamma"] *= slope**2
     payoff = option.sign * (option.spot - float(option.strike(0.0)))
     if option.exercisable_today and payoff > results["price"]:
         results |= dict.fromkeys(_GREEKS, 0.0) | {"price": payoff, "delta": option.sign}

@@ -5,6 +5,9 @@ import numpy as np
 from pdesolve.core.arrays import NEVER
 from pdesolve.solver.steppers.policy_iteration import FAILURES, PolicyIteration, Step
 
+# A curvature that changes by a larger share in one stage is not resolved in time, and its trend means nothing.
+_MOST_TREND = 0.3
+
 
 class BellmanStepper(PolicyIteration):
     """Every stage is one implicit step. A second-order stage that fails is retaken as a monotone, first-order one."""
@@ -12,6 +15,7 @@ class BellmanStepper(PolicyIteration):
     def advance(self, first: int, stop: int, constrained: bool) -> None:
         self.values[:] = self.previous = self.functions[0].copy()
         self.coefficient_times, self.last_solved = self.time.coefficient_times.tolist(), float(self.time.times[first])
+        self.earlier = self.last_solved, np.zeros(len(self.nodes))
         super().advance(first, stop, constrained)
 
     def take_stage(self, stage: int, constrained: bool) -> None:
@@ -21,6 +25,7 @@ class BellmanStepper(PolicyIteration):
         guess, policy = self.values.copy(), self.policy
         try:
             self.sharpen()
+            self._look_ahead(t)
             if time.explicit[stage]:
                 # The trapezoid rule is taken as the midpoint rule.
                 halfway = [0.5 * (value + current[at.node]) for value, at in zip(fixed, self.fixed_ends, strict=True)]
@@ -39,3 +44,10 @@ class BellmanStepper(PolicyIteration):
             self.functions[0] = self.values
             self.retaken += 1
         self.previous, self.last_solved = current, t
+
+    def _look_ahead(self, t: float) -> None:
+        """Carry the curvature that undoes the upwinding on to this stage's time. A lagging one spoils extrapolation."""
+        (then, before), self.earlier = self.earlier, (self.last_solved, self.smooth.copy())
+        if then > self.last_solved:
+            trend = (1 - before / self.smooth) * ((self.last_solved - t) / (then - self.last_solved))
+            self.smooth *= np.where(np.abs(trend) < _MOST_TREND, 1 + trend, 1.0)

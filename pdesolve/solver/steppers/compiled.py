@@ -49,7 +49,8 @@ class CompiledStepper(Stepper):
         implicit = self.time.implicit[begin:end].max()
         if discount.min() * implicit >= -_MOST_GROWTH:
             return discount
-        if self.setting.level.pinned and not self.setting.level.widenings:
+        level = self.setting.level
+        if not level.widenings and (level.pinned or not level.surveyed):
             raise InputError("steps: a step is too long for the negative discount rate. Use more steps.")
         return np.maximum(discount, -0.5 / implicit)
 

@@ -15,7 +15,7 @@ from pdesolve.survey.probe import Probe
 # A value that still moves after several steps of a million years is infinite.
 _SLOWEST_RATE = 1e-6
 _MOST_SETTLINGS = 12
-_SHARPENINGS = 3
+_SHARPENINGS = 5
 
 
 class StationaryStepper(PolicyIteration):
