@@ -53,7 +53,7 @@ def entry(name: str, thing: Any) -> str:
     own = "" if thing.__doc__.startswith(f"{name}(") else markdown(inspect.cleandoc(thing.__doc__))
     members = [
         f"- `{call(key, member)}`: {' '.join(member.__doc__.split(chr(10) * 2)[0].split())}"
-        for key, member in (vars(thing).items() if inspect.isclass(thing) else ())
+        for key, member in (sorted(vars(thing).items()) if inspect.isclass(thing) else ())
         if not key.startswith("_") and (inspect.isfunction(member) or isinstance(member, property)) and member.__doc__
     ]
     parts = [f"### {name}", f"```text\n{signature}\n```" * (signature != name), own]
