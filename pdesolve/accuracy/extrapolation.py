@@ -12,6 +12,20 @@ from pdesolve.core.answer import Answer, Field
 from pdesolve.core.estimate import Estimate
 from pdesolve.solver.surfaces import read_surface
 
+# Ratios of changes that are extrapolated, over that of the order. Derived: at the slowest, the limits' last change
+# is still twice what is left; the fastest is the next order, which that change then measures.
+_SLOWEST, _FASTEST = 0.75, 2.1
+# Derived: the tail of a series of ratio 1.25, below which refinement gets nowhere anyway.
+_LONGEST_TAIL = 6.0
+# The share of Richardson's correction that stays in doubt, in case the limits agree by chance. Measured on the
+# stress studies: with three grids, whose one ratio may be luck, and with more.
+_DOUBT_OF_THREE_GRIDS, _DOUBT = 0.3, 0.05
+# Limits that converge 2 or 4 times as fast as the values follow the next term of the expansion, or the one after.
+# Each row has that range, the weight of the limits' last change and the doubt. Derived: what is left is a seventh or a
+# fifteenth of that change. Measured: the margins on it, which are smaller where the pattern is exact.
+_PATTERNS = ((3.95, 4.05, 0.4, 0.0005), (1.8, 2.2, 1.0, 0.005), (2.5, 5.0, 0.6, 0.005))
+# Two ratios agree on the order if they lie in these ranges, over its own. Measured on the textbook models.
+_LAST_RATIO, _EARLIER_RATIO = (0.85, 1.3), (0.6, _FASTEST)
 # Measured on the textbook models: at 1.5 the estimates of steep value functions just fall short.
 _UNSTUDIED_SAFETY = 2.0
 
@@ -29,26 +43,27 @@ def limit(values: Sequence[float], order: float) -> Limit:
     gain = 2.0**order
     changes = [fine - coarse for coarse, fine in pairwise(values)]
     if len(changes) < 2:
-        return Limit(Estimate(values[-1], 3 * abs(changes[-1]) if changes else abs(values[-1])), False)
+        return Limit(Estimate(values[-1], _tail(1.5) * abs(changes[-1]) if changes else abs(values[-1])), False)
     ratio = changes[-2] / changes[-1] if changes[-1] else math.inf
-    # Up to one order faster is the next term of the expansion, which the limits below then measure.
-    if not 0.75 * gain <= ratio <= 2.1 * gain:
-        # A slow steady decay leaves a long geometric tail.
-        tail = min(1.5 / (ratio - 1), 6.0) if 1 < ratio < 2.5 else 1.0
+    if not _SLOWEST * gain <= ratio <= _FASTEST * gain:
+        tail = _tail(ratio) if ratio > 1 else 1.0
         return Limit(Estimate(values[-1], max(tail * abs(changes[-1]), abs(changes[-2]) / gain)), False)
 
     limits = [value + change / (gain - 1) for value, change in zip(values[1:], changes, strict=True)]
     last, correction = limits[-1] - limits[-2], abs(limits[-1] - values[-1])
     if len(limits) == 2:
-        return Limit(Estimate(limits[-1], max(abs(last), 0.3 * correction)), True)
+        return Limit(Estimate(limits[-1], max(abs(last), _DOUBT_OF_THREE_GRIDS * correction)), True)
     before = limits[-2] - limits[-3]
     speed_up = before / last / gain if last else 0.0
-    # The limits are trusted further when they follow the next term of the expansion, or the one after it.
-    if 1.8 <= speed_up <= 2.2:
-        return Limit(Estimate(limits[-1], max(abs(last), 0.005 * correction)), True)
-    if 2.5 <= speed_up <= 5:
-        return Limit(Estimate(limits[-1], max(0.6 * abs(last), 0.005 * correction)), True)
-    return Limit(Estimate(limits[-1], max(abs(last), abs(before) / (2 * gain), 0.05 * correction)), True)
+    for slowest, fastest, weight, doubt in _PATTERNS:
+        if slowest <= speed_up <= fastest:
+            return Limit(Estimate(limits[-1], max(weight * abs(last), doubt * correction)), True)
+    return Limit(Estimate(limits[-1], max(abs(last), abs(before) / (2 * gain), _DOUBT * correction)), True)
+
+
+def _tail(ratio: float) -> float:
+    """What is left of a geometric series, in units of its last term, and half as much again for an unsteady ratio."""
+    return min(max(1.5 / (ratio - 1), 1.0), _LONGEST_TAIL)
 
 
 def cautious_limit(values: Sequence[float], order: float) -> Limit:
@@ -61,18 +76,18 @@ def cautious_limit(values: Sequence[float], order: float) -> Limit:
         found, extrapolated = limit(values, order)
         return Limit(Estimate(found.value, _UNSTUDIED_SAFETY * found.error), extrapolated)
     gain, (earlier, ratio) = 2.0**order, changes[:-1] / changes[1:]
-    if 0.85 * gain <= ratio <= 1.3 * gain and 0.6 * gain <= earlier <= 2.1 * gain:
+    if _LAST_RATIO[0] <= ratio / gain <= _LAST_RATIO[1] and _EARLIER_RATIO[0] <= earlier / gain <= _EARLIER_RATIO[1]:
         found = limit(values, order).estimate
         return Limit(Estimate(found.value, _UNSTUDIED_SAFETY * found.error), True)
-    if 1.3 < ratio < gain and abs(earlier - ratio) < 0.1 * (ratio - 1):
-        tail, tail_before = changes[2] / (ratio - 1), changes[1] / (earlier - 1)
-        moved = abs(changes[2] + tail - tail_before) * max(1.0, 1 / (ratio - 1))
-        return Limit(Estimate(values[-1] + tail, _UNSTUDIED_SAFETY * max(moved, 0.05 * abs(tail))), True)
-    # Each change, brought down to the last level at the slowest rate that was seen, with a geometric tail after it.
-    rate = min(max(math.sqrt(abs(changes[0] / changes[2])), 1.2), gain)
-    return Limit(
-        Estimate(values[-1], np.abs(changes / rate ** np.arange(2, -1, -1)).max() * max(2.0, 1.5 / (rate - 1))), False
-    )
+    # Ratios that agree to a tenth give tails that do.
+    if 1 + 1.5 / _LONGEST_TAIL < ratio < gain and abs(earlier - ratio) < 0.1 * (ratio - 1):
+        rest, rest_before = changes[2] / (ratio - 1), changes[1] / (earlier - 1)
+        moved = abs(changes[2] + rest - rest_before) * _tail(ratio)
+        return Limit(Estimate(values[-1] + rest, _UNSTUDIED_SAFETY * max(moved, _DOUBT * abs(rest))), True)
+    # Each change, brought down to the last level at the mean rate that was seen, with a geometric tail after it.
+    rate = min(max(math.sqrt(abs(changes[0] / changes[2])), 1 + 1.5 / _LONGEST_TAIL), gain)
+    largest = np.abs(changes / rate ** np.arange(2, -1, -1)).max()
+    return Limit(Estimate(values[-1], largest * max(_UNSTUDIED_SAFETY, _tail(rate))), False)
 
 
 def extrapolated_fields(coarse: Answer, fine: Answer, limits: Mapping[str, float]) -> dict[str, Field]:

@@ -125,7 +125,7 @@ class Axis:
         for side, slope in enumerate((first_slope, last_slope)):
             added = resolution.refined(unit) * ((1 << resolution.reach[side] * far[side]) - 1)
             cell = (last - first) / indices[-1] / slope * 2.0**resolution.level
-            sides.append(self._beyond(side, np.arange(1, added + 1) / 2.0**resolution.level, cell))
+            sides.append(self._beyond(side, np.arange(1, added + 1) / 2.0**resolution.level, cell, unit))
         return np.concatenate([sides[0][::-1], nodes, sides[1]])
 
     def _foci(self, stretching: float, lower: float, upper: float) -> Array:
@@ -136,8 +136,8 @@ class Axis:
         inward = math.log if self.log else float
         return np.array([[inward(focus.centre), focus.width / stretching, focus.weight] for focus in foci])
 
-    def _beyond(self, side: int, cells: Array, cell: float) -> Array:
-        """The nodes so many base `cells` past an end. They grow apart geometrically, or close in on a limit."""
+    def _beyond(self, side: int, cells: Array, cell: float, even: int) -> Array:
+        """The nodes so many base `cells` past an end. After `even` of those, they spread or close in on a limit."""
         end, outward = (self.lower, self.upper)[side], 2 * side - 1
         limit = self.limits[side] if self.limits else 0.0 if outward * end <= 0 else outward * math.inf
         room = outward * (limit - end)
@@ -155,7 +155,9 @@ class Axis:
             return limit - outward * room * np.exp(-logs[logs < closest])
         if logs[-1] > _FURTHEST:
             raise ConvergenceError("The domain cannot be widened further in floating point.")
-        return end * np.exp(logs) if self.log else end + outward * scale * np.sinh(logs)
+        if self.log:
+            return end * np.exp(logs)
+        return end + outward * scale * (np.minimum(logs, step * even) + np.sinh(np.maximum(logs - step * even, 0.0)))
 
 
 def _through(indices: list[int], shares: list[float], level: GridLevel) -> Array:

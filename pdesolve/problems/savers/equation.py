@@ -29,8 +29,9 @@ REACH = 20.0
 FREE_SETTINGS: dict[str, Any] = {
     "vetted": True,
     "tol": 1e-5,
-    "nodes": 17,
-    "steps": 8,
+    "nodes": 9,
+    "steps": 4,
+    "min_levels": 4,
     "scheme": "tr-bdf2",
     "damping": 0,
     "max_work": MAX_CONTROL_WORK,
@@ -39,7 +40,6 @@ FREE_SETTINGS: dict[str, Any] = {
 _TINY = 1e-100
 # The steepest tangent to utility. It only matters where nothing at all can be consumed.
 _STEEPEST = 1e6
-_STEPS_PER_E_FOLD = 2.0
 
 
 class SaverEquation:
@@ -79,11 +79,11 @@ class SaverEquation:
         scale = self.saver.annuity(t) / self.yardstick(t)
         return scale * np.maximum(slope, _TINY) ** (-1 / self.saver.risk_aversion) * value
 
-    def with_enough_steps(self, resolution: Resolution, extra: int = 0) -> Resolution:
+    def with_enough_steps(self, resolution: Resolution, per_e_fold: float = 1.0, extra: int = 0) -> Resolution:
         """More base steps where W grows or shrinks many times over, and `extra` besides."""
         saver = self.saver
         pace = np.abs(saver.certain_return - saver.discount.samples(saver.horizon)).max()
-        steps = math.ceil(_STEPS_PER_E_FOLD * saver.horizon * max(pace, saver.certain_return - saver.rate))
+        steps = math.ceil(per_e_fold * saver.horizon * max(pace, saver.certain_return - saver.rate))
         return resolution.at_least(steps=max(steps, resolution.grid.steps or 0) + extra)
 
     def free_equation(self) -> ControlEquation:

@@ -39,6 +39,9 @@ SETTINGS: dict[str, Any] = {
 # The value has a term in (wealth − floor)^(3/2), so cells shrink in proportion down to this share of total wealth.
 _GRADING = 1e-6
 _RESOLVED = 2.0
+# The time at which a cushion runs out falls between steps, which leaves a scatter of second order in the fund.
+# Measured on 200 draws of the stress study, other than those reported.
+_SCATTER = 1.3
 _ROUNDING = 1e-9
 _GRADED_TIMES = 0.03 * 1.6 ** -np.arange(18.0)
 _RUN_UP = (np.arange(4, 16) / 16) ** 2
@@ -63,8 +66,9 @@ def solve_on_grid(problem: Any, resolution: Resolution) -> Answer:
             "which leaves nothing to spend. Lower the floor, or raise wealth or income."
         )
     equation = _equation(model, floor, total, cushion)
-    solution = equation.solve(model.with_enough_steps(resolution, extra=len(_GRADED_TIMES)))
+    solution = equation.solve(model.with_enough_steps(resolution, per_e_fold=2.0, extra=len(_GRADED_TIMES)))
     fund, stock = _fund_and_stock(model, solution, cushion)
+    fund += Estimate(0.0, _SCATTER / len(solution.nodes) ** 2)
     results = {
         "fund_share": fund,
         "fund_value": total * fund,
