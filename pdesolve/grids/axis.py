@@ -15,7 +15,8 @@ from pdesolve.core.errors import ConvergenceError, InputError
 from pdesolve.grids.spec import Grid, GridLevel
 
 _FEWEST_CELLS = 8
-# The first widening adds this share of the cells at an end, and each later one twice as many as the one before.
+# A widening adds this share of the cells at an end. A model that has not been vetted may need a domain of any
+# size, so there each adds twice as many as the one before.
 _CELLS_ADDED_BY_WIDENING = 0.125
 # In logs: the widest base cell that is added, and the furthest that an end is moved, short of overflow.
 _WIDEST_ADDED_CELL, _FURTHEST = 0.7, 120.0
@@ -123,9 +124,11 @@ class Axis:
             return nodes
         unit, sides = math.ceil(cells * _CELLS_ADDED_BY_WIDENING), []
         for side, slope in enumerate((first_slope, last_slope)):
-            added = resolution.refined(unit) * ((1 << resolution.reach[side] * far[side]) - 1)
+            reach = resolution.reach[side] * far[side]
+            units, even = ((1 << reach) - 1, unit) if resolution.surveyed else (reach, reach * unit)
+            added = resolution.refined(unit) * units
             cell = (last - first) / indices[-1] / slope * 2.0**resolution.level
-            sides.append(self._beyond(side, np.arange(1, added + 1) / 2.0**resolution.level, cell, unit))
+            sides.append(self._beyond(side, np.arange(1, added + 1) / 2.0**resolution.level, cell, even))
         return np.concatenate([sides[0][::-1], nodes, sides[1]])
 
     def _foci(self, stretching: float, lower: float, upper: float) -> Array:

@@ -41,8 +41,12 @@ def _profiles(answer: Answer, name: str) -> Chart:
     field = answer.data[name]
     state = answer.data[field.dims[-1]]
     # Far edges are there to cut the domain off; the interest lies where the nodes are dense.
-    trim = len(state.values) // 10
-    shown = slice(trim, len(state.values) - trim)
+    first, stop = 0, len(state.values)
+    if "axis_ends" in answer.data:
+        ends = [*answer["axis_ends"], *(answer.results[key] for key in answer.results if key.endswith("boundary"))]
+        first, stop = state.values.searchsorted([min(ends), max(ends)])
+    trim = (stop - first) // 10 * ("axis_ends" not in answer.data)
+    shown = slice(first + trim, stop - trim)
     states = state.values[shown]
     marks: list[Mark] = [Line(states, field.values[shown])] if field.values.ndim == 1 else []
     if field.values.ndim == 2:

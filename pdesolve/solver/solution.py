@@ -235,6 +235,8 @@ class GridSolution:
             region = region_fields(*self._history.regions(name), axis.label, axis.unit, dated=dated)
             for key, part in region.items():
                 fields[prefix + key] = replace(part, dims=(prefix + part.dims[0], *part.dims[1:]))
+        if mesh.nodes[0] < axis.lower or mesh.nodes[-1] > axis.upper:
+            fields["axis_ends"] = Field(np.array([axis.lower, axis.upper], float), ("end",), "ends before widening")
         return fields
 
     def _with_both_sides(self) -> tuple[Any, Array, Array]:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pdesolve.core.arrays import Array, Coefficient
-from pdesolve.grids.edges import Asymptote, Edge, Linear, Neumann
+from pdesolve.grids.edges import Asymptote, Dirichlet, Edge, Linear, Neumann
 from pdesolve.survey.probe import Probe
 
 _STEPS_OUT = 2.0 ** np.arange(-24.0, 60.0, 0.5)
@@ -63,6 +63,7 @@ def far_edge(probe: Probe, side: int, limit: float, guess: Coefficient) -> Edge:
 
     With no horizon, a shape that grows as fast as it is discounted solves the equation by itself, and any multiple
     of it could be added to the value. A reflecting edge has no such solution, and its error dies out with distance.
+    With no discounting a constant is such a shape, and the edge pays what a path that never ends is paid: nothing.
     """
     equation = probe.equation
     edge, stationary = equation.edges[side], equation.horizon == math.inf
@@ -70,6 +71,8 @@ def far_edge(probe: Probe, side: int, limit: float, guess: Coefficient) -> Edge:
     if not (edge == Asymptote() or is_open):
         return edge
     end = (equation.axis.lower, equation.axis.upper)[side]
+    if stationary and limit != end and not probe.terms(0.0, np.array([end]))[2, 0]:
+        return Dirichlet(0.0, far=True)
     near = end + (probe.states[-side] - end) * np.array([0.0, 0.1, 0.2])
     shape = probe.call(guess, near)
     is_monotone = bool((np.diff(shape) * (shape[1] - shape[0]) > 0).all())

@@ -53,8 +53,9 @@ class Probe:
         for control, is_amount in zip(self.equation.controls.values(), self.amounts, strict=True):
             lower, upper = self.call(control.lower, t, x), self.call(control.upper, t, x)
             size = _GOLDEN * (np.abs(x) if is_amount else 1.0)
+            signed = _GOLDEN * x if is_amount else size
             with np.errstate(invalid="ignore"):
-                free = np.where(np.isfinite(lower), lower + size, np.where(np.isfinite(upper), upper - size, size))
+                free = np.where(np.isfinite(lower), lower + size, np.where(np.isfinite(upper), upper - size, signed))
                 inside = np.where(np.isfinite(upper - lower), lower + _GOLDEN * (upper - lower), free)
             values.append(inside if control.choices is None else np.full(lower.shape, float(control.choices[-1])))
         return values

@@ -92,6 +92,12 @@ KNOWN = {
     "target": (TARGET, 0.773984),
     "ruin": (RUIN, 0.0938036),
     "firm": (FIRM, 22 / 9),
+    "ruin, with no discounting": (
+        LinearEquation(
+            horizon=INF, axis=Axis(0, 10), drift=0.5, volatility=1.5, edges=(Dirichlet(1), pdesolve.Linear()), start=2
+        ),
+        math.exp(-8 / 9),
+    ),
 }
 
 

@@ -22,6 +22,7 @@ class ControlledStepper(Stepper):
 
     default_scheme = "tr-bdf2"
     most_steps = 200_000
+    unbounded = "there, so the value is infinite. Give"
 
     def __init__(self, equation: Equation, setting: Setting, history: History, terminal: Array) -> None:
         super().__init__(equation, setting, history, terminal)
@@ -75,8 +76,8 @@ class ControlledStepper(Stepper):
             name, node = policy.unbounded
             raise IllPosedError(
                 f"There is no best {name} at t = {t:.6g}, x = {self.states[node]:.6g}, where V_x = "
-                f"{self.local[1, node]:.3g} and V_xx = {self.local[2, node]:.3g}: more is always better, so the "
-                f"value is infinite. Give the control limits, or {remedy}."
+                f"{self.local[1, node]:.3g} and V_xx = {self.local[2, node]:.3g}: more is always better "
+                f"{self.unbounded} the control limits, or {remedy}."
             )
 
     @abstractmethod
