@@ -23,13 +23,11 @@ from pdesolve.plots.boundary import other_party
 from pdesolve.plots.catalogue import Catalogue, catalogue, charts_of
 from pdesolve.simulation.engine import simulate, simulated_plots
 from pdesolve.simulation.outcome import Simulation
-from pdesolve.solver.surfaces import read_surface
+from pdesolve.solver.surfaces import read_surface, reading_width
 
 if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
-
-_MOST_CHOICES = 12
 
 
 @dataclass(frozen=True)
@@ -90,18 +88,16 @@ class Solution:
         """The value at any time and state within the grid. Arrays broadcast."""
         if "value" not in self._answer.data:
             raise InputError(f"Method {self.method} of {self.problem.name} has no value surface. See to_xarray().")
-        return self._read("value", t, state, 4)
+        return self._read("value", t, state)
 
     def policy(self, t: ArrayLike, *state: ArrayLike) -> dict[str, Any]:
         """Each control at any time and state within the grid. Arrays broadcast."""
-        policies = {name: field.values for name, field in self._answer.data.items() if name.startswith("policy_")}
+        policies = [name for name in self._answer.data if name.startswith("policy_")]
         if not policies:
             raise InputError(f"Method {self.method} of {self.problem.name} has no controls. See to_xarray().")
-        # One that takes only a few values is not blended into another.
-        widths = {name: 1 if len(np.unique(values)) <= _MOST_CHOICES else 4 for name, values in policies.items()}
-        return {name.removeprefix("policy_"): self._read(name, t, state, width) for name, width in widths.items()}
+        return {name.removeprefix("policy_"): self._read(name, t, state) for name in policies}
 
-    def _read(self, name: str, t: ArrayLike, state: Sequence[ArrayLike], width: int) -> Any:
+    def _read(self, name: str, t: ArrayLike, state: Sequence[ArrayLike]) -> Any:
         dims = self._answer.data[name].dims
         if dims[0] != "time" or len(state) != len(dims) - 1:
             raise InputError(f"{name} is a function of {', '.join(dims)}. Give an argument for each.")
@@ -117,7 +113,7 @@ class Solution:
                     + " To go further, solve on a wider axis." * (dim != "time")
                 )
             place.append(points.clip(nodes[0], nodes[-1]))
-        found = read_surface(self._answer, name, *place, width=width)
+        found = read_surface(self._answer, name, *place, width=reading_width(self._answer, name))
         return found if np.ndim(found) else float(found)
 
     @property

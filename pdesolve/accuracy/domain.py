@@ -1,6 +1,8 @@
 """Moving far edges outward until cutting the domain off no longer matters."""
 
+import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from pdesolve.core.answer import Answer
@@ -36,14 +38,23 @@ class Domain:
     excess: Callable[[Mapping[str, float], Mapping[str, float]], tuple[str, float]]
     thorough: bool
 
-    def widened(self, resolution: Resolution) -> tuple[Resolution, Errors, str]:
-        """The resolution on the domain to use; the errors of cutting it off; and, if too large, what to blame."""
+    def first(self, base: Resolution) -> tuple[Resolution, Errors, str]:
+        """`widened` on the coarsest grid, and for one state well past the axis, so that all of that can be read."""
+        found = self.widened(base, 0)
+        if self.thorough and not base.grid.sets_domain and "path_nodes" not in self.solve(base).stats:
+            with suppress(ConvergenceError, InputError):
+                clear = self.widened(replace(found[0], reach=(max(found[0].reach[0], 2), max(found[0].reach[1], 2))), 0)
+                return found if clear[2] else clear
+        return found
+
+    def widened(self, base: Resolution, level: int) -> tuple[Resolution, Errors, str]:
+        """The base on the domain to use, judged at `level`; the errors of cutting it off; and any edge to blame."""
         errors: Errors = {}
-        blame = ""
+        resolution, blame = replace(base, level=level), ""
         for sides in [(1, 0), (0, 1)] if self.thorough else [(1, 1)]:
             resolution, own, fault = self._grow(resolution, sides)
             errors, blame = {name: errors.get(name, 0.0) + error for name, error in own.items()}, blame or fault
-        return resolution, errors, blame
+        return replace(resolution, level=0), errors, blame
 
     def truncation(self, resolution: Resolution, sides: tuple[int, int] = (1, 1)) -> Errors:
         """The errors of cutting the domain off at these edges."""
@@ -58,6 +69,7 @@ class Domain:
 
     def _grow(self, resolution: Resolution, sides: tuple[int, int]) -> tuple[Resolution, Errors, str]:
         errors, runaways, edge = self.truncation(resolution, sides), 0, _EDGES[sides]
+        best = math.inf, resolution, errors, ""
         while True:
             results = self.solve(resolution).results
             name, excess = self.excess(errors, results)
@@ -65,6 +77,7 @@ class Domain:
                 return resolution, errors, ""
             runaways += errors[name] / _SAFETY > _RUNAWAY * abs(results[name])
             fault = f"{name} moves by {errors[name] / _SAFETY:.2g} when the {edge} is moved outward"
+            best = min(best, (excess, resolution, errors, fault), key=lambda tried: tried[0])
             if resolution.grid.sets_domain:
                 return resolution, errors, f"{fault}. Widen the domain in the grid, or leave its ends out"
             wider = _moved(resolution, sides, 1)
@@ -72,13 +85,14 @@ class Domain:
                 if wider.widenings > _MOST_WIDENINGS:
                     raise ConvergenceError("It has been moved as far as it can be.")
                 resolution, errors = wider, self.truncation(wider, sides)
-            except (ConvergenceError, InputError) as error:
+            except (ConvergenceError, InputError):
                 if runaways > 1 and errors[name] > abs(results[name]):
                     raise IllPosedError(
                         f"The value is infinite: {name} grows without bound as the {edge} is moved outward. Raise the "
                         "discount rate, or limit the rewards, the controls or the horizon."
                     ) from None
-                return resolution, errors, f"{fault}. {error} Give that edge the value's true shape, or a condition"
+                _, resolution, errors, fault = best
+                return resolution, errors, f"{fault}. Give that edge the value's true shape, or a condition"
 
 
 def _moved(resolution: Resolution, sides: tuple[int, int], times: int) -> Resolution:

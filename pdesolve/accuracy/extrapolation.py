@@ -1,16 +1,13 @@
 """The best value, and its error, from one result on a sequence of halved grids."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from pdesolve.core.answer import Answer, Field
 from pdesolve.core.estimate import Estimate
-from pdesolve.solver.surfaces import read_surface
 
 # Ratios of changes that are extrapolated, over that of the order. Derived: at the slowest, the limits' last change
 # is still twice what is left; the fastest is the next order, which that change then measures.
@@ -88,19 +85,6 @@ def cautious_limit(values: Sequence[float], order: float) -> Limit:
     rate = min(max(math.sqrt(abs(changes[0] / changes[2])), 1 + 1.5 / _LONGEST_TAIL), gain)
     largest = np.abs(changes / rate ** np.arange(2, -1, -1)).max()
     return Limit(Estimate(values[-1], largest * max(_UNSTUDIED_SAFETY, _tail(rate))), False)
-
-
-def extrapolated_fields(coarse: Answer, fine: Answer, limits: Mapping[str, float]) -> dict[str, Field]:
-    """The finer grid's fields, with each surface that is also a result extrapolated as that result was."""
-    fields = dict(fine.data)
-    for name in fields.keys() & limits.keys() & coarse.data.keys() & coarse.results.keys():
-        field, change = fields[name], fine.results[name] - coarse.results[name]
-        if change and field.dims[0] == "time" and all(dim in fields for dim in field.dims):
-            rough = read_surface(coarse, name, *np.ix_(*(fine[dim] for dim in field.dims)), width=4)
-            correction = (field.values - rough) * (limits[name] - fine.results[name]) / change
-            correction[1:][-1:] = 0.0  # The terminal value is exact.
-            fields[name] = replace(field, values=field.values + correction)
-    return fields
 
 
 def fitted_order(sizes: Sequence[float], errors: Sequence[float]) -> float | None:

@@ -7,8 +7,9 @@ from functools import partial
 
 import numpy as np
 
+from pdesolve.accuracy.corrections import corrected_fields
 from pdesolve.accuracy.domain import SHARE, Domain, Errors
-from pdesolve.accuracy.extrapolation import Limit, cautious_limit, extrapolated_fields, limit
+from pdesolve.accuracy.extrapolation import Limit, cautious_limit, limit
 from pdesolve.core.answer import Answer
 from pdesolve.core.arrays import Array
 from pdesolve.core.errors import ConvergenceError, InputError
@@ -26,10 +27,11 @@ _ROUNDING = 1e-14
 _SHIFTS = (-1 / 3, 1 / 3)
 # Four grids give two ratios of changes, and one ratio near 4 can be luck.
 _FEWEST_LEVELS_UNVETTED = 4
-# A domain is checked again on this level, or on the finest but one: the coarsest grid can miss how far the state goes.
+# A domain is checked again on this level: the coarsest grid can miss how far the state goes.
 _CHECKING_LEVEL = 2
-# Once a grid takes this share of the limit on work, about a second, the rate seen so far decides whether to go on.
-_DECIDING_LOAD = 0.003
+# Shares of the limit on work. Below the first a grid is always worth trying. From the second, which takes a second or
+# two, the rate seen so far decides whether to go on.
+_CHEAP_LOAD, _DECIDING_LOAD = 0.003, 0.02
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class Refinement:
     max_work: float = MAX_WORK
     vetted: bool = False
     _runs: dict[Resolution, Run] = field(default_factory=dict)
+    _failures: dict[Resolution, Exception] = field(default_factory=dict)
 
     @property
     def order(self) -> int:
@@ -64,30 +67,28 @@ class Refinement:
     def to_tolerance(self, tol: float) -> Answer:
         """Refine until every governed result is within `tol` of its scale."""
         domain = Domain(self._answer, partial(self._worst, tol=tol), thorough=not self.vetted)
-        base, truncation, blame = domain.widened(self.base())
+        base, truncation, blame = domain.first(self.base())
         level = max(self.min_levels, 0 if self.vetted else _FEWEST_LEVELS_UNVETTED) - 1
-        checked, reached = self.vetted, list[Answer]()
+        if not self.vetted:
+            base, truncation, blame = domain.widened(base, _CHECKING_LEVEL)
+        reached: dict[Resolution, Answer] = {}
         while True:
+            finest = replace(base, level=level)
             try:
                 runs = [self._remembered(replace(base, level=k)) for k in range(level + 1)]
             except ConvergenceError as error:
                 if not reached:
                     raise
-                best = self._with_scatter(reached[-1], replace(base, level=level - 1))
-                raise self._refusal(best, tol, f"a finer grid failed. {error}") from error
-            answer = self._combine([run.answer for run in runs], truncation)
-            if not checked:
-                wide, truncation, blame = domain.widened(replace(base, level=min(level - 1, _CHECKING_LEVEL)))
-                base, checked = replace(wide, level=0), True
-                continue
-            reached.append(answer)
-            hopeless = self._obstruction(runs, reached, tol, truncation, blame)
-            if hopeless or self._excess(answer, tol) <= 1:
-                answer = self._with_scatter(answer, replace(base, level=level))
+                raise self._refusal(reached, tol, f"a finer grid failed. {error}") from error
+            reached[finest] = answer = self._combine([run.answer for run in runs], truncation)
+            if self._excess(answer, tol) <= 1:
+                answer = self._with_scatter(answer, finest)
                 if self._excess(answer, tol) <= 1:
-                    return self._finished(answer, runs)
-                if hopeless := hopeless or self._obstruction(runs, [*reached[:-1], answer], tol, truncation, blame):
-                    raise self._refusal(answer, tol, hopeless)
+                    return self._finished(answer, runs, base)
+            if cause := self._obstruction(runs, [*list(reached.values())[:-1], answer], tol, truncation, blame):
+                raise self._refusal(reached, tol, cause)
+            if blame and not self.vetted:  # The added nodes may be at fault, being too few.
+                truncation = domain.truncation(finest)
             level += 1
 
     def on_pinned_grid(self) -> Answer:
@@ -133,8 +134,14 @@ class Refinement:
             )
 
     def _remembered(self, resolution: Resolution) -> Run:
+        if resolution in self._failures:
+            raise self._failures[resolution]
         if resolution not in self._runs:
-            self._runs[resolution] = self.solve(resolution)
+            try:
+                self._runs[resolution] = self.solve(resolution)
+            except (ConvergenceError, InputError) as error:
+                self._failures[resolution] = error
+                raise
         return self._runs[resolution]
 
     def _answer(self, resolution: Resolution) -> Answer:
@@ -153,6 +160,7 @@ class Refinement:
             name: safety * found.error
             + truncation.get(name, 0.0)
             + finest.errors.get(name, 0.0)
+            + finest.scatter.get(name, 0.0)
             + _ROUNDING * abs(found.value)
             for name, (found, _) in limits.items()
         }
@@ -189,10 +197,13 @@ class Refinement:
             answer, errors={name: answer.errors[name] + add for name, add in zip(names, ranges, strict=True)}
         )
 
-    def _finished(self, answer: Answer, runs: list[Run]) -> Answer:
+    def _finished(self, answer: Answer, runs: list[Run], base: Resolution) -> Answer:
         answer.stats["work"] = self._work
-        if not self.vetted and answer.stats["extrapolated"]:
-            answer.fields = partial(extrapolated_fields, runs[-2].answer, runs[-1].answer, answer.results)
+        if not self.vetted:
+            checked, (lower, upper) = replace(base, level=_CHECKING_LEVEL), base.reach
+            wider = [replace(checked, reach=reach) for reach in ((lower + 2, upper), (lower, upper + 2))]
+            widenings = [(self._answer(checked), self._answer(wide)) for wide in wider if wide in self._runs]
+            answer.fields = partial(corrected_fields, runs[-2].answer, runs[-1].answer, answer.results, widenings)
         return answer
 
     def _worst(self, errors: Mapping[str, float], results: Mapping[str, float], tol: float) -> tuple[str, float]:
@@ -214,14 +225,17 @@ class Refinement:
         name, excess = self._worst(answer.errors, answer.results, tol)
         if excess <= 1:
             return ""
-        if blame and self._worst(truncation, answer.results, tol)[1] > 1 - SHARE:
-            return blame
         growth, gain = max(2.0, _work(finest) / _work(runs[-2].answer)), 2.0 ** (self.order + 2)
         load = max(runs[-1].load, _work(finest) / self.max_work)
+        is_improving = len(reached) < 2 or 2 * answer.errors[name] < reached[-2].errors.get(name, math.inf)
+        if not self.vetted and load * growth < _CHEAP_LOAD and len(runs) < _MOST_LEVELS and is_improving:
+            return ""  # Finer grids are still cheap, and make the accuracy that a refusal reports worth having.
+        if blame and self._worst(truncation, answer.results, tol)[1] > 1 - SHARE:
+            return blame
         if not self.vetted and load > _DECIDING_LOAD and len(reached) > 1:
-            earlier = reached[-3:]
-            seen = (self._excess(earlier[0], tol) / excess) ** (1 / (len(earlier) - 1))
-            gain = min(max(1.5 * seen, 2.0), gain)
+            earlier = reached[-2:-4:-1]
+            seen = min((self._excess(old, tol) / excess) ** (1 / back) for back, old in enumerate(earlier, 1))
+            gain = min(max(seen, 2.0), gain / 2)
         # Coarse grids say little about the rate.
         needed = max(1, math.ceil(math.log(min(excess, 1e30), gain))) if len(runs) >= 5 else 1
         earliest, before, unseen = (run.answer.errors.get(name, 0.0) for run in [runs[0], *runs][-3:])
@@ -238,13 +252,15 @@ class Refinement:
         )
         return "" if fits else "the grid that it needs is past the limits on size"
 
-    def _refusal(self, answer: Answer, tol: float, cause: str) -> ConvergenceError:
+    def _refusal(self, reached: Mapping[Resolution, Answer], tol: float, cause: str) -> ConvergenceError:
+        best = min(reached, key=lambda finest: self._excess(reached[finest], tol))
+        answer = self._with_scatter(reached[best], best)
         name, excess = self._worst(answer.errors, answer.results, tol)
-        reached = excess * tol
-        advice = f"Ask for tol = {2 * reached:.1g} or more, or try" if 2 * reached <= MAX_TOL else "Try"
+        accuracy = excess * tol
+        advice = f"Ask for tol = {2 * accuracy:.1g} or more, or try" if 2 * accuracy <= MAX_TOL else "Try"
         return ConvergenceError(
             f"{name} = {answer.results[name]:.10g} ± {answer.errors[name]:.2g} on {answer.stats.get('nodes')} nodes "
-            f"and {answer.stats.get('steps')} steps, which is an accuracy of {reached:.2g}. tol = {tol:g} is out of "
+            f"and {answer.stats.get('steps')} steps, which is an accuracy of {accuracy:.2g}. tol = {tol:g} is out of "
             f"reach: {cause.rstrip('.')}. {advice} another method or axis."
         )
 

@@ -43,6 +43,8 @@ class Answer:
         Sentences for the user. Each warning is also raised as an AccuracyWarning.
     irregular
         The grid's error is not quite smooth in the cell size, as with a free boundary. Estimates are widened.
+    scatter
+        Errors that shrink with the cells, but too unevenly to be extrapolated. They are added to the estimates.
     """
 
     results: dict[str, Any]
@@ -53,6 +55,7 @@ class Answer:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     irregular: bool = False
+    scatter: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         given = {name: found for name, found in self.results.items() if isinstance(found, Estimate)}

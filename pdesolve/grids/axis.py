@@ -128,7 +128,7 @@ class Axis:
             units, even = ((1 << reach) - 1, unit) if resolution.surveyed else (reach, reach * unit)
             added = resolution.refined(unit) * units
             cell = (last - first) / indices[-1] / slope * 2.0**resolution.level
-            sides.append(self._beyond(side, np.arange(1, added + 1) / 2.0**resolution.level, cell, even))
+            sides.append(self._beyond(side, resolution.numbers(added)[1:] / 2.0**resolution.level, cell, even))
         return np.concatenate([sides[0][::-1], nodes, sides[1]])
 
     def _foci(self, stretching: float, lower: float, upper: float) -> Array:

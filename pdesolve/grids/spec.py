@@ -105,7 +105,7 @@ class GridLevel:
     def numbers(self, cells: int) -> Array:
         """0 to `cells`, with the inner ones moved by `shift`. The move sets in over two cells of the base grid."""
         numbers = np.arange(cells + 1.0)
-        if self.shift:
+        if self.shift and cells:
             depth = np.minimum(np.minimum(numbers, cells - numbers) / min(2 * 2.0**self.level, cells / 2), 1.0)
             numbers += self.shift * depth**2 * (3 - 2 * depth)
         return numbers

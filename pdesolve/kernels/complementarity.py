@@ -57,7 +57,7 @@ def _size(obstacle: Array) -> float:
     for k in range(9):
         size = abs(obstacle[k * (len(obstacle) - 1) // 8])
         least = size if 0.0 < size < least else least
-    return least if least < NEVER else 0.0
+    return least if least < NEVER else 1 / NEVER
 
 
 @inlined
@@ -130,27 +130,34 @@ def psor(system: Array, obstacle: Array, x: Array, relaxation: float) -> int:
 
 @compiled
 def policy_iteration(system: Array, obstacle: Array, x: Array, active: NDArray[np.bool_], work: Array) -> int:
-    """Howard's algorithm: hold the active nodes on the obstacle, solve for the rest, and choose again."""
-    size = len(x)
+    """Howard's algorithm: hold some nodes on the obstacle, solve for the rest, and choose again.
+
+    A node changes sides only if it is clearly on the wrong one, or rounding could move it to and fro for ever.
+    """
+    size, floor, held = len(x), _size(obstacle), active.copy()
     for rounds in range(1, size + 2):
         for i in range(size):
-            held = active[i]
-            work[0, i] = 0.0 if held else system[0, i]
-            work[1, i] = 1.0 if held else system[1, i]
-            work[2, i] = 0.0 if held else system[2, i]
-            work[3, i] = obstacle[i] if held else system[3, i]
+            for band in range(4):
+                work[band, i] = (obstacle[i] if band == 3 else 1.0 * (band == 1)) if held[i] else system[band, i]
         tridiagonal.solve(work[0], work[1], work[2], work[3], x, work[4])
-        settled = is_solution(system, obstacle, x, active)
+        settled = True
         for i in range(size):
-            if x[i] < obstacle[i]:
-                if obstacle[i] - x[i] > _ROUNDING * (_size(obstacle) + abs(x[i])):
-                    active[i], settled = True, False
-                x[i] = obstacle[i]
+            rounding = _ROUNDING * (floor + abs(x[i]))
+            if held[i]:
+                beside = system[0, i] * x[max(i - 1, 0)] + system[2, i] * x[min(i + 1, size - 1)]
+                residual = beside + system[1, i] * x[i] - system[3, i]
+                changes = residual < -abs(system[1, i]) * rounding - _ROUNDING * abs(system[3, i])
+            else:
+                changes = x[i] < obstacle[i] - rounding
+            held[i], settled = held[i] != changes, settled and not changes
         for end, inner in ((0, 1), (size - 1, size - 2)):
             # Where the state leaves by an edge, that node has no equation of its own once its neighbour is held.
-            if system[1, end] <= 0.0 and active[inner] and not active[end] and obstacle[end] > -NEVER:
-                active[end], settled = True, settled and x[end] == obstacle[end]
+            if system[1, end] <= 0.0 and held[inner] and not held[end] and obstacle[end] > -NEVER:
+                held[end], settled = True, False
         if settled:
+            for i in range(size):
+                x[i] = obstacle[i] if held[i] else max(x[i], obstacle[i])
+            is_solution(system, obstacle, x, active)
             return rounds
     return -1
 
@@ -171,7 +178,7 @@ def between(
 
     Both choices at once can cycle; nested, they end (Bokanowski, Maroso and Zidani 2009).
     """
-    size, held = len(x), system.copy()
+    size, held, floor = len(x), system.copy(), _size(ceiling)
     for rounds in range(1, size + 2):
         for i in range(size):
             for band in range(4):
@@ -181,11 +188,14 @@ def between(
         settled = True
         for i in range(size):
             below, above = system[0, i] * x[max(i - 1, 0)], system[2, i] * x[min(i + 1, size - 1)]
-            residual, scale = below + system[1, i] * x[i] + above - system[3, i], abs(below) + abs(above)
+            residual, scale = (
+                below + system[1, i] * x[i] + above - system[3, i],
+                abs(below) + abs(above) + abs(system[1, i]) * floor,
+            )
             if capped[i]:
                 changes = residual > _ROUNDING * (scale + abs(system[3, i])) and ceiling[i] > obstacle[i]
             else:
-                changes = x[i] - ceiling[i] > _ROUNDING * abs(x[i])
+                changes = x[i] - ceiling[i] > _ROUNDING * (abs(x[i]) + floor)
             capped[i], settled = capped[i] != changes, settled and not changes
         if settled:
             return rounds

@@ -1,12 +1,13 @@
 """The plots that a solution offers: its problem's own, then those that follow from its fields."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from pdesolve.core.answer import Answer
-from pdesolve.core.charts import Chart, Line, Mark
+from pdesolve.core.charts import Chart, Line, Mark, Rule
 from pdesolve.core.problem import Problem
 from pdesolve.plots.boundary import stopping_chart
 
@@ -17,7 +18,8 @@ _SHARES_OF_HORIZON = (0.0, 0.5, 0.9)
 def catalogue(problem: Problem, answer: Answer) -> Catalogue:
     general: Catalogue = {}
     if any(name in answer.data and answer[name].ndim == 1 for name in ("exercise_lower", "upper_exercise_lower")):
-        general["boundary"] = partial(stopping_chart, answer)
+        is_steady = "value" in answer.data and len(answer["time"]) == 1
+        general["boundary"] = partial(_steady_boundary if is_steady else stopping_chart, answer)
     if policies := [name for name in answer.data if name.startswith("policy_") and _is_profile(answer, name)]:
         general["policy"] = lambda: [_profiles(answer, name) for name in policies]
     if "value" in answer.data and _is_profile(answer, "value"):
@@ -29,6 +31,16 @@ def catalogue(problem: Problem, answer: Answer) -> Catalogue:
 def charts_of(plot: Callable[[], Chart | Sequence[Chart]]) -> list[Chart]:
     made = plot()
     return [made] if isinstance(made, Chart) else list(made)
+
+
+def _steady_boundary(answer: Answer) -> Chart:
+    """With no horizon a boundary is a point, so it is marked on the value."""
+    chart, rules = _profiles(answer, "value"), []
+    for name in (name for name in answer.data if name.endswith(("exercise_lower", "exercise_upper"))):
+        whose, colour = ("other party's boundary", 1) if name.startswith("upper_") else ("boundary", 0)
+        rules += [Rule(x=end, label=f"{whose}: {end:.5g}", colour=colour) for end in answer[name] if np.isfinite(end)]
+    remark = "" if rules else "The stopping region has no edge."
+    return replace(chart, title="Stopping boundary", marks=[*chart.marks, *rules], remark=remark)
 
 
 def _is_profile(answer: Answer, name: str) -> bool:
@@ -44,7 +56,7 @@ def _profiles(answer: Answer, name: str) -> Chart:
     first, stop = 0, len(state.values)
     if "axis_ends" in answer.data:
         ends = [*answer["axis_ends"], *(answer.results[key] for key in answer.results if key.endswith("boundary"))]
-        first, stop = state.values.searchsorted([min(ends), max(ends)])
+        first, stop = state.values.searchsorted([min(ends) - 0.2 * abs(min(ends)), max(ends) + 0.2 * abs(max(ends))])
     trim = (stop - first) // 10 * ("axis_ends" not in answer.data)
     shown = slice(first + trim, stop - trim)
     states = state.values[shown]
@@ -52,7 +64,9 @@ def _profiles(answer: Answer, name: str) -> Chart:
     if field.values.ndim == 2:
         times = answer["time"]
         rows = sorted({int(np.argmin(np.abs(times - share * times[-1]))) for share in _SHARES_OF_HORIZON})
-        marks += [Line(states, field.values[row, shown], f"t = {times[row]:.3g} years") for row in rows]
+        marks += [
+            Line(states, field.values[row, shown], f"t = {times[row]:.3g} years" * (len(times) > 1)) for row in rows
+        ]
     for obstacle, colour in (("obstacle", "black"), ("upper_obstacle", "grey")):
         if name == "value" and obstacle in answer.data:
             reward, values = answer[obstacle][shown], field.values[..., shown]

@@ -16,10 +16,12 @@ from pdesolve.simulation.following import follow_policy
 from pdesolve.solver.surfaces import read_surface
 
 _YEARS_WITH_NO_HORIZON = 20.0
+# An edge that is watched on dates acts as one this many standard deviations of a step further off (Siegmund 1979).
+_OVERSHOOT = 0.5826
 
 
 class EquationPaths:
-    """Stopping, and edges that absorb or reflect, are watched on the simulation's dates only."""
+    """Stopping and edges are watched on the simulation's dates only, with a correction for edges that absorb."""
 
     def __init__(self, equation: Equation) -> None:
         self.equation = equation
@@ -37,8 +39,9 @@ class EquationPaths:
         today = self._stop(0.0, {name: np.array([float(value)]) for name, value in start.items()})
         quantities = {"payoff": Quantity("discounted payoff"), "state": Quantity(axis.label, axis.unit)}
         quantities |= {name: Quantity(c.label or name, c.unit) for name, c in equation.controls.items()}
+        self.times = Strategy.dates(self.end, steps, events)
         return follow_policy(
-            times=Strategy.dates(self.end, steps, events),
+            times=self.times,
             start={name: float(value[0]) for name, value in today.items()},
             drift=self._drift,
             volatility=lambda t, x: self._terms(t, x)[1],
@@ -79,7 +82,11 @@ class EquationPaths:
             beyond = np.maximum(side * (x - end), 0.0) * (not edge.far)
             x = x - side * beyond * (2 if isinstance(edge, Neumann) else 1)
             if isinstance(edge, Dirichlet):
-                state = _paid(state | {"state": x}, beyond > 0, self._stored(t, end))
+                step = t - self.times[self.times.searchsorted(t) - 1]
+                missed = _OVERSHOOT * np.abs(self._terms(t, x)[1]) * math.sqrt(step)
+                state = _paid(
+                    state | {"state": x}, (side * (x - end) + missed >= 0) & (not edge.far), self._stored(t, end)
+                )
         for jump in self.equation.jumps:
             if abs(jump.time - t) < self.nudge:
                 state = self._stop(t - self.nudge, state | {"state": x})

@@ -26,7 +26,6 @@ class _Solve(NamedTuple):
     stats: dict[str, Any]
     warnings: list[str]
     has_free_boundary: bool
-    scatters: bool
     load: float
     size: float
 
@@ -34,7 +33,7 @@ class _Solve(NamedTuple):
 class Run(NamedTuple):
     """A method's answer on one grid.
 
-    `scatters` if its error may depend on where the nodes fall. `load` is the share of the limit on work that its
+    It `scatters` if it solved an equation of unknown smoothness. `load` is the share of the limit on work that its
     largest solve took, and `size` that of its value over the equation's own axis.
     """
 
@@ -78,14 +77,10 @@ class Resolution(GridLevel):
 
     def solve(self, equation: Equation) -> GridSolution:
         """Solve an equation on this grid."""
-        scatters = False
-        if self.surveyed:
-            equation, scatters = self._restated(equation)
+        equation = self._restated(equation) if self.surveyed else equation
         solved = self._steady_state(equation) if equation.horizon == math.inf else march(equation, self)
         size = float(np.median(np.abs(solved.values))) if self.surveyed and not self.widenings else 0.0
-        self._solves.append(
-            _Solve(solved.stats, solved.warnings, equation._stops_any_time, scatters, solved._load, size)
-        )
+        self._solves.append(_Solve(solved.stats, solved.warnings, equation._stops_any_time, solved._load, size))
         return solved
 
     def once(self, key: Hashable, make: Callable[[], Made]) -> Made:
@@ -99,14 +94,14 @@ class Resolution(GridLevel):
         raised = {name: size for name, size in sizes.items() if size > (getattr(self.grid, name) or 0)}
         return self if self.pinned or not raised else replace(self, grid=self.grid.model_copy(update=raised))
 
-    def _restated(self, equation: Equation) -> tuple[Equation, bool]:
+    def _restated(self, equation: Equation) -> Equation:
         """A method states its equations anew on each grid, but as a rule the same ones in the same order."""
         if self.grid.lower is not None or self.grid.upper is not None:
             equation = replace(equation, axis=equation.axis.within(self.grid))
         key = (Survey, len(self._solves))
         if key not in self._shared or self._shared[key].restated(equation) is None:
             self._shared[key] = Survey(equation)
-        return self._shared[key].restated(equation), self._shared[key].is_irregular
+        return self._shared[key].restated(equation)
 
     def _steady_state(self, equation: Equation) -> GridSolution:
         """Start from the solution one level coarser, which is found first if no earlier grid has left it."""
@@ -132,4 +127,4 @@ class Resolution(GridLevel):
         answer.warnings = list(dict.fromkeys([*answer.warnings, *(text for s in solves for text in s.warnings)]))
         answer.irregular |= any(solve.has_free_boundary for solve in solves)
         load, size = (max((getattr(solve, name) for solve in solves), default=0.0) for name in ("load", "size"))
-        return Run(answer, any(solve.scatters for solve in solves), load, size)
+        return Run(answer, self.surveyed and bool(solves), load, size)

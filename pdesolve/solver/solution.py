@@ -66,11 +66,12 @@ class GridSolution:
         self._load = load
         self._today, self._active, self._unknowns = today, stepper.active, stepper.unknowns
         self._mesh, self._timetable, self._history = stepper.mesh, stepper.setting.timetable, stepper.history
+        self._surveyed, self._edges = stepper.setting.level.surveyed, stepper.setting.edges
         self._criterion, self._residual = stepper.criterion, stepper.residual
         history, timetable = self._history, self._timetable
         self.exercisable_today = timetable.pastes_today or timetable.last in timetable.dates
         self.times, self.surface_nodes, self.path_nodes = history.times[::-1], history.mesh.nodes, history.mesh.lanes
-        self.region_times, self.regions = history.regions()
+        self.region_times, self.regions = self._regions("obstacle")
 
     @property
     def continuation_surface(self) -> Array:
@@ -232,10 +233,10 @@ class GridSolution:
                 today = mesh.evaluate(name, reward, t=np.float64(0.0))
                 fields[name] = Field(np.where(abs(today) < NEVER, today, np.nan), ("state",), f"{whose} today")
             dated = equation.exercise_times is not None
-            region = region_fields(*self._history.regions(name), axis.label, axis.unit, dated=dated)
+            region = region_fields(*self._regions(name), axis.label, axis.unit, dated=dated)
             for key, part in region.items():
                 fields[prefix + key] = replace(part, dims=(prefix + part.dims[0], *part.dims[1:]))
-        if mesh.nodes[0] < axis.lower or mesh.nodes[-1] > axis.upper:
+        if self._surveyed:
             fields["axis_ends"] = Field(np.array([axis.lower, axis.upper], float), ("end",), "ends before widening")
         return fields
 
@@ -252,11 +253,21 @@ class GridSolution:
         surfaces[:, after] = history.values[:, last - rows[after]]
         return rows, self.times[rows] + after * timetable.time.nudge, surfaces
 
+    def _regions(self, party: str) -> tuple[Array, Array]:
+        times, regions = self._history.regions(party)
+        if not self._surveyed:
+            return times, regions
+        # A far edge's own condition can press its last few nodes onto the obstacle, which is no decision to stop.
+        lowest, highest = (self.nodes[k] if edge.far else np.nan for k, edge in zip((2, -3), self._edges, strict=True))
+        runs = regions.reshape(*regions.shape[:-1], 2, 2)
+        runs = np.where((runs[..., 1:] < lowest) | (runs[..., :1] > highest), np.nan, runs)
+        return times, np.where(np.isnan(runs[..., :1, :1]), runs[..., ::-1, :], runs).reshape(regions.shape)
+
     @cached_property
     def _intervals(self) -> dict[str, list[tuple[float, float]]]:
         found = {}
         for party in self.equation._parties if self.exercisable_today else ():
-            ends = self._history.mesh.line_today(self._history.regions(party.name)[1][0].T).tolist()
+            ends = self._history.mesh.line_today(self._regions(party.name)[1][0].T).tolist()
             found[party.name] = [(low, high) for low, high in zip(ends[::2], ends[1::2], strict=True) if low <= high]
         return found
 

@@ -11,6 +11,7 @@ from pdesolve.core.answer import Answer
 from pdesolve.core.arrays import Array
 
 Stencil = list[tuple[NDArray[np.intp], Any]]
+_MOST_CHOICES = 12
 
 
 def read_surface(answer: Answer, name: str, *place: ArrayLike, width: int = 2) -> Any:
@@ -51,6 +52,11 @@ def read_surface(answer: Answer, name: str, *place: ArrayLike, width: int = 2) -
         return _blend([along((*corner, index)) for index, _ in stencils[len(corner)]], stencils[len(corner)])
 
     return along(())
+
+
+def reading_width(answer: Answer, name: str) -> int:
+    """Cubics, except for a policy that takes only a few values, which are not to be blended into others."""
+    return 1 if name.startswith("policy_") and len(np.unique(answer[name])) <= _MOST_CHOICES else 4
 
 
 def _blend(samples: list[Any], stencil: Stencil) -> Any:

@@ -22,23 +22,20 @@ _SAME, _BESIDE = 1e-7, 1e-10
 
 
 class Features(NamedTuple):
-    """`jumps` are the kinks at which each function jumps. Some `escape` the nodes, by moving or by their number."""
+    """`jumps` are the kinks at which each function jumps."""
 
     kinks: list[float]
     breaks: list[float]
     jumps: dict[str, list[float]]
-    escape: bool
 
 
 def find_features(probe: Probe) -> Features:
-    equation, kinks, escape = probe.equation, list(probe.equation.kinks), False
+    equation, kinks = probe.equation, list(probe.equation.kinks)
     jumps: dict[str, list[float]] = {}
     span = probe.upper - probe.lower
     for name, slices in _along_state(probe):
         seen = [_scan(lambda u, f=f: f(probe.outward(u)), probe.lower, probe.upper) for f in slices]  # type: ignore[misc]
-        fixed, moves = _shared(seen, span)
-        escape |= moves
-        for place, is_jump in fixed:
+        for place, is_jump in _shared(seen, span):
             known = (kink for kink in kinks if kink > 0 or not equation.axis.log)
             point = next((kink for kink in known if abs(probe.inward(kink) - place) < _SAME * span), None)
             if point is None:
@@ -47,15 +44,14 @@ def find_features(probe: Probe) -> Features:
                 jumps.setdefault(name, []).append(point)
     if len(kinks) > len(equation.kinks) + _MOST_KINKS:
         found = sorted(kinks[len(equation.kinks) :], key=lambda kink: abs(kink - probe.start))
-        kinks, escape = [*equation.kinks, *found[:_MOST_KINKS]], True
+        kinks = [*equation.kinks, *found[:_MOST_KINKS]]
 
     breaks, horizon = list(equation.breaks), equation.horizon
     for slices in _along_time(probe) if horizon < math.inf else ():
-        fixed, moves = _shared([_scan(f, 0.0, horizon) for f in slices], horizon)
-        escape |= moves or len(fixed) > _MOST_BREAKS
+        fixed = _shared([_scan(f, 0.0, horizon) for f in slices], horizon)
         known_breaks = np.array([0.0, *breaks])
         breaks += [time for time, _ in fixed[:_MOST_BREAKS] if np.abs(known_breaks - time).min() > 1e-11 * horizon]
-    return Features(kinks, breaks, jumps, escape)
+    return Features(kinks, breaks, jumps)
 
 
 def _along_state(probe: Probe) -> Iterator[tuple[str, list[Callable[[Array], Array]]]]:
@@ -103,8 +99,8 @@ def _scan(function: Callable[[Array], Array], lower: float, upper: float) -> lis
     return singularities(lambda points: np.nan_to_num(function(points).clip(-NEVER, NEVER)), lower, upper)
 
 
-def _shared(slices: list[list[Singularity]], span: float) -> tuple[list[Singularity], bool]:
-    """Those in the same place on two slices, or on the only one that has any; and whether there are others."""
+def _shared(slices: list[list[Singularity]], span: float) -> list[Singularity]:
+    """Those in the same place on two slices, or on the only one that has any. One that moves can have no node."""
     slices = [found for found in slices if found]
     groups: list[list[Singularity]] = []
     for entry in sorted(entry for found in slices for entry in found):
@@ -112,8 +108,7 @@ def _shared(slices: list[list[Singularity]], span: float) -> tuple[list[Singular
             groups[-1].append(entry)
         else:
             groups.append([entry])
-    fixed = [max(group, key=lambda entry: entry.is_jump) for group in groups if len(group) >= min(2, len(slices))]
-    return fixed, len(fixed) < len(groups)
+    return [max(group, key=lambda entry: entry.is_jump) for group in groups if len(group) >= min(2, len(slices))]
 
 
 def _tidy(point: float) -> float:

@@ -10,7 +10,6 @@ from pdesolve.core.arrays import Array
 from pdesolve.equations.base import Equation
 from pdesolve.equations.control import ControlEquation
 from pdesolve.equations.hamiltonian import TERMS
-from pdesolve.equations.path import PathEquation
 from pdesolve.survey.controls import Form, form_of, recognised
 from pdesolve.survey.far_field import far_edge, first_guess, limit_of
 from pdesolve.survey.features import OBSTACLES, Envelope, Homogenised, find_features
@@ -34,14 +33,6 @@ class Survey:
         self._fingerprint = self._samples(probe)
         self._latest = equation, self._restate(probe)
 
-    @property
-    def is_irregular(self) -> bool:
-        """Whether something that is not smooth can fall between nodes: a free boundary, a switch or a moving kink."""
-        equation = self._latest[0]
-        return bool(
-            self.features.escape or equation.controls or equation._may_stop or isinstance(equation, PathEquation)
-        )
-
     def restated(self, equation: Equation) -> Equation | None:
         """The equation with all that it left unsaid, or None if it is not the one that was surveyed."""
         if equation is not self._latest[0]:
@@ -61,7 +52,7 @@ class Survey:
         return repr(equation.axis), stated, b"".join(row.tobytes() for row in rows)
 
     def _restate(self, probe: Probe) -> Equation:
-        equation, (kinks, breaks, jumps, _) = probe.equation, self.features
+        equation, (kinks, breaks, jumps) = probe.equation, self.features
         span, guess = equation.axis.upper - equation.axis.lower, first_guess(probe)
         changes: dict[str, Any] = {
             "kinks": kinks,

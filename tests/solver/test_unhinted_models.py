@@ -271,7 +271,7 @@ def test_an_infinite_value_is_called_so(equation):
     [
         (KNOWN["put"][0], 1e-12, None, "rounding|limits on size"),
         (replace(DIGITAL, terminal=0.0, obstacle=lambda t, x: 1.0 * (x > 120 + 9 * t)), 1e-8, None, "limits on size"),
-        (DIGITAL, 1e-6, {"lower": 55, "upper": 400}, "lower edge"),
+        (DIGITAL, 1e-6, {"lower": 75, "upper": 400}, "lower edge"),
     ],
 )
 def test_a_refusal_gives_the_accuracy_reached_and_its_advice_works(equation, tol, grid, cause):

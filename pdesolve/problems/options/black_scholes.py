@@ -85,10 +85,8 @@ def _ex_dividend(option: PutOrCall, spot: float, dividends: list[Dividend], reso
     errors = {"price": doubt.value + gamma * (start - spot) ** 2, "delta": doubt.slope, "gamma": doubt.curvature}
     errors["theta"] = abs(carry) * start * doubt.slope + diffusion * rounding.curvature
     errors["european_price"] = rounding.value
-    if equation.exercise_times is None and not solved.stops_at(start):
-        errors["price"] += sum(
-            _pasting_error(option, start, end.value, solved.cell(end.value)) for end in solved.boundaries
-        )
+    pasted = solved.boundaries if equation.exercise_times is None and not solved.stops_at(start) else []
+    scatter = {"price": sum(_pasting_error(option, start, end.value, solved.cell(end.value)) for end in pasted)}
 
     if european_equation is not None:
         european = european_equation.solve(resolution).read(start)
@@ -108,7 +106,7 @@ def _ex_dividend(option: PutOrCall, spot: float, dividends: list[Dividend], reso
         errors["delta"] += 0.5 * steepest
         notes.append("With no volatility the price has a kink at this spot, so there is no gamma or theta.")
     fields, stops = partial(_fields, frame, solved), equation.obstacle is not None
-    return Answer(results, errors, fields, bounds=bounds, notes=notes, irregular=stops)
+    return Answer(results, errors, fields, bounds=bounds, notes=notes, irregular=stops, scatter=scatter)
 
 
 def _pasting_error(option: PutOrCall, spot: float, boundary: float, cell: float) -> float:

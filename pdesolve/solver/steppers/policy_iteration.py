@@ -170,8 +170,9 @@ class PolicyIteration(ControlledStepper):
             self.rounds += 1
             if moved == math.inf or (policy.unbounded and count >= _MOST_UNBOUNDED_ROUNDS):
                 break
+            rounding = _ROUNDING * (1 if count < _UNDAMPED_ROUNDS else 100)
             # What is left is the last change times the rate at which changes are shrinking.
-            if moved <= _SETTLED or moved * moved <= _SETTLED * min(before, 1e-2) or before <= moved <= _ROUNDING:
+            if moved <= _SETTLED or moved * moved <= _SETTLED * min(before, 1e-2) or before <= moved <= rounding:
                 balance = (policy.terms, self.local, step.rate, step.known, self.active | self.capped, 1e-6 * typical)
                 if count >= _UNDAMPED_ROUNDS or (not policy.unbounded and kernels.bellman.is_balanced(*balance)):
                     self._inspect(policy, t, dominant)
