@@ -25,6 +25,8 @@ _IRREGULAR_SAFETY = 1.8
 _ROUNDING = 1e-14
 # With these, three grids have their nodes a third of a cell apart, and so see most of the range of a periodic error.
 _SHIFTS = (-1 / 3, 1 / 3)
+# Measured on the textbook models: smooth ones leave less than this share of a shift's move unpredicted.
+_UNPREDICTED = 0.5
 # Four grids give two ratios of changes, and one ratio near 4 can be luck.
 _FEWEST_LEVELS_UNVETTED = 4
 # A domain is checked again on this level: the coarsest grid can miss how far the state goes.
@@ -191,11 +193,12 @@ class Refinement:
 
         moves = shifted(finest.level - 1)
         if finest.level >= _FEWEST_LEVELS_UNVETTED - 1:
-            moves -= np.nan_to_num((before := shifted(finest.level - 2)) - before[0]) / 2 ** (self.order + 1)
-        ranges = np.nan_to_num(np.fmax.reduce(moves) - np.fmin.reduce(moves)).tolist()
-        return replace(
-            answer, errors={name: answer.errors[name] + add for name, add in zip(names, ranges, strict=True)}
-        )
+            before, seen = shifted(finest.level - 2), _range(moves)
+            moves -= np.nan_to_num(before - before[0]) / 2 ** (self.order + 1)
+            # Moves that were so well predicted are smooth, and extrapolation has dealt with them.
+            moves *= (_range(moves) >= _UNPREDICTED * seen) | answer.irregular
+        ranges = zip(names, _range(moves).tolist(), strict=True)
+        return replace(answer, errors={name: float(answer.errors[name] + scatter) for name, scatter in ranges})
 
     def _finished(self, answer: Answer, runs: list[Run], base: Resolution) -> Answer:
         answer.stats["work"] = self._work
@@ -263,6 +266,10 @@ class Refinement:
             f"and {answer.stats.get('steps')} steps, which is an accuracy of {accuracy:.2g}. tol = {tol:g} is out of "
             f"reach: {cause.rstrip('.')}. {advice} another method or axis."
         )
+
+
+def _range(rows: Array) -> Array:
+    return np.nan_to_num(np.fmax.reduce(rows) - np.fmin.reduce(rows))
 
 
 def _work(answer: Answer) -> int:

@@ -16,10 +16,10 @@ from pdesolve.core.problem import Problem
 from pdesolve.solving import problem, solve
 
 COVERAGE = 0.99
-WORST_MISS = 3.0
+WORST_MISS = 1.0
 # A small sample fails on coverage only if so many misses would be this unlikely at the promised rate.
 _SIGNIFICANCE = 0.05
-_MOST_REFUSED = 0.1
+_MOST_REFUSED = 0.01
 
 
 class Solved(Protocol):
