@@ -34,7 +34,9 @@ def evaluate(name: str, function: Coefficient, **arguments: Any) -> Array:
             f"{name}({', '.join(arguments)}) failed on arrays: {error}. "
             "Write it with NumPy operations, such as np.maximum and np.where."
         ) from error
-    if not np.isfinite(values).all() and name.endswith("obstacle"):
+    if np.isfinite(values).all():
+        return values
+    if name.endswith("obstacle"):
         values = values.clip(-NEVER, NEVER)
     if not np.isfinite(values).all():
         values, *points = np.broadcast_arrays(values, *arguments.values())

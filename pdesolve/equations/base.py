@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 
 from pdesolve.core.arrays import Coefficient
@@ -140,11 +141,16 @@ class Equation:
     def _may_stop(self) -> bool:
         return self.obstacle is not None or self.upper_obstacle is not None
 
-    @property
+    @cached_property
     def _parties(self) -> list[Party]:
         """Those who may stop, the one whose choice prevails last."""
         both = (Party("upper_obstacle", self.upper_obstacle, -self.sign), Party("obstacle", self.obstacle, self.sign))
         return [party for party in both if party.reward is not None]
+
+    @cached_property
+    def _unstoppable(self) -> Equation:
+        changes: dict[str, Any] = {party.name: None for party in self._parties} | {"exercise_times": None}
+        return replace(self, **changes | ({"sensitivities": {}} if self.sensitivities else {}))
 
     def _check_controls(self) -> None:
         if not isinstance(self.controls, Mapping) or not all(isinstance(c, Control) for c in self.controls.values()):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -50,7 +50,7 @@ class TimeGrid:
         """Added to an event's time to see just after it, and subtracted to see just before."""
         return 0.1 * SAME_TIME * float(self.times[0])
 
-    @property
+    @cached_property
     def coefficient_times(self) -> Array:
         """Where each stage evaluates L: midway for the trapezoid rule, else at its end, never on an event."""
         middles = 0.5 * (self.times[:-1] + self.times[1:])

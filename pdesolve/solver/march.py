@@ -57,8 +57,7 @@ def march(equation: Equation, level: GridLevel, guess: GridSolution | None = Non
             events.exercise(stepper, timetable.last, party)
         unstopped = None
         if equation.without_stopping:
-            free = replace(equation, **_without_stopping(equation))
-            unstopped = mesh.line_today(_run(kind, free, setting).functions[0])
+            unstopped = mesh.line_today(_run(kind, equation._unstoppable, setting).functions[0])
 
     warnings = list(stepper.warnings.values())
     kinked = len(equation.kinks) or timetable.dates or isinstance(equation, ControlEquation)
@@ -112,11 +111,6 @@ def _stepper_for(equation: Equation, edges: tuple[Edge, Edge]) -> type[Stepper]:
     if equation.sensitivities:
         raise InputError("sensitivities need a horizon, one obstacle at most, and plain edges. Remove them.")
     return BellmanStepper if equation.horizon < math.inf else StationaryStepper
-
-
-def _without_stopping(equation: Equation) -> dict[str, Any]:
-    changes = {party.name: None for party in equation._parties} | {"exercise_times": None}
-    return changes | {"sensitivities": {}} if equation.sensitivities else changes
 
 
 def _mesh(equation: Equation, level: GridLevel, edges: tuple[Edge, Edge]) -> Mesh:

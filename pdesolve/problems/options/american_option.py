@@ -24,7 +24,7 @@ class AmericanOption(PutOrCall):
         "far_boundary": "second edge, further from the strike, if the region is a band",
     }
 
-    @grid_method("pde", vetted=True, tol=1e-6, nodes=45, steps=12, min_levels=4)
+    @grid_method("pde", vetted=True, tol=1e-6, nodes=47, steps=9, min_levels=4)
     def _pde(self, resolution: Resolution) -> Answer:
         """Finite differences, with the complementarity problem solved inside each step."""
         return black_scholes.solve_on_grid(self, resolution)

@@ -42,6 +42,8 @@ _RESOLVED = 2.0
 # The time at which a cushion runs out falls between steps, which leaves a scatter of second order in the fund.
 # Measured on 200 draws of the stress study, other than those reported.
 _SCATTER = 1.3
+# It is of first order until the fund's spread covers some cells. Measured on a draw with next to no stock.
+_SCATTER_WITHOUT_NOISE, _CELLS_TO_SMOOTH = 0.012, 10.0
 _ROUNDING = 1e-9
 _GRADED_TIMES = 0.03 * 1.6 ** -np.arange(18.0)
 _RUN_UP = (np.arange(4, 16) / 16) ** 2
@@ -68,7 +70,9 @@ def solve_on_grid(problem: Any, resolution: Resolution) -> Answer:
     equation = _equation(model, floor, total, cushion)
     solution = equation.solve(model.with_enough_steps(resolution, per_e_fold=2.0, extra=len(_GRADED_TIMES)))
     fund, stock = _fund_and_stock(model, solution, cushion)
-    fund += Estimate(0.0, _SCATTER / len(solution.nodes) ** 2)
+    nodes, spread = len(solution.nodes), abs(saver.share * saver.volatility) * math.sqrt(saver.horizon)
+    unsmoothed = _SCATTER_WITHOUT_NOISE / nodes / (1 + (spread * nodes / _CELLS_TO_SMOOTH) ** 2)
+    fund += Estimate(0.0, _SCATTER / nodes**2 + unsmoothed)
     results = {
         "fund_share": fund,
         "fund_value": total * fund,
