@@ -80,6 +80,8 @@ def cautious_limit(values: Sequence[float], order: float) -> Limit:
     if 1 + 1.5 / _LONGEST_TAIL < ratio < gain and abs(earlier - ratio) < 0.1 * (ratio - 1):
         rest, rest_before = changes[2] / (ratio - 1), changes[1] / (earlier - 1)
         moved = abs(changes[2] + rest - rest_before) * _tail(ratio)
+        if ratio > _SLOWEST * gain:  # It may yet be the scheme's own order, on grids that are still coarse.
+            moved = max(moved, abs(rest - changes[2] / (gain - 1)))
         return Limit(Estimate(values[-1] + rest, _UNSTUDIED_SAFETY * max(moved, _DOUBT * abs(rest))), True)
     # Each change, brought down to the last level at the mean rate that was seen, with a geometric tail after it.
     rate = min(max(math.sqrt(abs(changes[0] / changes[2])), 1 + 1.5 / _LONGEST_TAIL), gain)

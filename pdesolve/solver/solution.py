@@ -14,13 +14,15 @@ from pdesolve.core.arrays import NEVER, Array
 from pdesolve.core.errors import InputError
 from pdesolve.core.estimate import Estimate
 from pdesolve.equations.base import Party
+from pdesolve.equations.hamiltonian import TERMS
 from pdesolve.equations.path import PathEquation
 from pdesolve.grids.time import SAME_TIME
 from pdesolve.solver.reading import Reading, interpolate
 from pdesolve.solver.regions import region_fields
 from pdesolve.solver.steppers.base import Stepper
+from pdesolve.survey.features import Homogenised
 
-_EPSILON = float(np.finfo(float).eps)
+_EPSILON, _FEWEST_TO_READ = float(np.finfo(float).eps), 4
 # Measured on American options, in shares of a cell: the scatter of a located boundary, and ten times that.
 _PLACE_IN_CELL, _SIDE_IN_DOUBT = 0.01, 0.1
 
@@ -170,9 +172,17 @@ class GridSolution:
     def free_run(self, state: float) -> slice:
         """The run of free nodes nearest to `state`, with the stopped node at each end."""
         runs = self._free_runs
-        if len(runs) == 1:
-            return runs[0]
-        return min(runs, key=lambda run: max(self.nodes[run][0] - state, state - self.nodes[run][-1]))
+        if len(runs) > 1:
+            runs = [min(runs, key=lambda run: max(self.nodes[run][0] - state, state - self.nodes[run][-1]))]
+        first, stop, _ = runs[0].indices(len(self.nodes))
+        # Where a coefficient jumps so does the curvature, and no polynomial may cross that.
+        for term in (getattr(self.equation, name) for name in TERMS if self._surveyed):
+            for node in self.nodes.searchsorted(term.points).tolist() if isinstance(term, Homogenised) else ():
+                if first + _FEWEST_TO_READ <= node + 1 <= stop and state < self.nodes[node]:
+                    stop = node + 1
+                elif first <= node <= stop - _FEWEST_TO_READ and state > self.nodes[node]:
+                    first = node
+        return slice(first, stop)
 
     def check_holds(self, state: float | None) -> float:
         if state is None:
