@@ -35,7 +35,7 @@ class Boundary:
     """The exercise region over time: at `time[i]` it runs from `lower[i]` to `upper[i]`.
 
     A side with no edge is infinite, or 0 for a price. Times with no exercise are left out, so an empty
-    region has no rows. Where a second state follows the path, `lower` and `upper` have a column for each
+    region has no rows. With a second state, `lower` and `upper` have a column for each
     of `path_state`. Where the region is in two parts, as for a straddle, `second` is the upper one.
     """
 
@@ -216,8 +216,8 @@ def _boundary(answer: Answer) -> Boundary | None:
     times, second = answer[dims[0]], None
     if "second_exercise_lower" in answer.data:
         lower, upper = answer["second_exercise_lower"], answer["second_exercise_upper"]
-        present = lower <= upper
-        second = Boundary(times[present], lower[present], upper[present])
+        present = (lower <= upper).reshape(len(times), -1).any(axis=1)
+        second = Boundary(times[present], lower[present], upper[present], path_state)
     return Boundary(times, answer["exercise_lower"], answer["exercise_upper"], path_state, second)
 
 

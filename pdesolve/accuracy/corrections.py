@@ -8,7 +8,7 @@ import numpy as np
 
 from pdesolve.core.answer import Answer, Field
 from pdesolve.core.arrays import Array
-from pdesolve.solver.surfaces import read_surface, reading_width
+from pdesolve.solver.surfaces import reading_width, regrid
 
 _LARGEST_POLICY_MOVE = 0.05
 
@@ -22,9 +22,8 @@ def corrected_fields(
         field, change = fields[name], fine.results[name] - coarse.results[name]
         if field.dims[0] != "time" or not all(dim in fields for dim in field.dims):
             continue
-        place = np.ix_(*(fine[dim] for dim in field.dims))
         weight = np.clip((limits[name] - fine.results[name]) / change, 0.0, 1.0) if change else 0.0
-        correction: Array = weight * (field.values - read_surface(coarse, name, *place, width=4))
+        correction: Array = weight * (field.values - _on_grid_of(fine, coarse, name, 4))
         correction += _widened(name, fine, widenings)
         correction[1:][-1:] = 0.0  # The terminal value is exact.
         fields[name] = replace(field, values=field.values + correction)
@@ -38,9 +37,14 @@ def corrected_fields(
 
 
 def _widened(name: str, fine: Answer, widenings: Sequence[tuple[Answer, Answer]]) -> Any:
-    place = np.ix_(*(fine[dim] for dim in fine.data[name].dims))
     width = reading_width(fine, name)
     return sum(
-        read_surface(wide, name, *place, width=width) - read_surface(own, name, *place, width=width)
+        _on_grid_of(fine, wide, name, width) - _on_grid_of(fine, own, name, width)
         for own, wide in widenings
+        if own[name].shape != wide[name].shape or (own[name] != wide[name]).any()
     )
+
+
+def _on_grid_of(fine: Answer, other: Answer, name: str, width: int) -> Array:
+    dims = fine.data[name].dims
+    return regrid(other[name], [other[dim] for dim in dims], [fine[dim] for dim in dims], width)

@@ -17,7 +17,14 @@ SHARE = 0.1
 _MOST_WIDENINGS = 9
 # Two widenings make a domain four times as wide. A finite value grows no faster than that for long.
 _RUNAWAY = 5.0
-_EDGES = {(1, 0): "lower edge", (0, 1): "upper edge", (1, 1): "domain"}
+_ALL = (1, 1, 1, 1)
+_EDGES: dict[tuple[int, ...], str] = {
+    (1, 0, 0, 0): "lower edge",
+    (0, 1, 0, 0): "upper edge",
+    (0, 0, 1, 0): "second axis's lower edge",
+    (0, 0, 0, 1): "second axis's upper edge",
+    _ALL: "domain",
+}
 
 
 @dataclass(frozen=True)
@@ -32,18 +39,21 @@ class Domain:
         Gives the governed result that an error is worst for, and that error as a multiple of the tolerance.
     thorough
         Try each edge by itself, and two widenings ahead, which at least doubles its distance.
+    axes
+        Those that diffuse, and so have edges of their own.
     """
 
     solve: Callable[[Resolution], Answer]
     excess: Callable[[Mapping[str, float], Mapping[str, float]], tuple[str, float]]
     thorough: bool
+    axes: int
 
     def first(self, base: Resolution) -> tuple[Resolution, Errors, str]:
         """`widened` on the coarsest grid, and for one state well past the axis, so that all of that can be read."""
         found = self.widened(base, 0)
         if self.thorough and not base.grid.sets_domain and "path_nodes" not in self.solve(base).stats:
             with suppress(ConvergenceError, InputError):
-                clear = self.widened(replace(found[0], reach=(max(found[0].reach[0], 2), max(found[0].reach[1], 2))), 0)
+                clear = self.widened(replace(found[0], reach=(*(max(own, 2) for own in found[0].reach[:2]), 0, 0)), 0)
                 return found if clear[2] else clear
         return found
 
@@ -51,12 +61,12 @@ class Domain:
         """The base on the domain to use, judged at `level`; the errors of cutting it off; and any edge to blame."""
         errors: Errors = {}
         resolution, blame = replace(base, level=level), ""
-        for sides in [(1, 0), (0, 1)] if self.thorough else [(1, 1)]:
+        for sides in self._sides:
             resolution, own, fault = self._grow(resolution, sides)
             errors, blame = {name: errors.get(name, 0.0) + error for name, error in own.items()}, blame or fault
         return replace(resolution, level=0), errors, blame
 
-    def truncation(self, resolution: Resolution, sides: tuple[int, int] = (1, 1)) -> Errors:
+    def truncation(self, resolution: Resolution, sides: tuple[int, ...] = _ALL) -> Errors:
         """The errors of cutting the domain off at these edges."""
         own = self.solve(resolution).results
         try:
@@ -67,7 +77,15 @@ class Domain:
             wider = self.solve(_moved(resolution, sides, 1))
         return {name: _SAFETY * abs(wider.results[name] - own[name]) for name in own if name in wider.results}
 
-    def _grow(self, resolution: Resolution, sides: tuple[int, int]) -> tuple[Resolution, Errors, str]:
+    def neighbours(self, resolution: Resolution) -> list[Resolution]:
+        """The wider domains that this one is judged against."""
+        return [_moved(resolution, sides, 1 + self.thorough) for sides in self._sides]
+
+    @property
+    def _sides(self) -> list[tuple[int, ...]]:
+        return list(_EDGES)[: 2 * self.axes] if self.thorough else [_ALL]
+
+    def _grow(self, resolution: Resolution, sides: tuple[int, ...]) -> tuple[Resolution, Errors, str]:
         errors, runaways, edge = self.truncation(resolution, sides), 0, _EDGES[sides]
         best = math.inf, resolution, errors, ""
         while True:
@@ -95,5 +113,7 @@ class Domain:
                 return resolution, errors, f"{fault}. Give that edge the value's true shape, or a condition"
 
 
-def _moved(resolution: Resolution, sides: tuple[int, int], times: int) -> Resolution:
-    return replace(resolution, reach=(resolution.reach[0] + times * sides[0], resolution.reach[1] + times * sides[1]))
+def _moved(resolution: Resolution, sides: tuple[int, ...], times: int) -> Resolution:
+    return replace(
+        resolution, reach=tuple(own + times * side for own, side in zip(resolution.reach, sides, strict=True))
+    )

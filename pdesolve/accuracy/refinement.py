@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from pdesolve.accuracy.corrections import corrected_fields
+from pdesolve.accuracy.directions import Directions
 from pdesolve.accuracy.domain import SHARE, Domain, Errors
 from pdesolve.accuracy.extrapolation import Limit, cautious_limit, limit
 from pdesolve.core.answer import Answer
@@ -68,7 +69,8 @@ class Refinement:
 
     def to_tolerance(self, tol: float) -> Answer:
         """Refine until every governed result is within `tol` of its scale."""
-        domain = Domain(self._answer, partial(self._worst, tol=tol), thorough=not self.vetted)
+        domain = self._domain(self.base(), tol)
+        directions = Directions(domain.solve, domain.excess)
         base, truncation, blame = domain.first(self.base())
         level = max(self.min_levels, 0 if self.vetted else _FEWEST_LEVELS_UNVETTED) - 1
         if not self.vetted:
@@ -86,12 +88,16 @@ class Refinement:
             if self._excess(answer, tol) <= 1:
                 answer = self._with_scatter(answer, finest)
                 if self._excess(answer, tol) <= 1:
-                    return self._finished(answer, runs, base)
-            if cause := self._obstruction(runs, [*list(reached.values())[:-1], answer], tol, truncation, blame):
+                    return self._finished(answer, runs, base, domain)
+            family = [earlier for own, earlier in reached.items() if own.leads == base.leads]
+            if cause := self._obstruction(runs, [*family[:-1], answer], tol, truncation, blame):
                 raise self._refusal(reached, tol, cause)
             if blame and not self.vetted:  # The added nodes may be at fault, being too few.
                 truncation = domain.truncation(finest)
             level += 1
+            if domain.axes > 1:
+                finer = directions.finer(finest, self._excess(answer, tol))
+                base, level = replace(finer, level=0), finer.level
 
     def on_pinned_grid(self) -> Answer:
         """Solve on the grid as given, and judge its error from two neighbouring grids and a wider domain."""
@@ -106,7 +112,7 @@ class Refinement:
         while len(answers) < 3:
             level = max(answers) + 1
             answers[level] = self._answer(replace(base, level=level))
-        domain = Domain(self._answer, partial(self._worst, tol=1.0), thorough=not self.vetted)
+        domain = self._domain(base, 1.0)
         truncation = domain.truncation(replace(base, level=min(answers)))
         best = self._combine([answers[level] for level in sorted(answers)], truncation)
         best, own = self._with_scatter(best, replace(base, level=max(answers))), answers[0]
@@ -134,6 +140,9 @@ class Refinement:
                 f"A grid of {nodes * path_nodes:,} nodes and {steps:,} steps is past the limit of "
                 f"{self.max_work:.0e} nodes times steps. Use fewer, or give a tolerance instead of a grid."
             )
+
+    def _domain(self, base: Resolution, tol: float) -> Domain:
+        return Domain(self._answer, partial(self._worst, tol=tol), not self.vetted, self._remembered(base).axes)
 
     def _remembered(self, resolution: Resolution) -> Run:
         if resolution in self._failures:
@@ -200,11 +209,11 @@ class Refinement:
         ranges = zip(names, _range(moves).tolist(), strict=True)
         return replace(answer, errors={name: float(answer.errors[name] + scatter) for name, scatter in ranges})
 
-    def _finished(self, answer: Answer, runs: list[Run], base: Resolution) -> Answer:
+    def _finished(self, answer: Answer, runs: list[Run], base: Resolution, domain: Domain) -> Answer:
         answer.stats["work"] = self._work
         if not self.vetted:
-            checked, (lower, upper) = replace(base, level=_CHECKING_LEVEL), base.reach
-            wider = [replace(checked, reach=reach) for reach in ((lower + 2, upper), (lower, upper + 2))]
+            checked = replace(base, level=_CHECKING_LEVEL, leads=self.base().leads)
+            wider = domain.neighbours(checked)
             widenings = [(self._answer(checked), self._answer(wide)) for wide in wider if wide in self._runs]
             answer.fields = partial(corrected_fields, runs[-2].answer, runs[-1].answer, answer.results, widenings)
         return answer

@@ -12,7 +12,7 @@ from pdesolve.core.arrays import Coefficient
 from pdesolve.core.errors import InputError
 from pdesolve.equations.controls import Control
 from pdesolve.grids.axis import Axis
-from pdesolve.grids.edges import Edge, Linear
+from pdesolve.grids.edges import Dirichlet, Edge, Linear, Neumann
 
 Solved = TypeVar("Solved", covariant=True)
 
@@ -87,7 +87,9 @@ class Equation:
     """
 
     _results: ClassVar[tuple[str, ...]] = ("value", "slope", "curvature", "boundary", "upper_boundary")
+    _terms: ClassVar[tuple[str, ...]] = ("drift", "volatility", "discount", "source")
     _edge_kinds: ClassVar[Any] = Edge
+    _plain_edges: ClassVar[Any] = Linear | Dirichlet | Neumann
 
     horizon: float
     axis: Axis
@@ -113,9 +115,9 @@ class Equation:
     def __post_init__(self) -> None:
         if not self.horizon > 0:
             raise InputError(f"horizon must be positive, or math.inf for none; got {self.horizon}.")
-        if len(self.edges) != 2 or not all(isinstance(edge, self._edge_kinds) for edge in self.edges):
-            kinds = ", ".join(kind.__name__ for kind in self._edge_kinds.__args__)
-            raise InputError(f"edges must be a pair, each of one of these kinds: {kinds}.")
+        if not isinstance(self.axis, Axis):
+            raise InputError(f"axis must be one Axis in a {type(self).__name__}; got {self.axis!r}.")
+        self._check_edges(self.edges)
         if self.minimise and self.obstacle is None and self.upper_obstacle is not None:
             raise InputError(
                 "upper_obstacle is the other party's. When minimising, give your own cost of stopping as obstacle, or "
@@ -132,6 +134,11 @@ class Equation:
     def sign(self) -> float:
         """1 when maximising, and −1 when minimising."""
         return -1.0 if self.minimise else 1.0
+
+    @property
+    def _normal_form(self) -> Equation:
+        """The equation as the solver takes it."""
+        return self
 
     @property
     def _stops_any_time(self) -> bool:
@@ -151,6 +158,11 @@ class Equation:
     def _unstoppable(self) -> Equation:
         changes: dict[str, Any] = {party.name: None for party in self._parties} | {"exercise_times": None}
         return replace(self, **changes | ({"sensitivities": {}} if self.sensitivities else {}))
+
+    def _check_edges(self, edges: Any) -> None:
+        if len(edges) != 2 or not all(isinstance(edge, self._edge_kinds) for edge in edges):
+            kinds = ", ".join(kind.__name__ for kind in self._edge_kinds.__args__)
+            raise InputError(f"edges must be a pair, each of one of these kinds: {kinds}.")
 
     def _check_controls(self) -> None:
         if not isinstance(self.controls, Mapping) or not all(isinstance(c, Control) for c in self.controls.values()):

@@ -1,22 +1,25 @@
-"""Stochastic control in one state: the Hamilton-Jacobi-Bellman equation."""
+"""Stochastic control: the Hamilton-Jacobi-Bellman equation."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from pdesolve.core.arrays import Array
-from pdesolve.equations.base import Equation, Shift, absent
+from pdesolve.equations.base import Shift, absent
 from pdesolve.equations.hamiltonian import Chooser
-from pdesolve.grids.edges import Asymptote, Edge
+from pdesolve.equations.two_states import OneOrTwoStates
+from pdesolve.grids.edges import Asymptote
 
 
 @dataclass(frozen=True, kw_only=True)
-class ControlEquation(Equation):
+class ControlEquation(OneOrTwoStates):
     """V_t + max over the controls of [drift V_x + ½ volatility² V_xx − discount V + source] = 0.
 
     Each of the four coefficients is a number or a NumPy function of (t, x, *controls). `Equation` describes
-    the shared fields. The scheme is TR-BDF2 unless the grid names another.
+    the shared fields. With one state the scheme is TR-BDF2 unless the grid names another. Two states are stated as
+    in a `LinearEquation`, and the controls come after both.
 
     Attributes
     ----------
@@ -40,7 +43,7 @@ class ControlEquation(Equation):
     0.5
     """
 
-    edges: tuple[Edge, Edge] = (Asymptote(), Asymptote())
+    edges: tuple[Any, Any] = (Asymptote(), Asymptote())
     sensitivities: Mapping[str, Shift] = absent({})
 
     def chooser(self, t: float, x: Array) -> Chooser:

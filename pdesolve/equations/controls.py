@@ -23,6 +23,7 @@ class Control:
         Its limits, each a number or a function of (t, x).
     best
         Its first-order condition: a function of (t, x, V, V_x, V_xx), which is clipped to the limits.
+        With two states it takes (t, x, y, V, V_x, V_y, V_xx, V_xy, V_yy), and the limits take (t, x, y).
         Without one the best value is searched for, which takes about ten times as long.
     choices
         The only values that it can take, in place of limits.

@@ -15,14 +15,17 @@ from pdesolve.equations.base import Equation
 from pdesolve.equations.controls import Control
 from pdesolve.equations.search import is_beaten, polished, search
 
-TERMS = ("drift", "volatility", "discount", "source")
+TERMS = Equation._terms
+# For each axis: the rows of its drift and volatility among the terms, and of its slope and curvature in `local`.
+TERM_ROWS, DERIVATIVE_ROWS = ((0, 1), (4, 5)), ((1, 2), (6, 7))
+_NAMES = (*TERMS, "drift", "volatility", "correlation")
 # Gains in the Hamiltonian below these shares of its terms do not count.
 _RIVAL_MARGIN = 1e-9
 _FLAT = 1e-12
 
 
 class Policy(NamedTuple):
-    """The controls at each node, and the rows of TERMS that they give.
+    """The controls at each node, and the rows of the equation's terms that they give.
 
     `contested` says that a first-order condition was beaten somewhere, and `unbounded` names a control
     and a node at which the Hamiltonian has no optimum.
@@ -38,21 +41,26 @@ class Chooser:
     """Optimises drift V_x + ½ volatility² V_xx − discount V + source over the controls, at fixed t and x.
 
     `functions` holds the TERMS, each a number or a function of (t, x, *controls), and `sign` is 1 to
-    maximise or −1 to minimise. Use it under `np.errstate(all="ignore")`.
+    maximise or −1 to minimise. A second state adds its drift and volatility and the correlation to those, and its
+    `states` after x. Use it under `np.errstate(all="ignore")`.
     """
 
     def __init__(
-        self, controls: Mapping[str, Control], functions: Sequence[Coefficient], sign: float, t: float, x: Array
+        self, controls: Mapping[str, Control], functions: Sequence[Coefficient], sign: float, t: float, *states: Array
     ) -> None:
         self.names, self.controls = list(controls), list(controls.values())
-        self.functions, self.sign, self.t, self.x = functions, sign, t, x
+        self.functions, self.sign, self.t, self.x, self.states = functions, sign, t, states[0], states
         self.limits = [self._limits(name, control) for name, control in controls.items()]
         self.ruled = [k for k, control in enumerate(self.controls) if control.best and not control.opponent]
         self.searched = [k for k, control in enumerate(self.controls) if not control.best]
 
     @classmethod
-    def of(cls, equation: Equation, t: float, x: Array) -> "Chooser":
-        return cls(equation.controls, [getattr(equation, name) for name in TERMS], equation.sign, t, x)
+    def of(cls, equation: Equation, t: float, *states: Array) -> "Chooser":
+        return cls(equation.controls, [getattr(equation, name) for name in equation._terms], equation.sign, t, *states)
+
+    def place(self, node: int) -> str:
+        named = zip("xy", self.states, strict=False)
+        return ", ".join([f"t = {self.t:.6g}", *(f"{name} = {state[node]:.6g}" for name, state in named)])
 
     def choose(self, local: Array, last: Policy | None = None, challenge: bool = True, flat: float = _FLAT) -> Policy:
         """The best policy, given `local` as in kernels.bellman. Searches start from the `last` policy.
@@ -62,7 +70,7 @@ class Chooser:
         is searched for has to beat a scan of its whole range.
         """
         trial = [
-            self._rule(k, local[0], local[1], local[2]) if control.best else self._guess(k, last)
+            self._rule(k, local, local[1]) if control.best else self._guess(k, last)
             for k, control in enumerate(self.controls)
         ]
         contested, unbounded, terms = False, None, None
@@ -101,13 +109,13 @@ class Chooser:
 
     def terms(self, trial: Sequence[Array], count: int) -> Array:
         """The TERMS for `count` candidates at each node."""
-        terms = np.empty((4, count, len(self.x)))
+        terms = np.empty((len(self.functions), count, len(self.x)))
         for row, function in enumerate(self.functions):
             try:
-                terms[row] = function(self.t, self.x, *trial) if callable(function) else function
+                terms[row] = function(self.t, *self.states, *trial) if callable(function) else function
             except (TypeError, ValueError) as error:
                 self._explain(trial, row)
-                raise InputError(f"{TERMS[row]} must give one value for each state and control: {error}.") from error
+                raise InputError(f"{_NAMES[row]} must give one value for each state and control: {error}.") from error
         return terms
 
     def improvable(self, policy: Policy, local: Array) -> list[str]:
@@ -134,11 +142,11 @@ class Chooser:
     ) -> tuple[Array, bool]:
         """Put any better rival into `trial`. A control that gains toward a missing limit joins `doubtful`."""
         count, stacked, probes = 4 + 2 * len(self.ruled), list(trial), []
-        one_sided = local[1] + local[3] * local[4:] * np.array([[-1.0], [1.0]])
+        one_sided = local[1] + local[3] * local[4:6] * np.array([[-1.0], [1.0]])
         for place, k in enumerate(self.ruled):
             stacked[k] = rows = np.empty((count, len(self.x)))
             rows[:] = trial[k]
-            rows[1:3] = self._rule(k, local[0], one_sided, local[2])
+            rows[1:3] = self._rule(k, local, one_sided)
             if last is not None:
                 rows[3] = self._guess(k, last)
             for row, limit in enumerate(self.limits[k], 4 + 2 * place):
@@ -161,13 +169,16 @@ class Chooser:
             trial[k] = stacked[k][winners, columns]
         return np.ascontiguousarray(terms[:, winners, columns]), True
 
-    def _rule(self, k: int, value: Array, slope: Array, curvature: Array) -> Array:
+    def _rule(self, k: int, local: Array, slope: Array) -> Array:
         rule, (lower, upper), chosen = self.controls[k].best, self.limits[k], np.empty(slope.shape)
         assert rule is not None
+        derivatives = {"V_x": slope, "V_xx": local[2]}
+        if len(self.states) == 2:
+            derivatives = {"V_x": slope, "V_y": local[6], "V_xx": local[2], "V_xy": local[8], "V_yy": local[7]}
         try:
-            chosen[:] = rule(self.t, self.x, value, slope, curvature)
+            chosen[:] = rule(self.t, *self.states, local[0], *derivatives.values())
         except (TypeError, ValueError) as error:
-            evaluate(f"{self.names[k]}'s best", rule, t=self.t, x=self.x, V=value, V_x=slope, V_xx=curvature)
+            evaluate(f"{self.names[k]}'s best", rule, **self._arguments, V=local[0], **derivatives)
             raise InputError(f"{self.names[k]}'s best must give one value for each state: {error}.") from error
         return np.minimum(np.maximum(chosen, lower, out=chosen), upper, out=chosen)
 
@@ -188,10 +199,10 @@ class Chooser:
         )
         ordered = lower <= upper
         if ordered is not True and not np.all(ordered):
-            lows, highs, states, ordered = np.broadcast_arrays(lower, upper, self.x, ordered)
-            node = np.argmin(ordered)
+            lows, highs, _, ordered = np.broadcast_arrays(lower, upper, self.x, ordered)
+            node = int(np.argmin(ordered))
             raise InputError(
-                f"There is no feasible {name} at t = {self.t:.6g}, x = {states[node]:.6g}: its limits are "
+                f"There is no feasible {name} at {self.place(node)}: its limits are "
                 f"{lows[node]:.6g} and {highs[node]:.6g}. Make the lower limit at most the upper."
             )
         return lower, upper
@@ -199,23 +210,37 @@ class Chooser:
     def _limit(self, name: str, limit: Callable[..., Any]) -> Any:
         """A limit may be infinite, which `evaluate` refuses."""
         try:
-            values = np.asarray(limit(self.t, self.x), dtype=float)
+            values = np.asarray(limit(self.t, *self.states), dtype=float)
         except (TypeError, ValueError):
-            values = evaluate(name, limit, t=self.t, x=self.x)
+            values = evaluate(name, limit, **self._arguments)
         return values if values.ndim else float(values)
+
+    @property
+    def _arguments(self) -> dict[str, Any]:
+        return dict(zip("txy", (self.t, *self.states), strict=False))
 
     def _explain(self, trial: Sequence[Array], only: int | None = None) -> None:
         """Raise the error that names the function that failed, and where."""
-        arguments = {"t": self.t, "x": self.x} | {
-            f"{name} " if name in ("t", "x", "name", "function") else name: values
+        arguments = self._arguments | {
+            f"{name} " if name in ("t", "x", "y", "name", "function") else name: values
             for name, values in zip(self.names, trial, strict=True)
         }
-        for row in range(4) if only is None else (only,):
-            evaluate(TERMS[row], self.functions[row], **arguments)
+        for row in range(len(self.functions)) if only is None else (only,):
+            evaluate(_NAMES[row], self.functions[row], **arguments)
 
 
-def point_local(value: Any, slope: Any, curvature: Any) -> Array:
+def point_local(value: Any, slope: Any, curvature: Any, *second: Any) -> Array:
     """`local` for derivatives that are known outright, with no upwinding."""
-    local = np.zeros((6, np.broadcast(value, slope, curvature).size))
+    local = np.zeros((6 + len(second), np.broadcast(value, slope, curvature).size))
+    for row, derivative in enumerate(second, 6):
+        local[row] = derivative
     local[0], local[1], local[2] = value, slope, curvature
     return local
+
+
+def as_coefficients(terms: Array) -> Array:
+    """Turn volatilities and any correlation, in place, into the coefficients of the second derivatives."""
+    if len(terms) > len(TERMS):
+        terms[6] *= terms[1] * terms[5]
+    terms[1::4] *= 0.5 * terms[1::4]
+    return terms

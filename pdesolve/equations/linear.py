@@ -1,19 +1,23 @@
-"""Prices, expectations and optimal stopping in one state."""
+"""Prices, expectations and optimal stopping."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from pdesolve.equations.base import Equation, absent
+from pdesolve.equations.base import absent
 from pdesolve.equations.controls import Control
+from pdesolve.equations.two_states import OneOrTwoStates
 
 
 @dataclass(frozen=True, kw_only=True)
-class LinearEquation(Equation):
+class LinearEquation(OneOrTwoStates):
     """V_t + drift V_x + ½ volatility² V_xx − discount V + source = 0, with obstacle ≤ V ≤ upper_obstacle.
 
     Each coefficient is a number or a NumPy function of (t, x). `Equation` describes the shared fields.
+
+    With a pair of axes every function takes both states. `drift` and `volatility` are then a pair or give one,
+    `kinks`, `edges` and `start` have an entry for each axis, and the two noises have a `correlation`.
 
     Attributes
     ----------

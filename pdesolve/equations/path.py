@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from pdesolve.core.arrays import Coefficient
-from pdesolve.core.errors import InputError
 from pdesolve.equations.base import Equation, Shift, absent
 from pdesolve.equations.controls import Control
-from pdesolve.grids.axis import Axis
-from pdesolve.grids.edges import Dirichlet, Linear, Neumann
+from pdesolve.equations.two_states import TwoStateEquation
 
 
 @dataclass(frozen=True, kw_only=True)
-class PathEquation(Equation):
+class PathEquation(TwoStateEquation):
     """V_t + drift V_x + ½ volatility² V_xx + path_drift V_k − discount V + source = 0, with V ≥ obstacle.
 
-    The path state k, such as a running average, has no noise of its own. Every function takes k after x,
+    The path state k, such as a running average, is followed along its characteristic. Every function takes k after x,
     the values at the edges included. `Equation` describes the shared fields.
 
     Attributes
@@ -27,6 +24,10 @@ class PathEquation(Equation):
         The range of k, which should hold every likely path. The grid's `path_nodes` are spread over it.
     path_drift
         dk/dt.
+    path_volatility, correlation
+        Any noise that k has of its own, and its correlation with that of x. It is then solved as two diffusing states.
+    path_edges, path_kinks
+        As `edges` and `kinks`, for k.
     start
         Today's (x, k), at which the results are read.
     refine_path
@@ -49,19 +50,12 @@ class PathEquation(Equation):
     0.333
     """
 
-    _edge_kinds: ClassVar[Any] = Linear | Dirichlet | Neumann
+    _edge_kinds: ClassVar[Any] = Equation._plain_edges
+    _second_names: ClassVar[tuple[str, str]] = ("k", "path_state")
 
-    path_axis: Axis
-    start: tuple[float, float] = field()
-    path_drift: Coefficient
-    refine_path: bool = True
     controls: Mapping[str, Control] = absent({})
-    upper_obstacle: Coefficient | None = absent(None)
     sensitivities: Mapping[str, Shift] = absent({})
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._need_horizon()
-        lower, upper = self.path_axis.lower, self.path_axis.upper
-        if not hasattr(self.start, "__len__") or len(self.start) != 2 or not lower <= self.start[1] <= upper:
-            raise InputError(f"start must be a pair (x, k) with k from {lower:g} to {upper:g}; got {self.start}.")

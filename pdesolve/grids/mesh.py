@@ -8,6 +8,8 @@ import numpy as np
 from pdesolve.core.arrays import Array, Coefficient, evaluate
 from pdesolve.core.errors import InputError
 
+_BAND = 5
+
 
 @dataclass(frozen=True)
 class Mesh:
@@ -19,6 +21,7 @@ class Mesh:
     nodes: Array
     lanes: Array | None = None
     today: int = 0
+    lane_name: str = "k"
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -27,7 +30,7 @@ class Mesh:
     def evaluate(self, name: str, function: Coefficient, points: Array | None = None, **time: Any) -> Array:
         """`function`, of `t` if that is given and of the states, on every line at the nodes or at `points`."""
         x = self.nodes if points is None else points
-        states = {"x": x} if self.lanes is None else {"x": x[:, None], "k": self.lanes}
+        states = {"x": x} if self.lanes is None else {"x": x[:, None], self.lane_name: self.lanes}
         found, values = evaluate(name, function, **time, **states), np.empty((len(x), *self.shape[1:]))
         try:
             values[:] = found
@@ -39,9 +42,18 @@ class Mesh:
         """The line of today's state, from an array whose last axes are the mesh's."""
         return values if self.lanes is None else values[..., self.today]
 
+    @property
+    def band(self) -> slice:
+        """The lanes around today's, from which derivatives across them are read."""
+        first = max(min(self.today - _BAND // 2, self.shape[-1] - _BAND), 0)
+        return slice(first, first + _BAND)
+
+    def band_today(self, values: Array) -> Array:
+        return values if self.lanes is None else values[..., self.band]
+
     def over_time(self, name: str, function: Coefficient, times: Array) -> Array:
         """`function` with a row for each time. It may be one that takes only a single time."""
-        states = {"x": self.nodes} if self.lanes is None else {"x": self.nodes[:, None], "k": self.lanes}
+        states = {"x": self.nodes} if self.lanes is None else {"x": self.nodes[:, None], self.lane_name: self.lanes}
         try:
             found = evaluate(name, function, t=times.reshape(-1, *[1] * len(self.shape)), **states)
             return np.broadcast_to(found, (len(times), *self.shape))

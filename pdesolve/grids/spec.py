@@ -32,7 +32,7 @@ class Grid(Checked):
 
     nodes: int | None = _setting(None, "nodes in the state", ge=9, le=MAX_NODES)
     steps: int | None = _setting(None, "time steps; at least one between events", ge=1, le=MAX_STEPS)
-    path_nodes: int | None = _setting(None, "nodes in a second state that follows the path", ge=5, le=10_000)
+    path_nodes: int | None = _setting(None, "nodes in a second state", ge=5, le=10_000)
     stretching: float = _setting(1.0, "concentration of nodes, relative to the default; 0 is even", ge=0, le=1e3)
     time_spacing: Literal["sqrt", "uniform"] = _setting("sqrt", "steps even in √time since a kink, or in time")
     scheme: SchemeName = _setting("crank-nicolson", "time-stepping scheme")
@@ -93,10 +93,18 @@ class GridLevel:
 
     grid: Grid
     level: int = 0
-    reach: tuple[int, int] = (0, 0)
+    reach: tuple[int, ...] = (0, 0, 0, 0)
     pinned: bool = False
     shift: float = 0.0
     surveyed: bool = False
+    leads: tuple[int, ...] = (0, 0, 0)
+
+    def along(self, direction: int) -> "GridLevel":
+        """The level of the first axis, of a second that diffuses, or of time."""
+        if direction != 1 and not self.leads[direction]:
+            return self
+        reach, level = self.reach[2:] if direction == 1 else self.reach, self.level + self.leads[direction]
+        return GridLevel(self.grid, level, reach, self.pinned, self.shift, self.surveyed)
 
     @property
     def widenings(self) -> int:

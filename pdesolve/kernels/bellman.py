@@ -3,6 +3,8 @@
 `terms` has the rows drift, volatility, discount and source. `local` describes the value at each node, in
 the rows value, slope, curvature, roughness (the curvature that upwinding acts on), and half the distances
 to the node below and the node above. At an end those are 0, unless it has a ghost node beyond it.
+A second state adds its drift, its volatility and the correlation to `terms`, and its slope, its curvature and the
+mixed derivative to `local`. Only `rank` and `newton_step` take those.
 """
 
 import math
@@ -26,6 +28,17 @@ def _hamiltonian(
     return moved + spread + added * local[3, i] - lost + source, abs(moved) + abs(spread) + abs(lost) + abs(source)
 
 
+@inlined
+def _score(terms: Array, k: int, local: Array, i: int) -> tuple[float, float]:
+    """The same for candidate k, in one state or two."""
+    score, size = _hamiltonian(terms[0, k, i], terms[1, k, i], terms[2, k, i], terms[3, k, i], local, i)
+    if len(terms) > 4:
+        moved, spread = terms[4, k, i] * local[6, i], 0.5 * terms[5, k, i] ** 2 * local[7, i]
+        mixed = terms[6, k, i] * terms[1, k, i] * terms[5, k, i] * local[8, i]
+        score, size = score + moved + spread + mixed, size + abs(moved) + abs(spread) + abs(mixed)
+    return score, size
+
+
 @compiled
 def rank(terms: Array, local: Array, sign: float, margin: float) -> tuple[NDArray[np.intp], Array]:
     """The best candidate at each node; `terms` has a middle axis of candidates.
@@ -40,7 +53,7 @@ def rank(terms: Array, local: Array, sign: float, margin: float) -> tuple[NDArra
     for i in range(size):
         best = 0
         for k in range(count):
-            score, sizes[k] = _hamiltonian(terms[0, k, i], terms[1, k, i], terms[2, k, i], terms[3, k, i], local, i)
+            score, sizes[k] = _score(terms, k, local, i)
             scores[k] = sign * score if math.isfinite(score) else -math.inf
             if scores[k] > scores[best]:
                 best = k
@@ -61,7 +74,7 @@ def newton_step(terms: Array, local: Array, sign: float) -> Array:
     for i in range(len(steps)):
         size = 0.0
         for k in range(5):
-            score, size = _hamiltonian(terms[0, k, i], terms[1, k, i], terms[2, k, i], terms[3, k, i], local, i)
+            score, size = _score(terms, k, local, i)
             scores[k] = sign * score
         rise = (8.0 * (scores[3] - scores[1]) - scores[4] + scores[0]) / 12.0
         bend, wide_bend = scores[1] + scores[3] - 2.0 * scores[2], scores[0] + scores[4] - 2.0 * scores[2]

@@ -37,8 +37,9 @@ register_model(_Primitive)(lambda manager, kind: models.PrimitiveModel(manager, 
 
 # An intrinsic's callers do not pass its first argument, which its own type would have them do.
 intrinsic: Callable[[Any], Any] = extending.intrinsic
-# A function of lanes, compiled into the kernels that call it.
-lane_function = register_jitable(forceinline=True, error_model="numpy", fastmath={"contract"})
+# A function of lanes, compiled into the kernels that call it. Counting references to an array that it is handed
+# would cost more than its arithmetic, so that is turned off, and it cannot allocate.
+lane_function = register_jitable(forceinline=True, _nrt=False, error_model="numpy", fastmath={"contract"})
 
 
 def workspace(rows: int, length: int) -> Array:
@@ -194,6 +195,26 @@ def gather(typing: Any, column: Any, index: Any) -> Any:
         return gathered
 
     return _operation(_lanes, (column, index), emit)
+
+
+@intrinsic
+def transpose(typing: Any, source: Any, source_step: Any, target: Any, target_step: Any) -> Any:
+    """Copy a square of LANES vectors, which lie a step apart, with its rows and columns exchanged."""
+
+    def lower(context: Any, builder: Any, called: Any, values: Any) -> Any:
+        def address(which: int, row: int) -> Any:
+            return builder.gep(values[which], [builder.mul(values[which + 1], values[which + 1].type(row))])
+
+        rows, half = [builder.load(address(0, row), align=8) for row in range(LANES)], LANES // 2
+        order = ir.VectorType(ir.IntType(32), LANES)
+        halves = [order([first + k // 2 + LANES * (k % 2) for k in range(LANES)]) for first in (0, half)]
+        for _ in range(LANES.bit_length() - 1):  # Each perfect shuffle moves one bit from the row to the column.
+            rows = [builder.shuffle_vector(rows[k], rows[k + half], mask) for k in range(half) for mask in halves]
+        for row, vector in enumerate(rows):
+            _store(builder, address(2, row), vector)
+        return context.get_dummy_value()
+
+    return types.none(source, types.intp, target, types.intp), lower
 
 
 @intrinsic

@@ -68,7 +68,7 @@ def other_party(answer: Answer) -> Answer:
     fields = {name: field for name, field in answer.data.items() if "exercise_" not in name}
     for name, field in answer.data.items():
         if name.startswith(("upper_exercise_", "upper_second_exercise_")):
-            fields[name.removeprefix("upper_")] = replace(field, dims=("exercise_time",))
+            fields[name.removeprefix("upper_")] = replace(field, dims=("exercise_time", *field.dims[1:]))
     return Answer({}, fields=fields)
 
 

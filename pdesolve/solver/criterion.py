@@ -10,6 +10,7 @@ from pdesolve.core.arrays import Array
 from pdesolve.core.estimate import Estimate
 from pdesolve.equations.base import Equation
 from pdesolve.equations.hamiltonian import Chooser, Policy, point_local
+from pdesolve.equations.two_states import TwoStateEquation
 from pdesolve.solver.reading import Reading
 
 # A search stops where the Hamiltonian is level to rounding: over a few times √ε of the control, by Taylor's theorem.
@@ -32,18 +33,21 @@ class Criterion:
     def results(self, x: Array, readings: Array) -> dict[str, Array]:
         return dict(zip(Reading._fields, readings[0], strict=True))
 
+    def chooser(self, x: Array) -> Chooser:
+        return Chooser.of(self.equation, 0.0, x)
+
     def decision(self, x: Array, readings: Array) -> tuple[Chooser, Array, Callable[..., Policy]]:
         """Today's chooser, what it sees, and a function that improves a policy."""
-        chooser, local = Chooser.of(self.equation, 0.0, x), point_local(*readings[0])
+        chooser, local = self.chooser(x), point_local(*np.concatenate(readings))
         return chooser, local, partial(chooser.choose, local)
 
     def fields(self, times: Array, nodes: Array, surfaces: Array, policies: Mapping[str, Array]) -> dict[str, Field]:
-        return {"value": Field(surfaces[0], ("time", "state", "path_state")[: surfaces[0].ndim], "value")}
+        return {"value": Field(surfaces[0], ("time", "state"), "value")}
 
     def limits(self, x: Array) -> dict[str, tuple[float, float]]:
         """Those of each control today."""
         with np.errstate(all="ignore"):
-            found = zip(self.equation.controls, Chooser.of(self.equation, 0.0, x).limits, strict=True)
+            found = zip(self.equation.controls, self.chooser(x).limits, strict=True)
         return {name: (float(np.min(lower)), float(np.max(upper))) for name, (lower, upper) in found}
 
     def controls(self, x: Array, readings: Array, near: list[Array]) -> tuple[dict[str, Estimate], list[str]]:
@@ -70,3 +74,18 @@ class Criterion:
                     "that first-order condition, or leave it out to have the control searched for."
                 )
         return found, warnings
+
+
+class TwoStateCriterion(Criterion):
+    """Its second row of `readings` has the slope and curvature in the second state, and the mixed derivative."""
+
+    equation: TwoStateEquation
+
+    def results(self, x: Array, readings: Array) -> dict[str, Array]:
+        return dict(zip((*Reading._fields, *self.equation._results[-3:]), readings.reshape(6, -1), strict=True))
+
+    def chooser(self, x: Array) -> Chooser:
+        return Chooser.of(self.equation, 0.0, x, np.full(len(x), float(self.equation.start[1])))
+
+    def fields(self, times: Array, nodes: Array, surfaces: Array, policies: Mapping[str, Array]) -> dict[str, Field]:
+        return {"value": Field(surfaces[0], ("time", "state", self.equation._second_names[1]), "value")}

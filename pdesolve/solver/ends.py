@@ -1,20 +1,14 @@
-"""The two ends of the first axis: their data, and what a control problem makes of them."""
+"""The two ends of an axis: their data, and what a control problem makes of them."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from pdesolve.core.arrays import Array, Coefficient, evaluate
-from pdesolve.core.errors import InputError
-from pdesolve.equations.hamiltonian import Chooser, Policy, point_local
 from pdesolve.grids.edges import Asymptote, Dirichlet, Edge, Neumann, StateConstraint
 from pdesolve.kernels.codes import EdgeRow
+from pdesolve.solver.constraints import forbid_risk
 
-# At a state constraint the controls see so sharp a curvature that they take no risk.
-_FORBIDDING_CURVATURE = 1e9
-_PRICES = np.append(0.0, 4.0 ** np.arange(-10, 22))
-_SHARES = np.linspace(0, 1, 65)
 _EDGE_ROWS = {Dirichlet: EdgeRow.DIRICHLET, Neumann: EdgeRow.NEUMANN}
 
 
@@ -27,7 +21,7 @@ class End:
         self.x, self.inward = float(nodes[self.node]), float(nodes[self.inner] - nodes[self.node])
         self._terminal = terminal
 
-    def given(self, t: Any, **second_state: Array) -> Any:
+    def given(self, t: Any, **states: Any) -> Any:
         """The value or the slope that a Dirichlet or Neumann edge has at time t."""
         assert isinstance(self.edge, Dirichlet | Neumann)
         data, held = None, self._terminal[self.node]
@@ -35,7 +29,25 @@ class End:
             data = self.edge.value
         else:
             data, held = self.edge.slope, (self._terminal[self.inner] - held) / self.inward
-        return held if data is None else evaluate(f"the {self.name} edge", data, t=t, x=self.x, **second_state)
+        return held if data is None else evaluate(f"the {self.name} edge", data, t=t, **{"x": self.x} | states)
+
+    def following(self, near: Array, shape: Array) -> tuple[Any, Any, Any]:
+        """Central differences through a ghost node, at which the trend of a shape on the four `near` nodes goes on.
+
+        They are the slope and the curvature as multiples of the inward difference, and the distance to that node.
+        A shape that is straight, or not monotone, gives those of a line.
+        """
+        rises, gaps = np.diff(shape, axis=0), np.diff(near)
+        with np.errstate(all="ignore"):
+            rise, gap = ((steps[0] / steps[1]) ** 2 * steps[2] / steps[1] for steps in (rises, gaps))
+            bends = (rises * np.sign(rises[0]) > 0).all(axis=0) & (np.abs(rise / gap - 1) > 1e-9)
+        outer_slope = np.where(bends, rise / gap, 1.0)
+        slope, curvature = (outer_slope + gap) / (1 + gap), 2 * (1 - outer_slope) / (1 + gap)
+        return slope / self.inward, curvature / self.inward**2, bends * abs(gap * self.inward)
+
+    def neumann_row(self, slope: Any) -> tuple[Any, ...]:
+        """The slope, then the curvature, as a multiple of the inward difference and a constant."""
+        return 0.0, slope, 2 / self.inward**2, -2 * slope / self.inward
 
 
 class ControlledEnd(End):
@@ -48,65 +60,16 @@ class ControlledEnd(End):
         if isinstance(edge, Asymptote):
             near = nodes[:4] if side == 0 else nodes[:-5:-1]
             shape = shape if edge.shape is None else edge.shape
-            self._follow(near, evaluate(f"the {self.name} edge's shape", shape, x=near) + np.zeros(4))
-
-    def _follow(self, near: Array, shape: Array) -> None:
-        """Central differences through a ghost node, at which the shape's trend is continued."""
-        rises, gaps = np.diff(shape), np.diff(near)
-        if not (rises * np.sign(rises[0]) > 0).all():
-            return
-        rise, gap = ((steps[0] / steps[1]) ** 2 * steps[2] / steps[1] for steps in (rises, gaps))
-        outer_slope = rise / gap
-        if abs(outer_slope - 1) > 1e-9:
-            self.row[0] = (outer_slope + gap) / (1 + gap) / self.inward
-            self.row[2] = 2 * (1 - outer_slope) / (1 + gap) / self.inward**2
-            self.ghost_gap = abs(gap * self.inward)
+            found = evaluate(f"the {self.name} edge's shape", shape, x=near) + np.zeros(4)
+            row[0], row[2], self.ghost_gap = self.following(near, found)
 
     def move_to(self, t: float) -> None:
         if isinstance(self.edge, Neumann):
-            slope = float(self.given(t))
-            self.row[:] = 0.0, slope, 2 / self.inward**2, -2 * slope / self.inward
+            self.row[:] = self.neumann_row(float(self.given(t)))
 
     def prepare(self, local: Array, sign: float) -> None:
         """Set what the controls see at this end."""
         if isinstance(self.edge, Dirichlet):
             local[:, self.node] = local[:, self.inner]
         elif isinstance(self.edge, StateConstraint):
-            usual = abs(local[1, self.node] / self.inward) + abs(local[2, self.inner])
-            local[2, self.node] = -sign * _FORBIDDING_CURVATURE * (usual or 1.0)
-
-    def confine(self, policy: Policy, local: Array, chooser_at: Callable[[Array], Chooser], t: float) -> None:
-        """Make the policy at a state constraint feasible, or say why it cannot be."""
-        terms, node = policy.terms, self.node
-        if terms[0, node] * self.inward < 0:
-            if abs(terms[0, node]) > 1e-12 * np.abs(terms[0]).max():
-                self._turn_inward(policy, local, chooser_at, t)
-            terms[0, node] = 0.0 if terms[0, node] * self.inward < 0 else terms[0, node]
-        if terms[1, node] and abs(terms[1, node]) > 1e-5 * np.abs(terms[1]).max():
-            raise self._infeasible(t, f"the volatility cannot be brought below {abs(terms[1, node]):.3g}")
-        terms[1, node] = 0.0
-
-    def _turn_inward(self, policy: Policy, local: Array, chooser_at: Callable[[Array], Chooser], t: float) -> None:
-        """Put a rising price on outward drift until it stops. The price is the constraint's multiplier."""
-        value, slope, curvature = local[:3, self.node]
-        unit = max(abs(slope), 1e-9 * abs(value / self.inward)) or 1.0
-        prices = unit * _PRICES
-        for _ in range(3):
-            chooser = chooser_at(np.full(len(prices), self.x))
-            slopes = slope + chooser.sign * np.sign(self.inward) * prices
-            found = chooser.choose(point_local(value, slopes, curvature * (1 + prices / unit)))
-            drifts = found.terms[0] * np.sign(self.inward)
-            if drifts.max() < 0:
-                raise self._infeasible(t, f"the drift cannot be brought past {found.terms[0, -1]:.3g}")
-            after = max(1, int(np.argmax(drifts >= 0)))
-            prices = prices[after - 1] + (prices[after] - prices[after - 1]) * _SHARES
-        # A control that jumps as the price rises is mixed, so that the drift is exactly 0.
-        share = float(np.clip(np.nan_to_num(drifts[after - 1] / (drifts[after - 1] - drifts[after])), 0, 1))
-        for mixed, rows in zip((*policy.controls, *policy.terms), (*found.controls, *found.terms), strict=True):
-            mixed[self.node] = (1 - share) * rows[after - 1] + share * rows[after]
-
-    def _infeasible(self, t: float, cause: str) -> InputError:
-        return InputError(
-            f"There is no feasible control at t = {t:.6g}, x = {self.x:.6g}: {cause}, so the state crosses its "
-            f"{self.name} constraint. Widen the controls' limits, or use another kind of edge."
-        )
+            forbid_risk(local, self.node, self.inner, self.inward, sign)

@@ -1,6 +1,8 @@
 """What is kept of a march: the value and the policy at some times, and the stopping region."""
 
 from collections.abc import Collection
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,9 +11,14 @@ from pdesolve.core.arrays import Array
 from pdesolve.grids.mesh import Mesh
 from pdesolve.grids.time import TimeGrid
 
-# By the number of axes: how many times to keep, and how many if they are all exercise dates.
-_KEPT_TIMES = {1: (200, 1000), 2: (120, 240)}
-_KEPT_CELLS, _KEPT_LANE_CELLS = 160, 30
+
+class Sampling(NamedTuple):
+    """How many times to keep, how many if they are all exercise dates, and the least cells on each of two axes."""
+
+    times: int
+    dates: int
+    cells: int = 0
+    lane_cells: int = 0
 
 
 class History:
@@ -29,24 +36,30 @@ class History:
         For each row on which the state jumps, the functions once that date's events are past.
     """
 
-    def __init__(self, mesh: Mesh, time: TimeGrid, dates: Collection[int], functions: int) -> None:
-        self.stages = _kept_stages(time, dates, *_KEPT_TIMES[len(mesh.shape)])
+    def __init__(self, mesh: Mesh, time: TimeGrid, dates: Collection[int], functions: int, sampling: Sampling) -> None:
+        self.stages = _kept_stages(time, dates, sampling.times, sampling.dates)
         self.times, self.rows = time.times[self.stages], np.full(len(time.times), -1)
         self.rows[self.stages] = np.arange(len(self.stages))
         self.mesh = mesh
         if mesh.lanes is not None:
-            self.node_numbers = _sample(len(mesh.nodes), _KEPT_CELLS)
-            self.lane_numbers = np.union1d(_sample(len(mesh.lanes), _KEPT_LANE_CELLS), [mesh.today])
+            self.node_numbers = _sample(len(mesh.nodes), sampling.cells)
+            self.lane_numbers = np.union1d(_sample(len(mesh.lanes), sampling.lane_cells), [mesh.today])
             today = int(self.lane_numbers.searchsorted(mesh.today))
-            self.mesh = Mesh(mesh.nodes[self.node_numbers], mesh.lanes[self.lane_numbers], today)
+            self.mesh = replace(
+                mesh, nodes=mesh.nodes[self.node_numbers], lanes=mesh.lanes[self.lane_numbers], today=today
+            )
         self.values = np.empty((functions, len(self.stages), *self.mesh.shape))
         self.controls: dict[int, list[Array]] = {}
         self.before_jumps: dict[int, Array] = {}
         self._regions: dict[str, list[tuple[Array, Array]]] = {}
 
     def keep(self, row: int, values: Array, function: int = 0) -> None:
-        sampled = values if values.ndim == 1 else values.take(self.node_numbers, 0).take(self.lane_numbers, 1)
-        self.values[function, row] = sampled
+        self.values[function, row] = self.sample(values)
+
+    def sample(self, values: Array) -> Array:
+        if values.shape == self.values.shape[2:]:
+            return values
+        return values[self.node_numbers].take(self.lane_numbers, 1)
 
     def keep_regions(self, times: Array, regions: Array, party: str = "obstacle") -> None:
         """`regions` has, for each time and each kept line, the four ends of kernels.contact."""

@@ -11,7 +11,7 @@ from pdesolve.core.errors import ConvergenceError, InputError
 from pdesolve.equations.base import Equation
 from pdesolve.equations.control import ControlEquation
 from pdesolve.equations.equilibrium import EquilibriumEquation
-from pdesolve.equations.path import PathEquation
+from pdesolve.equations.two_states import TwoStateEquation
 from pdesolve.grids.edges import Asymptote, Edge, StateConstraint
 from pdesolve.grids.mesh import Mesh
 from pdesolve.grids.schemes import SCHEMES
@@ -19,6 +19,9 @@ from pdesolve.grids.spec import GridLevel
 from pdesolve.solver import events
 from pdesolve.solver.history import History
 from pdesolve.solver.solution import GridSolution
+from pdesolve.solver.steppers.adi import AdiStepper
+from pdesolve.solver.steppers.adi_bellman import AdiBellmanStepper
+from pdesolve.solver.steppers.adi_stationary import StationaryAdiStepper
 from pdesolve.solver.steppers.base import Setting, Stepper
 from pdesolve.solver.steppers.bellman import BellmanStepper
 from pdesolve.solver.steppers.lanes import LaneStepper
@@ -28,8 +31,6 @@ from pdesolve.solver.steppers.stationary import StationaryStepper
 from pdesolve.solver.timetable import Timetable
 
 _DEFAULT_PATH_NODES, _FEWEST_PATH_NODES = 16, 4
-# With two axes the state and the tables then take about 1 GB.
-_MOST_NODES = 8_000_000
 _STEPS_LIKE_A_STEADY_STATE = 20
 _UNDAMPED = (
     "Crank-Nicolson without damping is not monotone: after a kink it can ring, spoil derivatives and mislead the "
@@ -43,16 +44,16 @@ def march(equation: Equation, level: GridLevel, guess: GridSolution | None = Non
     kind = _stepper_for(equation, edges)
     if "scheme" not in level.grid.model_fields_set and kind.default_scheme != level.grid.scheme:
         level = replace(level, grid=level.grid.model_copy(update={"scheme": kind.default_scheme}))
-    mesh = _mesh(equation, level, edges)
-    setting = Setting(level, mesh, edges, Timetable(equation, mesh, level))
+    mesh = _mesh(equation, level, edges, issubclass(kind, AdiStepper))
+    setting = Setting(level, mesh, edges, Timetable(equation, mesh, level.along(2)))
     timetable, steps = setting.timetable, setting.timetable.time.steps
-    load = _load(equation, kind, math.prod(mesh.shape), steps, level.pinned or level.level <= 0)
+    load = _load(equation, kind, math.prod(mesh.shape), steps, level.pinned or level.level + max(level.leads) <= 0)
 
     with np.errstate(all="ignore"):
         stepper = _run(kind, equation, setting, guess)
         stats: dict[str, Any] = dict(zip(("nodes", "path_nodes"), mesh.shape, strict=False))
         stats |= {"steps": steps, "scheme": level.grid.scheme} | stepper.finish()
-        today = mesh.line_today(stepper.functions).copy()
+        today = mesh.band_today(stepper.functions).copy()
         for party in equation._parties if timetable.last in timetable.dates else ():
             events.exercise(stepper, timetable.last, party)
         unstopped = None
@@ -60,7 +61,7 @@ def march(equation: Equation, level: GridLevel, guess: GridSolution | None = Non
             unstopped = mesh.line_today(_run(kind, equation._unstoppable, setting).functions[0])
 
     warnings = list(stepper.warnings.values())
-    kinked = len(equation.kinks) or timetable.dates or isinstance(equation, ControlEquation)
+    kinked = len(equation.kinks) or timetable.dates or equation.controls
     if steps and kinked and SCHEMES[level.grid.scheme].rings(level.grid.damping):
         warnings.append(_UNDAMPED)
     return GridSolution(stepper, today, unstopped, stats, warnings, load)
@@ -68,14 +69,14 @@ def march(equation: Equation, level: GridLevel, guess: GridSolution | None = Non
 
 def _run(kind: type[Stepper], equation: Equation, setting: Setting, guess: GridSolution | None = None) -> Stepper:
     timetable, stops = setting.timetable, equation._may_stop
-    history = History(setting.mesh, timetable.time, {*timetable.dates, *timetable.jumps}, kind.unknowns)
-    terminal, averaged = events.terminal_values(equation, setting)
+    history = History(setting.mesh, timetable.time, {*timetable.dates, *timetable.jumps}, kind.unknowns, kind.sampling)
+    terminal, averaged = events.terminal_values(equation, setting, kind is not LaneStepper)
     history.keep(0, terminal)
     stepper = kind(equation, setting, history, terminal)
     stepper.functions[0] = averaged
-    if guess is not None and isinstance(stepper, StationaryStepper):
-        stepper.start_from(guess.nodes, guess.values, [policy[0] for policy in guess.policies.values()])
-    if stops and timetable.stops_at_horizon and setting.mesh.lanes is not None:
+    if guess is not None:
+        stepper.start_from(guess)
+    if stops and timetable.stops_at_horizon and kind is LaneStepper:
         # Across lanes its kinks cannot be declared, so they are located as on any date.
         events.exercise(stepper, 0, equation._parties[0])
 
@@ -100,8 +101,10 @@ def _run(kind: type[Stepper], equation: Equation, setting: Setting, guess: GridS
 
 def _stepper_for(equation: Equation, edges: tuple[Edge, Edge]) -> type[Stepper]:
     """The fastest stepper that can take all that the equation states."""
-    if isinstance(equation, PathEquation):
-        return LaneStepper
+    if isinstance(equation, TwoStateEquation):
+        if equation.horizon == math.inf:
+            return StationaryAdiStepper
+        return LaneStepper if equation._follows_path else AdiBellmanStepper if equation.controls else AdiStepper
     if isinstance(equation, EquilibriumEquation):
         return MomentStepper
     general = isinstance(equation, ControlEquation) or any(isinstance(e, Asymptote | StateConstraint) for e in edges)
@@ -113,26 +116,28 @@ def _stepper_for(equation: Equation, edges: tuple[Edge, Edge]) -> type[Stepper]:
     return BellmanStepper if equation.horizon < math.inf else StationaryStepper
 
 
-def _mesh(equation: Equation, level: GridLevel, edges: tuple[Edge, Edge]) -> Mesh:
-    nodes = equation.axis.nodes(level, equation.kinks, (edges[0].far, edges[1].far))
-    if not isinstance(equation, PathEquation):
+def _mesh(equation: Equation, level: GridLevel, edges: tuple[Edge, Edge], diffuses: bool) -> Mesh:
+    nodes = equation.axis.nodes(level.along(0), equation.kinks, (edges[0].far, edges[1].far))
+    if not isinstance(equation, TwoStateEquation):
         return Mesh(nodes)
-    count = level.grid.path_nodes or _DEFAULT_PATH_NODES
+    count, (lower, upper) = level.grid.path_nodes or _DEFAULT_PATH_NODES, equation.path_edges
+    level = level.along(1) if diffuses else level
     if not equation.refine_path:
         level, count = GridLevel(level.grid), min(count, _DEFAULT_PATH_NODES)
-    lanes = equation.path_axis.nodes(level, [equation.start[1]], count=count)
+    lanes = equation.path_axis.nodes(level, [equation.start[1], *equation.path_kinks], (lower.far, upper.far), count)
     if len(lanes) < _FEWEST_PATH_NODES:
         raise ConvergenceError("This grid has too few path nodes to be halved again.")
-    return Mesh(nodes, lanes, int(np.argmin(np.abs(lanes - equation.start[1]))))
+    return Mesh(nodes, lanes, int(np.argmin(np.abs(lanes - equation.start[1]))), equation._second_names[0])
 
 
 def _load(equation: Equation, kind: type[Stepper], nodes: int, steps: int, as_given: bool) -> float:
     """The share of the limit on work that this grid takes."""
     most_work, passes = kind.most_work(equation), steps or _STEPS_LIKE_A_STEADY_STATE
-    if nodes > _MOST_NODES or steps > kind.most_steps or nodes * passes > most_work:
+    if nodes > kind.most_nodes or steps > kind.most_steps or nodes * passes > most_work:
         searched = any(control._is_searched for control in equation.controls.values())
         raise (InputError if as_given else ConvergenceError)(
-            f"A grid of {nodes:,} nodes and {steps:,} steps is past the limit for this problem: {_MOST_NODES:,} nodes, "
+            f"A grid of {nodes:,} nodes and {steps:,} steps is past the limit for this problem: "
+            f"{kind.most_nodes:,} nodes, "
             f"{kind.most_steps:,} steps and {most_work:.0e} nodes times steps. Use fewer nodes, steps or dates, or "
             "a larger tol." + " A `best` for each control raises the limit." * searched
         )

@@ -17,7 +17,7 @@ def region_fields(
     ----------
     times, regions
         For each time, the lower and upper end of the region, and optionally of a second part. An end is NaN if
-        there is no such part. With a second state, `regions` has a middle axis for it, and the parts are joined.
+        there is no such part. With a second state, `regions` has a middle axis for it.
     label, unit
         Those of the state.
     dated
@@ -38,17 +38,16 @@ def region_fields(
     """
     present = np.atleast_1d(~np.isnan(regions[..., 0]).all(axis=tuple(range(1, regions.ndim - 1))))
     along, kept = ("exercise_time", across)[: regions.ndim - 1], regions[present]
-    upper = kept[..., 1] if regions.ndim == 2 else np.fmax(kept[..., 1], kept[..., -1])
     fields = {
         "exercise_time": Field(times[present], along[:1], "time", "years"),
         "exercise_lower": Field(kept[..., 0], along, label, unit),
-        "exercise_upper": Field(upper, along, label, unit),
+        "exercise_upper": Field(kept[..., 1], along, label, unit),
     }
     if regions.ndim == 2:
         # Exercise on single dates, or after a spell with none, starts a new piece of the curve.
         starts = np.ones(len(times), bool) if dated else np.append(True, ~present[:-1])[: len(times)]
         fields["exercise_piece"] = Field(np.cumsum(starts[present]) + 0.0, along, "unbroken piece of the boundary")
-        if not np.isnan(kept[:, 2:]).all():
-            fields["second_exercise_lower"] = Field(kept[:, 2], along, label, unit)
-            fields["second_exercise_upper"] = Field(kept[:, 3], along, label, unit)
+    if not np.isnan(kept[..., 2:]).all():
+        fields["second_exercise_lower"] = Field(kept[..., 2], along, label, unit)
+        fields["second_exercise_upper"] = Field(kept[..., 3], along, label, unit)
     return fields

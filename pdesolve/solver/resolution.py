@@ -13,6 +13,7 @@ import numpy as np
 from pdesolve.core.answer import Answer
 from pdesolve.core.errors import ConvergenceError
 from pdesolve.equations.base import Equation
+from pdesolve.equations.two_states import TwoStateEquation
 from pdesolve.grids.spec import GridLevel
 from pdesolve.solver.march import march
 from pdesolve.solver.solution import GridSolution
@@ -28,19 +29,21 @@ class _Solve(NamedTuple):
     has_free_boundary: bool
     load: float
     size: float
+    axes: int
 
 
 class Run(NamedTuple):
     """A method's answer on one grid.
 
     It `scatters` if it solved an equation of unknown smoothness. `load` is the share of the limit on work that its
-    largest solve took, and `size` that of its value over the equation's own axis.
+    largest solve took, and `size` that of its value over the equation's own axis. `axes` are those that diffuse.
     """
 
     answer: Answer
     scatters: bool
     load: float
     size: float
+    axes: int
 
 
 @dataclass(frozen=True)
@@ -56,13 +59,15 @@ class Resolution(GridLevel):
     level
         Halvings of the base grid's cells and steps. Negative levels are coarser.
     reach
-        Extensions of the domain past its lower and upper edge, if far. They leave the inner nodes where they were.
+        Extensions of the domain past the lower and upper edge of each axis, if far. They move no inner node.
     pinned
         The user chose the sizes, so they are not raised to suit the problem.
     shift
         The share of a cell, and of a step, by which the nodes and times between kinks are moved.
     surveyed
         Each equation is first probed for the kinks, breaks and the like that it does not declare.
+    leads
+        With two diffusing states, further halvings of the first axis, of the second, and of the steps.
 
     Examples
     --------
@@ -77,10 +82,14 @@ class Resolution(GridLevel):
 
     def solve(self, equation: Equation) -> GridSolution:
         """Solve an equation on this grid."""
-        equation = self._restated(equation) if self.surveyed else equation
-        solved = self._steady_state(equation) if equation.horizon == math.inf else march(equation, self)
+        equation = self._restated(equation._normal_form) if self.surveyed else equation._normal_form
+        diffuses_twice = isinstance(equation, TwoStateEquation) and not equation._follows_path
+        sized = self._for_two_states() if diffuses_twice and not self.grid.path_nodes else self
+        solved = sized._steady_state(equation) if equation.horizon == math.inf else march(equation, sized)
         size = float(np.median(np.abs(solved.values))) if self.surveyed and not self.widenings else 0.0
-        self._solves.append(_Solve(solved.stats, solved.warnings, equation._stops_any_time, solved._load, size))
+        self._solves.append(
+            _Solve(solved.stats, solved.warnings, equation._stops_any_time, solved._load, size, 1 + diffuses_twice)
+        )
         return solved
 
     def once(self, key: Hashable, make: Callable[[], Made]) -> Made:
@@ -94,6 +103,14 @@ class Resolution(GridLevel):
         raised = {name: size for name, size in sizes.items() if size > (getattr(self.grid, name) or 0)}
         return self if self.pinned or not raised else replace(self, grid=self.grid.model_copy(update=raised))
 
+    def _for_two_states(self) -> Resolution:
+        """Sizes that were chosen for one state are too large a start for two, unless the user chose them."""
+        nodes, steps = self.grid.nodes or 41, self.grid.steps or 10
+        if not self.pinned:
+            nodes, steps = max(nodes // 2 + 1, 9), max(steps // 2, 3)
+        sizes = {"nodes": nodes, "steps": steps, "path_nodes": max(nodes // 2 + 1, 13)}
+        return replace(self, grid=self.grid.model_copy(update=sizes))
+
     def _restated(self, equation: Equation) -> Equation:
         """A method states its equations anew on each grid, but as a rule the same ones in the same order."""
         if self.grid.lower is not None or self.grid.upper is not None:
@@ -105,7 +122,7 @@ class Resolution(GridLevel):
 
     def _steady_state(self, equation: Equation) -> GridSolution:
         """Start from the solution one level coarser, which is found first if no earlier grid has left it."""
-        known = self._shared.setdefault((GridSolution, len(self._solves), self.reach), {})
+        known = self._shared.setdefault((GridSolution, len(self._solves), self.reach, self.leads), {})
         if self.level > 0 and self.level - 1 not in known:
             with suppress(ConvergenceError):
                 replace(self, level=self.level - 1, shift=0.0)._steady_state(equation)
@@ -120,11 +137,11 @@ class Resolution(GridLevel):
         stats: dict[str, Any] = {"solves": len(solves)} if len(solves) > 1 else {}
         for solve in solves:
             for name, entry in solve.stats.items():
-                if name in stats and not isinstance(entry, str):
+                if name in stats and not isinstance(entry, str | bool):
                     entry = max(entry, stats[name]) if name in _SIZES else entry + stats[name]
                 stats[name] = entry
         answer.stats = stats | answer.stats
         answer.warnings = list(dict.fromkeys([*answer.warnings, *(text for s in solves for text in s.warnings)]))
         answer.irregular |= any(solve.has_free_boundary for solve in solves)
         load, size = (max((getattr(solve, name) for solve in solves), default=0.0) for name in ("load", "size"))
-        return Run(answer, self.surveyed and bool(solves), load, size)
+        return Run(answer, self.surveyed and bool(solves), load, size, max((s.axes for s in solves), default=1))

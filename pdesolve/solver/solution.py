@@ -15,7 +15,8 @@ from pdesolve.core.errors import InputError
 from pdesolve.core.estimate import Estimate
 from pdesolve.equations.base import Party
 from pdesolve.equations.hamiltonian import TERMS
-from pdesolve.equations.path import PathEquation
+from pdesolve.equations.two_states import TwoStateEquation
+from pdesolve.grids.edges import Dirichlet, StateConstraint
 from pdesolve.grids.time import SAME_TIME
 from pdesolve.solver.reading import Reading, interpolate
 from pdesolve.solver.regions import region_fields
@@ -63,6 +64,8 @@ class GridSolution:
         warnings: list[str],
         load: float,
     ) -> None:
+        mesh, self._band = stepper.mesh, today[0]
+        today = today if mesh.lanes is None else today[..., mesh.today - mesh.band.start].copy()
         self.equation, self.nodes, self.values = stepper.equation, stepper.nodes, today[0]
         self.unstopped, self.stats, self.warnings = unstopped, stats, warnings
         self._load = load
@@ -135,6 +138,19 @@ class GridSolution:
         free = self.free_run(state)
         return interpolate(self.nodes[free], self.values[free], state)
 
+    def across(self, state: float) -> tuple[float, float, float]:
+        """Today's slope and curvature in the second state, and the mixed derivative."""
+        mesh, party, free = self._mesh, self._stopper(state), self.free_run(state)
+        if mesh.lanes is None:
+            raise InputError("This equation has one state, so there is nothing across it. Use read.")
+        nodes, lines, lanes = self.nodes[free], self._band[free], mesh.lanes[mesh.band]
+        if party is not None:
+            nodes = state + self.cell(state) * 1e-2 * np.arange(-1.0, 2.0)
+            lines = mesh.band_today(mesh.evaluate(party.name, party.reward, nodes, t=np.float64(0.0)))
+        values, slopes, _ = np.transpose([interpolate(nodes, line, state) for line in lines.T])
+        own, twisted = (interpolate(lanes, found, mesh.lanes[mesh.today]) for found in (values, slopes))
+        return own.slope, own.curvature, twisted.slope
+
     def sensitivity(self, name: str, state: float) -> float:
         if self.stops_at(state):
             return 0.0
@@ -197,10 +213,14 @@ class GridSolution:
     def answer(self, state: float | None = None) -> Answer:
         """Today's results at `state`, by default the equation's `start`, with the surfaces as fields."""
         equation, own = self.equation, self.equation.start
-        state = self.check_holds((own[0] if isinstance(equation, PathEquation) else own) if state is None else state)
+        state = self.check_holds((own if self.path_nodes is None else own[0]) if state is None else state)
         others = [interpolate(self.nodes, row, state) for row in self._today[1 : self._unknowns]]
         readings, cell, x = np.array([self.read(state), *others]), self.cell(state), np.full(2, state)
         doubts = np.array([self.doubt(state, max(abs(value), abs(slope) * cell)) for value, slope, _ in readings])
+        if self.path_nodes is not None:
+            gap = float(np.diff(self._mesh.band_today(self._mesh.lanes)).min())
+            readings = np.array([readings[0], self.across(state)])
+            doubts = np.array([doubts[0], doubts[0, 1] * np.array([cell / gap, 4 * cell / gap**2, 4 / gap])])
         doubts[:, 1] += self._residual * np.abs(readings[:, 1])
         readings = np.stack([readings, readings + doubts], axis=-1)
         results: dict[str, Any] = {
@@ -229,25 +249,29 @@ class GridSolution:
             "time": Field(times, ("time",), "time", "years"),
             "state": Field(mesh.nodes, ("state",), axis.label, axis.unit),
         }
-        if isinstance(equation, PathEquation) and mesh.lanes is not None:
-            fields["path_state"] = Field(mesh.lanes, ("path_state",), equation.path_axis.label, equation.path_axis.unit)
-            fields["continuation"] = Field(self.continuation_surface[rows], tuple(fields), "value of going on")
+        dims, ends = ("time", "state"), {"axis_ends": axis}
+        if isinstance(equation, TwoStateEquation) and mesh.lanes is not None:
+            dims, second = (*dims, equation._second_names[1]), equation.path_axis  # type: ignore[assignment]
+            label = "second state" if second.label == axis.label else second.label
+            fields[dims[-1]], ends["second_axis_ends"] = Field(mesh.lanes, dims[-1:], label, second.unit), second
+            if equation._follows_path:
+                fields["continuation"] = Field(self.continuation_surface[rows], dims, "value of going on")
         policies = {name: policy[rows] for name, policy in self.policies.items()}
         fields |= self._criterion.fields(times, mesh.nodes, surfaces, policies)
         for name, control in equation.controls.items():
             label = control.label or name.replace("_", " ")
-            fields[f"policy_{name}"] = Field(policies[name], ("time", "state"), label, control.unit)
+            fields[f"policy_{name}"] = Field(policies[name], dims, label, control.unit)
         for name, reward, _ in equation._parties:
             prefix, whose = ("", "reward for stopping") if name == "obstacle" else ("upper_", "other party's price")
             if mesh.lanes is None:
                 today = mesh.evaluate(name, reward, t=np.float64(0.0))
                 fields[name] = Field(np.where(abs(today) < NEVER, today, np.nan), ("state",), f"{whose} today")
             dated = equation.exercise_times is not None
-            region = region_fields(*self._regions(name), axis.label, axis.unit, dated=dated)
+            region = region_fields(*self._regions(name), axis.label, axis.unit, dated=dated, across=dims[-1])
             for key, part in region.items():
                 fields[prefix + key] = replace(part, dims=(prefix + part.dims[0], *part.dims[1:]))
-        if self._surveyed:
-            fields["axis_ends"] = Field(np.array([axis.lower, axis.upper], float), ("end",), "ends before widening")
+        for name, own in ends.items() if self._surveyed else ():
+            fields[name] = Field(np.array([own.lower, own.upper], float), ("end",), "ends before widening")
         return fields
 
     def _with_both_sides(self) -> tuple[Any, Array, Array]:
@@ -290,12 +314,19 @@ class GridSolution:
         return next(party for party in self.equation._parties if party.name == stops[-1]) if stops else None
 
     def _controls(self, x: Array, readings: Array) -> dict[str, Estimate]:
-        node, today = int(np.argmin(np.abs(self.nodes - x[0]))), self._history.controls[len(self.times) - 1]
+        node, kept = int(np.argmin(np.abs(self.surface_nodes - x[0]))), self._history.controls[len(self.times) - 1]
+        today = [self._history.mesh.line_today(control) for control in kept]
         found = {name: Estimate(float(row[node])) for name, row in zip(self.equation.controls, today, strict=True)}
-        if x[0] not in (self.nodes[0], self.nodes[-1]):
+        if x[0] not in (self.nodes[0], self.nodes[-1]) and not self._starts_on_second_constraint():
             found, warnings = self._criterion.controls(x, readings, [np.full(2, row[node]) for row in today])
             self.warnings += warnings
         return {name: control * Estimate(1.0, self._residual) for name, control in found.items()}
+
+    def _starts_on_second_constraint(self) -> bool:
+        if not isinstance(equation := self.equation, TwoStateEquation):
+            return False
+        ends = zip(equation.path_edges, (equation.path_axis.lower, equation.path_axis.upper), strict=True)
+        return any(isinstance(edge, StateConstraint | Dirichlet) and end == equation.start[1] for edge, end in ends)
 
     def _reward(self, party: Party, state: float) -> Reading:
         near = state + self.cell(state) * 1e-2 * np.arange(-1.0, 2.0)

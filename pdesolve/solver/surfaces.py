@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,15 @@ def read_surface(answer: Answer, name: str, *place: ArrayLike, width: int = 2) -
         return _blend([along((*corner, index)) for index, _ in stencils[len(corner)]], stencils[len(corner)])
 
     return along(())
+
+
+def regrid(values: Array, axes: Sequence[Array], wanted: Sequence[Array], width: int) -> Array:
+    """The same on all combinations of the `wanted` coordinates, one axis at a time."""
+    for axis, (nodes, points) in enumerate(zip(axes, wanted, strict=True)):
+        if not np.array_equal(nodes, points):
+            stencil = _stencil(nodes, points.reshape(-1, *[1] * (values.ndim - 1 - axis)), width)
+            values = _blend([values.take(index.ravel(), axis) for index, _ in stencil], stencil)
+    return values
 
 
 def reading_width(answer: Answer, name: str) -> int:

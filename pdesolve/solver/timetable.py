@@ -1,6 +1,7 @@
 """When things happen: the time grid of an equation, and its dates of exercise and of jumps."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class Timetable:
 def _obstacle_jumps(equation: Equation, mesh: Mesh) -> Sequence[float]:
     """The breaks at which an obstacle jumps."""
     breaks = [float(time) for time in equation.breaks if 0 < time < equation.horizon]
-    probes, nudge = Mesh(mesh.nodes[:: max(1, len(mesh.nodes) // 8)], mesh.lanes), 0.1 * SAME_TIME * equation.horizon
+    probes, nudge = replace(mesh, nodes=mesh.nodes[:: max(1, len(mesh.nodes) // 8)]), 0.1 * SAME_TIME * equation.horizon
     found: list[float] = []
     for name, reward, _ in equation._parties if breaks else ():
         before, after = (probes.over_time(name, reward, np.add(breaks, shift)) for shift in (-nudge, nudge))

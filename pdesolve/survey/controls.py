@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from enum import Enum, auto
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from pdesolve.core.arrays import Array
 from pdesolve.equations.base import Equation
 from pdesolve.equations.controls import Control
-from pdesolve.equations.hamiltonian import TERMS
+from pdesolve.equations.hamiltonian import as_coefficients
 from pdesolve.survey.probe import Probe
 
 _SHARES = np.array([0.0, 0.003, 0.11, 0.3, 0.47, 0.62, 0.85, 0.996, 1.0])[:, None]
@@ -31,18 +32,20 @@ def form_of(probe: Probe, k: int, breaks: Sequence[float] = ()) -> Form:
     equation, x = probe.equation, probe.states
     control, is_line, is_parabola = list(equation.controls.values())[k], True, True
     between = np.union1d([0.0, equation.horizon], breaks) if len(breaks) else np.zeros(1)
-    for t in [*probe.times, *(0.5 * (between[1:] + between[:-1]))[:: 1 + len(between) // 20].tolist()]:
-        lower, upper, usual = probe.call(control.lower, t, x), probe.call(control.upper, t, x), probe.controls(t, x)
+    times = [*probe.times, *(0.5 * (between[1:] + between[:-1]))[:: 1 + len(between) // 20].tolist()]
+    for t, lane in product(times, probe.on_lanes()):
+        lower, upper, usual = lane.call(control.lower, t, x), lane.call(control.upper, t, x), lane.controls(t, x)
         with np.errstate(all="ignore"):
             bounded = np.isfinite(upper - lower)
             spread = np.clip(usual[k] + (np.abs(usual[k]) + 0.1) * _MULTIPLES, lower, upper)
             tried = np.where(bounded, lower + _SHARES * (upper - lower), spread)
             terms, apart = (
-                probe.terms(t, x, [tried if j == k else factor * value for j, value in enumerate(usual)])
+                as_coefficients(
+                    lane.terms(t, x, [tried if j == k else factor * value for j, value in enumerate(usual)])
+                )
                 for factor in (1.0, 0.9)
             )
-            terms[1], apart[1] = terms[1] ** 2, apart[1] ** 2
-            is_line &= bool(bounded.all() and (terms[1] == terms[1, 0]).all()) and _fits(tried, terms, [0, -1])
+            is_line &= bool(bounded.all() and (terms[1::4] == terms[1::4, :1]).all()) and _fits(tried, terms, [0, -1])
             is_parabola &= _fits(tried, terms, [0, -3, -1]) and _fits(tried, terms - apart, [0], terms)
     return Form.LINE if is_line else Form.PARABOLA if is_parabola else Form.OTHER
 
@@ -71,23 +74,28 @@ def recognised(probe: Probe, forms: Sequence[Form]) -> dict[str, Control]:
 def _vertex(probe: Probe, k: int) -> Callable[..., Any]:
     """The best point of the parabola through three values of the Hamiltonian. Terms are differenced one by one."""
     equation: Equation = probe.equation
-    control, functions = list(equation.controls.values())[k], [getattr(equation, name) for name in TERMS]
+    control, functions = list(equation.controls.values())[k], [getattr(equation, name) for name in equation._terms]
     known: dict[str, Any] = {}
 
-    def best(t: float, x: Array, value: Array, slope: Array, curvature: Array) -> Any:
+    def best(t: float, x: Array, *rest: Array) -> Any:
+        path, (value, *derivatives) = rest[: len(probe.path)], rest[len(probe.path) :]
         if known.get("x") is not x or known["t"] != t:
-            usual, (lower, upper) = probe.controls(t, x), (probe.call(f, t, x) for f in (control.lower, control.upper))
+            lane = probe.at(*path)
+            usual, (lower, upper) = lane.controls(t, x), (lane.call(f, t, x) for f in (control.lower, control.upper))
             centre = np.where(np.isfinite(upper - lower), 0.5 * (lower + upper), usual[k])
             step = np.minimum(np.minimum(centre - lower, upper - centre), np.abs(centre) + 1.0)
             step = np.where(np.isfinite(upper - lower), upper - centre, step)
-            usual[k], terms = centre + step * np.array([[-1.0], [0.0], [1.0]]), np.empty((4, 3, len(x)))
+            usual[k], terms = centre + step * np.array([[-1.0], [0.0], [1.0]]), np.empty((len(functions), 3, len(x)))
             for row, function in enumerate(functions):
-                terms[row] = function(t, x, *usual) if callable(function) else function
-            terms[1] = 0.5 * terms[1] ** 2
+                terms[row] = function(t, x, *path, *usual) if callable(function) else function
+            as_coefficients(terms)
             rise, bend = 0.5 * (terms[:, 2] - terms[:, 0]), terms[:, 2] + terms[:, 0] - 2 * terms[:, 1]
             bend *= np.abs(bend) > 1e-14 * np.abs(terms).max(axis=1)
             known.update(t=t, x=x, centre=centre, step=step, parts=(rise, bend))
-        gain, bend = (equation.sign * (a * slope + b * curvature - c * value + d) for a, b, c, d in known["parts"])
+        # In the order of the terms. Two states give V_x, V_y, V_xx, V_xy and V_yy.
+        own, others = (derivatives[0:3:2], [derivatives[k] for k in (1, 4, 3)]) if path else (derivatives, [])
+        factors = [*own, -value, 1.0, *others]
+        gain, bend = (equation.sign * sum(map(np.multiply, part, factors)) for part in known["parts"])
         shift = np.where(bend < 0, -gain / bend, np.where(gain > 0, np.inf, -np.inf))
         return known["centre"] + np.where(known["step"] > 0, known["step"] * shift, 0.0)
 

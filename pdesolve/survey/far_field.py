@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import product
 
 import numpy as np
 
@@ -40,8 +41,8 @@ def limit_of(probe: Probe, side: int) -> float:
 def _holds_back(probe: Probe, x: float, outward: int) -> bool:
     """Whether the volatility vanishes there, and the drift does not point outward."""
     points = np.append(x, probe.states)
-    for t in probe.times:
-        drift, volatility = probe.terms(t, points)[:2]
+    for t, lane in product(probe.times, probe.on_lanes()):
+        drift, volatility = lane.terms(t, points)[:2]
         steered = bool(probe.equation.controls) and x != 0
         if steered or not (abs(volatility[0]) <= 1e-9 * np.abs(volatility[1:]).max() and outward * drift[0] <= 0):
             return False
@@ -53,9 +54,10 @@ def first_guess(probe: Probe) -> Coefficient:
     equation = probe.equation
     if np.ptp(probe.call(equation.terminal, probe.states)) or not callable(equation.source):
         return equation.terminal
-    rewards = lambda x: probe.term("source", probe.times[-1], x)  # noqa: E731
+    rewards = lambda x, *path: probe.at(*path).term("source", probe.times[-1], x)  # noqa: E731
     ends = np.array([equation.axis.lower, *probe.states, equation.axis.upper])
-    return rewards if np.isfinite(rewards(ends)).all() and np.ptp(rewards(ends)) else equation.terminal
+    found = probe.call(rewards, ends)
+    return rewards if np.isfinite(found).all() and np.ptp(found) else equation.terminal
 
 
 def far_edge(probe: Probe, side: int, limit: float, guess: Coefficient) -> Edge:

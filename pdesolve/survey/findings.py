@@ -8,12 +8,14 @@ import numpy as np
 
 from pdesolve.core.arrays import Array
 from pdesolve.equations.base import Equation
-from pdesolve.equations.control import ControlEquation
+from pdesolve.equations.equilibrium import EquilibriumEquation
 from pdesolve.equations.hamiltonian import TERMS
+from pdesolve.equations.two_states import TwoStateEquation
 from pdesolve.survey.controls import Form, form_of, recognised
 from pdesolve.survey.far_field import far_edge, first_guess, limit_of
 from pdesolve.survey.features import OBSTACLES, Envelope, Homogenised, find_features
 from pdesolve.survey.probe import Probe
+from pdesolve.survey.transposition import SWAPPED, transposed
 
 # What lies more standard deviations than this from today's state needs no nodes of its own.
 _FELT = 5.0
@@ -22,13 +24,16 @@ _FELT = 5.0
 class Survey:
     """What probing an equation showed. It holds for any other that `matches`, as on the next grid of a solve."""
 
-    def __init__(self, equation: Equation) -> None:
+    def __init__(self, equation: Equation, is_second: bool = False) -> None:
         probe = Probe(equation)
+        self._second = Survey(transposed(equation), True) if _diffuses_twice(equation) and not is_second else None
         self.features = find_features(probe)
         self.limits = limit_of(probe, 0), limit_of(probe, 1)
         self.focus = equation.axis.focus or _focus(probe, self.features.kinks)
-        self.focus = _with_natural_ends(probe, self.focus, self.limits)
-        searched = [isinstance(equation, ControlEquation) and c._is_searched for c in equation.controls.values()]
+        if not _diffuses_twice(equation):
+            self.focus = _with_natural_ends(probe, self.focus, self.limits)
+        is_plain = not is_second and not isinstance(equation, EquilibriumEquation)
+        searched = [is_plain and control._is_searched for control in equation.controls.values()]
         self.forms = [form_of(probe, k, self.features.breaks) if s else Form.OTHER for k, s in enumerate(searched)]
         self._fingerprint = self._samples(probe)
         self._latest = equation, self._restate(probe)
@@ -38,6 +43,8 @@ class Survey:
         if equation is not self._latest[0]:
             probe = Probe(equation)
             if self._samples(probe) != self._fingerprint:
+                return None
+            if self._second is not None and self._second.restated(transposed(equation)) is None:
                 return None
             self._latest = equation, self._restate(probe)
         return self._latest[1]
@@ -71,7 +78,20 @@ class Survey:
             if name in jumps:
                 function, points = getattr(equation, name), tuple(jumps[name])
                 changes[name] = Homogenised(function, points, span, equation.volatility, name == "volatility")
-        return replace(equation, **changes)
+        return replace(equation, **changes | self._across(changes))
+
+    def _across(self, changes: dict[str, Any]) -> dict[str, Any]:
+        """What the survey of the second axis adds."""
+        if self._second is None:
+            return {}
+        found: Any = transposed(self._second._latest[1])
+        jumping = [SWAPPED.get(name, name) for name in self._second.features.jumps if name != "terminal"]
+        names = ["path_axis", "path_kinks", "path_edges", *(name for name in jumping if name not in changes)]
+        return {name: getattr(found, name) for name in names} | {"breaks": sorted({*found.breaks, *changes["breaks"]})}
+
+
+def _diffuses_twice(equation: Equation) -> bool:
+    return isinstance(equation, TwoStateEquation) and not equation._follows_path
 
 
 def _focus(probe: Probe, kinks: list[float]) -> list[tuple[float, ...]]:

@@ -1,28 +1,34 @@
 """A model's functions at any time and state, with its controls held at ordinary values."""
 
+import copy
 import math
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from pdesolve.core.arrays import Array, Coefficient
 from pdesolve.equations.base import Equation
-from pdesolve.equations.hamiltonian import TERMS
-from pdesolve.equations.path import PathEquation
+from pdesolve.equations.two_states import TwoStateEquation
 
 # No round number, so that it falls on nothing special.
 _GOLDEN = 0.618
 
 
 class Probe:
-    """Nothing that a model does is refused here: a value that cannot be had is NaN, and is left to the march."""
+    """Nothing that a model does is refused here: a value that cannot be had is NaN, and is left to the march.
+
+    It looks along the first axis. Any second state is held at `path`, and `lanes` are other values of it.
+    """
 
     def __init__(self, equation: Equation) -> None:
         self.equation, axis = equation, equation.axis
         start = equation.start
-        self.path: tuple[float, ...] = ()
-        if isinstance(equation, PathEquation):
-            start, self.path = equation.start[0], (equation.start[1],)
+        self.path: tuple[Any, ...] = ()
+        self.lanes: list[float] = []
+        if isinstance(equation, TwoStateEquation):
+            (start, lane), lower, upper = equation.start, equation.path_axis.lower, equation.path_axis.upper
+            self.lanes = [lower + share * (upper - lower) for share in (0.07, _GOLDEN, 0.94)]
+            self.path = (np.float64(lane if lower < lane < upper else self.lanes[0 if lane == lower else -1]),)
         self.inward: Any = np.log if axis.log else np.asarray
         self.outward: Any = np.exp if axis.log else np.asarray
         self.lower, self.upper = float(self.inward(axis.lower)), float(self.inward(axis.upper))
@@ -34,12 +40,21 @@ class Probe:
         self.amounts = [False] * len(equation.controls)
         self.amounts = [self._is_amount(k) for k in range(len(equation.controls))]
 
+    def at(self, *path: Any) -> Self:
+        """The same with the second state elsewhere."""
+        moved = copy.copy(self)
+        moved.path = path
+        return moved
+
+    def on_lanes(self) -> list[Self]:
+        return [self, *(self.at(np.float64(lane)) for lane in self.lanes)]
+
     def call(self, function: Coefficient, *arguments: Any, name: str = "") -> Array:
         """A function of these arguments and any second state, with a value for each."""
-        shape = np.broadcast_shapes(*map(np.shape, arguments))
+        shape = np.broadcast_shapes(*map(np.shape, (*arguments, *self.path)))
         try:
             with np.errstate(all="ignore"):
-                found = function(*arguments, *self.path) if callable(function) else function
+                found = function(*arguments[:2], *self.path, *arguments[2:]) if callable(function) else function
                 return np.broadcast_to(np.asarray(found, dtype=float), shape)
         except (TypeError, ValueError, ArithmeticError, IndexError):
             if not np.ndim(arguments[0]) or len(arguments) == 1:
@@ -68,7 +83,7 @@ class Probe:
 
     def terms(self, t: float, x: Array, controls: list[Array] | None = None) -> Array:
         controls = self.controls(t, x) if controls is None else controls
-        return np.array(np.broadcast_arrays(*(self.term(name, t, x, controls) for name in TERMS)))
+        return np.array(np.broadcast_arrays(*(self.term(name, t, x, controls) for name in self.equation._terms)))
 
     def is_defined(self, x: Array) -> Any:
         """Where every function of the model is a number, and every control has room."""

@@ -16,7 +16,7 @@ from pdesolve.grids.spec import GridLevel, SchemeName
 from pdesolve.kernels.codes import Lcp
 from pdesolve.limits import MAX_STEPS, MAX_WORK
 from pdesolve.solver.criterion import Criterion
-from pdesolve.solver.history import History
+from pdesolve.solver.history import History, Sampling
 from pdesolve.solver.timetable import Timetable
 
 
@@ -49,6 +49,9 @@ class Stepper(ABC):
     """
 
     default_scheme: ClassVar[SchemeName] = "crank-nicolson"
+    sampling: ClassVar[Sampling] = Sampling(times=200, dates=1000)
+    # With two axes the state and the tables then take about 1 GB.
+    most_nodes: ClassVar[int] = 8_000_000
     most_steps: ClassVar[int] = MAX_STEPS
     residual: ClassVar[float] = 0.0
     unknowns: ClassVar[int] = 1
@@ -71,6 +74,10 @@ class Stepper(ABC):
     @abstractmethod
     def advance(self, first: int, stop: int, constrained: bool) -> None:
         """Take the stages from `first` up to `stop`, keeping what the history wants. `constrained` by the obstacle."""
+
+    def start_from(self, guess: Any) -> None:
+        """Take a GridSolution on another grid as the first guess at a steady state."""
+        raise NotImplementedError
 
     def interrupt(self) -> None:
         """An event is about to change `functions`."""

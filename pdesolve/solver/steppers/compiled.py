@@ -39,7 +39,7 @@ class CompiledStepper(Stepper):
         made_for, table = self.setting.tables.get(name, (-1, None))
         if table is None or made_for not in (None, begin):
             table = self.tabulate(name, function, times[begin:end])
-            if self.equation.minimise and name in ("source", "obstacle"):
+            if self.equation.minimise and name in ("source", "obstacle", "upper_obstacle"):
                 table = -table
             self.setting.tables[name] = (None if len(table) == 1 < len(times[begin:end]) else begin), table
         return table

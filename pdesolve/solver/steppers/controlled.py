@@ -12,6 +12,7 @@ from pdesolve.equations.base import Equation
 from pdesolve.equations.hamiltonian import Chooser, Policy
 from pdesolve.grids.edges import Dirichlet, StateConstraint
 from pdesolve.limits import MAX_CONTROL_WORK
+from pdesolve.solver.constraints import Constraint
 from pdesolve.solver.ends import ControlledEnd
 from pdesolve.solver.history import History
 from pdesolve.solver.steppers.base import Setting, Stepper
@@ -33,7 +34,9 @@ class ControlledStepper(Stepper):
             for side, edge in enumerate(setting.edges)
         ]
         self.fixed_ends = [end for end in self.ends if isinstance(end.edge, Dirichlet)]
-        self.constraints = [end for end in self.ends if isinstance(end.edge, StateConstraint)]
+        self.constraints = [
+            Constraint(end.name, end.node, end.inward) for end in self.ends if isinstance(end.edge, StateConstraint)
+        ]
         # A fixed end has no decision to make, and the model need not be finite on it.
         self.states = self.nodes.copy()
         for end in self.fixed_ends:
@@ -65,10 +68,10 @@ class ControlledStepper(Stepper):
     def finish(self) -> dict[str, Any]:
         return {"policy_iterations": self.rounds}
 
-    def confined(self, policy: Policy, t: float) -> Policy:
+    def confined(self, policy: Policy, chooser: Chooser) -> Policy:
         """The policy, made feasible on each state constraint."""
-        for end in self.constraints:
-            end.confine(policy, self.local, partial(Chooser.of, self.equation, t), t)
+        for constraint in self.constraints:
+            constraint.confine(policy, self.local, chooser, partial(Chooser.of, self.equation, chooser.t))
         return policy
 
     def refuse_unbounded(self, policy: Policy, t: float, remedy: str) -> None:

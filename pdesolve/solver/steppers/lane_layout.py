@@ -6,7 +6,7 @@ import scipy
 from pdesolve import kernels
 from pdesolve.core.arrays import Array, Coefficient, evaluate
 from pdesolve.core.errors import InputError
-from pdesolve.equations.path import PathEquation
+from pdesolve.equations.two_states import TwoStateEquation
 from pdesolve.grids.edges import Edge
 from pdesolve.grids.mesh import Mesh
 from pdesolve.kernels.codes import EdgeRow
@@ -19,7 +19,7 @@ class Layout:
     The sweep needs exercise at the last node, so `order` reverses the nodes if the obstacle favours the first.
     """
 
-    def __init__(self, equation: PathEquation, mesh: Mesh, edges: tuple[Edge, Edge], terminal: Array) -> None:
+    def __init__(self, equation: TwoStateEquation, mesh: Mesh, edges: tuple[Edge, Edge], terminal: Array) -> None:
         assert mesh.lanes is not None
         self.equation, self.lanes, self.path_nodes = equation, len(mesh.lanes), kernels.lanes.padded(mesh.lanes)
         self.order: slice[None, None, int | None] = slice(None)

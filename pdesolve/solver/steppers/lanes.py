@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from pdesolve import kernels
 from pdesolve.core.arrays import Array, Coefficient
-from pdesolve.equations.path import PathEquation
+from pdesolve.equations.two_states import TwoStateEquation
 from pdesolve.kernels.codes import Lcp
-from pdesolve.solver.history import History
+from pdesolve.solver.criterion import TwoStateCriterion
+from pdesolve.solver.history import History, Sampling
 from pdesolve.solver.reading import plain
 from pdesolve.solver.steppers.base import Setting
 from pdesolve.solver.steppers.compiled import CompiledStepper
@@ -24,8 +25,11 @@ _TABLE, _CALL = 2**19, 2**25
 class LaneStepper(CompiledStepper):
     """Each stage is a semi-Lagrangian shift across the lanes, and one sweep along every line."""
 
-    def __init__(self, equation: PathEquation, setting: Setting, history: History, terminal: Array) -> None:
+    sampling = Sampling(times=120, dates=240, cells=160, lane_cells=30)
+
+    def __init__(self, equation: TwoStateEquation, setting: Setting, history: History, terminal: Array) -> None:
         super().__init__(equation, setting, history, terminal)
+        self.criterion = TwoStateCriterion(equation)
         self.layout = layout = Layout(equation, self.mesh, setting.edges, terminal)
         setting.tables.clear()  # Another march may have laid them out in the other order.
         kernel, time, vector = kernels.path_march, self.time, kernels.lanes.LANES

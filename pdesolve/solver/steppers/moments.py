@@ -140,7 +140,7 @@ class MomentStepper(ControlledStepper):
         kernels.moments.blend(self.table, moments, for_mean, for_variance, self.local)
         for end in self.ends:
             end.prepare(self.local, 1.0)
-        return self.confined(self.criterion.choose(chooser, self.local, for_mean, last, earlier, cell), chooser.t)
+        return self.confined(self.criterion.choose(chooser, self.local, for_mean, last, earlier, cell), chooser)
 
     def _extrapolate(self, chooser: Chooser, last: Policy, before: Policy, ratio: float) -> Policy:
         trial = [

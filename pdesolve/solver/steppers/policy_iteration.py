@@ -101,7 +101,7 @@ class PolicyIteration(ControlledStepper):
         kernels.bellman.differentiate(self.nodes, self.values, self.smooth, self.edge_rows, self.local)
         for end in self.ends:
             end.prepare(self.local, self.sign)
-        self.policy = self.confined(chooser.choose(self.local, self.policy, challenge), chooser.t)
+        self.policy = self.confined(chooser.choose(self.local, self.policy, challenge), chooser)
         return self.policy
 
     def solve(self, step: Step) -> None:

@@ -9,6 +9,7 @@ from pdesolve.core.arrays import Array
 from pdesolve.core.errors import ConvergenceError
 from pdesolve.equations.hamiltonian import Chooser, Policy
 from pdesolve.solver.reading import interpolate
+from pdesolve.solver.solution import GridSolution
 from pdesolve.solver.steppers.policy_iteration import FAILURES, PolicyIteration, Step
 from pdesolve.survey.probe import Probe
 
@@ -25,10 +26,9 @@ class StationaryStepper(PolicyIteration):
     unbounded = f"there, for the value found so far. {_GIVE_A_GUESS} If not, give"
     _warm: tuple[Array, Policy] | None = None
 
-    def start_from(self, nodes: Array, values: Array, controls: list[Array]) -> None:
-        """Try first from the solution on another grid."""
-        policy = Policy([np.interp(self.nodes, nodes, control) for control in controls], np.empty(0))
-        self._warm = interpolate(nodes, values, self.nodes, 4).value, policy
+    def start_from(self, guess: GridSolution) -> None:
+        controls = [np.interp(self.nodes, guess.nodes, policy[0]) for policy in guess.policies.values()]
+        self._warm = interpolate(guess.nodes, guess.values, self.nodes, 4).value, Policy(controls, np.empty(0))
 
     def advance(self, first: int, stop: int, constrained: bool) -> None:
         self.take_stage(0, constrained)

@@ -1,0 +1,161 @@
+"""Equations in two states: the form that the solver takes, and the pairs that users write."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from numbers import Real
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pdesolve.core.arrays import Coefficient
+from pdesolve.core.errors import InputError
+from pdesolve.equations.base import Equation
+from pdesolve.grids.axis import Axis
+from pdesolve.grids.edges import Edge, Linear
+
+
+@dataclass(frozen=True, kw_only=True)
+class TwoStateEquation(Equation):
+    """The shared fields describe the first state, and those named `path_` the second. Every function takes both."""
+
+    _terms: ClassVar[tuple[str, ...]] = (*Equation._terms, "path_drift", "path_volatility", "correlation")
+    _results: ClassVar[tuple[str, ...]] = (*Equation._results, "slope_2", "curvature_2", "mixed_curvature")
+    _second_names: ClassVar[tuple[str, str]] = ("y", "second_state")
+
+    path_axis: Axis
+    start: tuple[float, float] = field()
+    path_drift: Coefficient
+    path_volatility: Coefficient = 0.0
+    correlation: Coefficient = 0.0
+    path_edges: tuple[Edge, Edge] = (Linear(), Linear())
+    path_kinks: Sequence[float] = ()
+    refine_path: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_edges(self.path_edges)
+        (lower, upper), name = (self.path_axis.lower, self.path_axis.upper), self._second_names[0]
+        if not hasattr(self.start, "__len__") or len(self.start) != 2 or not lower <= self.start[1] <= upper:
+            raise InputError(
+                f"start must be a pair (x, {name}) with {name} from {lower:g} to {upper:g}; got {self.start}."
+            )
+        if not callable(self.correlation) and not (isinstance(self.correlation, Real) and abs(self.correlation) <= 1):
+            raise InputError(f"correlation must be a number from -1 to 1, or a function; got {self.correlation!r}.")
+        if self.sensitivities:
+            raise InputError("sensitivities need an equation in one state. Remove them.")
+
+    @property
+    def _follows_path(self) -> bool:
+        """Whether the second state can simply be followed along its characteristic."""
+        is_plain = all(isinstance(edge, self._plain_edges) for edge in self.edges) and self.horizon < math.inf
+        is_free = not self.controls and self.upper_obstacle is None and self.path_edges == (Linear(), Linear())
+        return self.path_volatility == 0 and is_plain and is_free
+
+
+@dataclass(frozen=True, kw_only=True)
+class OneOrTwoStates(Equation):
+    """With a pair of axes every function takes both states, and these fields have an entry for each.
+
+    Attributes
+    ----------
+    drift, volatility
+        A pair, or a function that gives one.
+    correlation
+        That of the two states' noises: a number, or a function like the others.
+    kinks, edges, start
+        A list of kinks, a pair of edges and today's state for each axis. An edge at which the noise vanishes and
+        the drift points inward needs no condition.
+    jumps
+        They move the first state, and take that alone.
+    """
+
+    axis: Axis | tuple[Axis, Axis]  # type: ignore[assignment]
+    drift: Coefficient | tuple[Coefficient, Coefficient] = 0.0  # type: ignore[assignment]
+    volatility: Coefficient | tuple[Coefficient, Coefficient] = 0.0  # type: ignore[assignment]
+    edges: tuple[Any, Any] = (Linear(), Linear())
+    kinks: Sequence[Any] = ()
+    correlation: Coefficient = 0.0
+
+    def __post_init__(self) -> None:
+        if self._normal_form is self:
+            super().__post_init__()
+            if self.correlation != 0:
+                raise InputError("correlation needs two states. Give axis a pair of Axis, or leave it out.")
+
+    @cached_property
+    def _normal_form(self) -> Equation:
+        if isinstance(self.axis, Axis):
+            return self
+        if not _is_pair(self.axis) or not all(isinstance(axis, Axis) for axis in self.axis):
+            raise InputError(f"axis must be an Axis, or a pair of them for two states; got {self.axis!r}.")
+        usual = next(own.default for own in fields(self) if own.name == "edges")
+        edges = (usual, usual) if self.edges == usual else self.edges
+        kinks = self.kinks if len(self.kinks) else ((), ())
+        if not _is_pair(edges) or not all(_is_pair(pair) for pair in edges):
+            raise InputError(
+                "edges must have a pair for each axis, such as ((Dirichlet(0), Linear()), (Linear(),) * 2)."
+            )
+        if not _is_pair(kinks) or not all(np.ndim(own) == 1 for own in kinks):
+            raise InputError("kinks must have a list for each axis, such as ([100], []).")
+        pairs = {"axis": self.axis, "edges": [tuple(pair) for pair in edges], "kinks": kinks}
+        pairs |= {name: _components(name, getattr(self, name)) for name in ("drift", "volatility")}
+        stated = {own.name: getattr(self, own.name) for own in fields(self)}
+        for name, (first, second) in pairs.items():
+            stated |= {name: first, f"path_{name}": second}
+        equation = TwoStateEquation(**stated)
+        return replace(equation, path_volatility=0.0) if _has_no_second_noise(equation) else equation
+
+
+def _is_pair(given: Any) -> bool:
+    return isinstance(given, tuple | list) and len(given) == 2
+
+
+def _components(name: str, given: Any) -> Sequence[Coefficient]:
+    if _is_pair(given):
+        return given
+    if callable(given):
+        shared = _Pair(name, given)
+        return shared.first, shared.second
+    if np.ndim(given) or given != 0:
+        raise InputError(f"{name} must be a pair, with an entry for each axis, or a function that gives one.")
+    return 0.0, 0.0
+
+
+class _Pair:
+    """A function that gives a pair, as two functions. Asking for one after the other calls it only once."""
+
+    def __init__(self, name: str, function: Callable[..., Any]) -> None:
+        self.name, self.function = name, function
+        self._pending: tuple[Sequence[Any], Any] = (), None
+
+    def first(self, *arguments: Any) -> Any:
+        first, second = self._both(arguments)
+        self._pending = arguments, second
+        return first
+
+    def second(self, *arguments: Any) -> Any:
+        (asked, second), self._pending = self._pending, ((), None)
+        if len(asked) == len(arguments) and all(old is new for old, new in zip(asked, arguments, strict=True)):
+            return second
+        return self._both(arguments)[1]
+
+    def _both(self, arguments: Sequence[Any]) -> Any:
+        if not _is_pair(found := self.function(*arguments)):
+            raise InputError(f"{self.name} must give a pair, with an entry for each axis, as in `return a, b`.")
+        return found
+
+
+def _has_no_second_noise(equation: TwoStateEquation) -> bool:
+    """Whether the second volatility is the number 0 for arrays of times and states, and so for all of them."""
+    if not callable(equation.path_volatility) or equation.controls:
+        return False
+    try:
+        with np.errstate(all="ignore"):
+            found = equation.path_volatility(np.zeros(2), *(np.full(2, float(state)) for state in equation.start))
+    except (TypeError, ValueError, ArithmeticError):
+        return False
+    return isinstance(found, Real) and found == 0

@@ -1,0 +1,210 @@
+"""Linear and obstacle problems on two diffusing axes."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdesolve import kernels
+from pdesolve.core.arrays import NEVER, Array, Coefficient, evaluate
+from pdesolve.core.errors import InputError
+from pdesolve.equations.two_states import TwoStateEquation
+from pdesolve.grids.edges import Dirichlet
+from pdesolve.kernels.codes import Lcp
+from pdesolve.solver.criterion import TwoStateCriterion
+from pdesolve.solver.history import History, Sampling
+from pdesolve.solver.reading import plain
+from pdesolve.solver.steppers.base import Setting
+from pdesolve.solver.steppers.compiled import CompiledStepper
+from pdesolve.solver.steppers.planes import Planes
+from pdesolve.solver.steppers.sides import Side
+
+# Nodes times stages in one table of a coefficient.
+_TABLE = 2**18
+# A sawtooth of this many teeth near today's state, and of this share of the value's range there, is reported.
+_TEETH, _NEAR, _VISIBLE = 5, 8, 1e-3
+
+
+class AdiStepper(CompiledStepper):
+    """`terms` are the planes of coefficients, in the order of the equation's own. Each is loaded when it changes."""
+
+    sampling = Sampling(times=24, dates=60, cells=120, lane_cells=60)
+    most_nodes = 4_000_000
+    equation: TwoStateEquation
+
+    def __init__(self, equation: TwoStateEquation, setting: Setting, history: History, terminal: Array) -> None:
+        super().__init__(equation, setting, history, terminal)
+        adi, self.criterion = kernels.adi, TwoStateCriterion(equation)
+        self.sides = [
+            Side(equation, self.mesh, axis, side, edge, terminal)
+            for axis, edges in enumerate((setting.edges, equation.path_edges))
+            for side, edge in enumerate(edges)
+        ]
+        self.planes = Planes(self.mesh, [not side.has_condition for side in self.sides])
+        self.functions, self.terms = self.planes[adi.NOW : adi.NOW + 1], self.planes[adi.DRIFT : adi.COVARIANCE + 1]
+        self.conditions = [side for side in self.sides if side.has_condition]
+        self.block, self.passes = max(2, _TABLE // terminal.size), 0
+        self.weights = list(map(tuple, np.transpose([self.time.implicit, self.time.explicit, self.time.history]).tolist()))
+        self._loaded: dict[int, list[Array]] = {}
+        self._unfolded: list[tuple[Side, Array]] = []
+        # Stopping for nothing is then no decision, though the mixed term may press the value onto 0.
+        self._only_gains = bool((equation.sign * terminal).min() >= 0 and equation.source == 0)
+
+    def tabulate(self, name: str, function: Coefficient, times: Array) -> Array:
+        states = {"x": self.nodes[:, None], self.mesh.lane_name: self.mesh.lanes}
+        name = name if self.mesh.lane_name == "k" else name.removeprefix("path_")
+        values = evaluate(name, function, t=times[:, None, None], **states)
+        shape, full = (1,) * (3 - values.ndim) + values.shape, (len(times), *self.mesh.shape)
+        if len(shape) != 3 or any(size not in (1, whole) for size, whole in zip(shape, full, strict=True)):
+            raise InputError(f"{name} returned shape {values.shape}. Return one value for each time and state.")
+        return values.reshape(shape)
+
+    def prepare(self, begin: int, end: int) -> Any:
+        """For each plane, the tables whose product it is."""
+        adi, equation, time = kernels.adi, self.equation, self.time
+        ends, closes = time.times[1:] + time.nudge, self.setting.timetable.closes
+        factors = {
+            adi.LEAST if name == "obstacle" else adi.MOST: [self.table(name, reward, ends, begin, min(end, closes))]
+            for name, reward, _ in (equation._parties if begin < closes else ())
+        }
+        if equation.controls:
+            return factors
+        times = time.coefficient_times
+        tables = [self.table(name, getattr(equation, name), times, begin, end) for name in equation._terms]
+        if callable(equation.correlation):
+            check_correlation(tables[6])
+        factors |= {adi.DRIFT + row: [table] for row, table in enumerate(tables)}
+        factors[adi.DIFFUSION] += [tables[1], _HALF]
+        factors[adi.SECOND_DIFFUSION] += [tables[5], _HALF]
+        factors[adi.COVARIANCE] += [tables[1], tables[5]]
+        return factors
+
+    def run(self, begin: int, first: int, stop: int, constrained: bool, arguments: Any) -> None:
+        adi, rows = kernels.adi, self.history.rows
+        wanted = {plane: tables for plane, tables in arguments.items() if constrained or plane >= adi.DRIFT}
+        varying = {plane: tables for plane, tables in wanted.items() if any(len(table) > 1 for table in tables)}
+        for stage in range(first, stop):
+            self.unfold()
+            self._load(wanted if stage == first else varying, stage - begin)
+            self.take_stage(stage, constrained)
+            if rows[stage + 1] >= 0:
+                self.keep(stage + 1, constrained)
+
+    def take_stage(self, stage: int, constrained: bool) -> None:
+        planes, weights = self.planes, self.weights[stage]
+        self.fold(stage)
+        if self.lcp in (Lcp.AUTO, Lcp.POLICY) or not constrained:
+            found = kernels.adi.take_stage(
+                planes.memory, planes.layout, *planes.stencils, weights, constrained, planes.scratch
+            )
+            self._count(found, stage)
+        else:
+            for count, share in enumerate(kernels.adi.CONSTRAINED_ROUNDS):
+                self.take_round(stage, count == 0, share, constrained)
+
+    def take_round(self, stage: int, opens: bool, share: float, constrained: bool) -> None:
+        adi, planes, weights = kernels.adi, self.planes, self.weights[stage]
+        place, (first, second) = (planes.memory, planes.layout), planes.stencils
+        implicit = share * weights[0]
+        adi.residual(*place, first, second, weights, opens, share)
+        adi.sweep_across(*place, second, implicit, planes.scratch)
+        if self.lcp in (Lcp.AUTO, Lcp.POLICY) or not constrained:
+            self._count(adi.sweep_along(*place, first, implicit, constrained, planes.scratch), stage)
+        else:
+            solver = self.lcp.value, self.grid.relaxation or 0.0
+            self._count(kernels.adi_lines.sweep_along(*place, first, implicit, *solver, planes.scratch), stage)
+
+    def fold(self, stage: int) -> None:
+        """Put the edges' conditions into the coefficients. Dirichlet's come last, and so hold at the corners."""
+        if not self.conditions:
+            return
+        self._unfolded = [(side, side.line(self.terms).copy()) for side in self.conditions]
+        for side in self.conditions:
+            side.move_to(self.time_of(stage))
+            side.fold(self.terms, self.equation.sign)
+        for side in self.conditions:
+            if isinstance(side.edge, Dirichlet):
+                self.hold(side, stage)
+        self.planes.transpose_second()
+
+    def unfold(self) -> None:
+        for side, line in self._unfolded:
+            side.line(self.terms)[:] = line
+
+    def time_of(self, stage: int) -> float:
+        return float(self.time.coefficient_times[stage])
+
+    def hold(self, side: Side, stage: int) -> None:
+        """Give a Dirichlet edge the source that takes it to its value by the end of the stage."""
+        (implicit, explicit, history), now = self.weights[stage], side.line(self.functions[0])
+        reached = now + history * (now - side.line(self.planes[kernels.adi.BEFORE]))
+        wanted = self.equation.sign * side.at(self.time.times[stage + 1])
+        side.hold(self.terms, 0.0, (wanted - reached) / (implicit + explicit))
+
+    def keep(self, index: int, constrained: bool) -> None:
+        adi, history, row = kernels.adi, self.history, int(self.history.rows[index])
+        history.keep(row, self.functions[0])
+        history.values[0, row] *= self.equation.sign
+        for name, _, _ in self.equation._parties if constrained else ():
+            side, plane = (1.0, adi.LEAST) if name == "obstacle" else (-1.0, adi.MOST)
+            lanes, regions = history.lane_numbers, np.empty((1, len(history.lane_numbers), 4))
+            values, reward = (plain(side * self.planes[own].T[lanes]) for own in (adi.NOW, plane))
+            held = self._held(side * self.planes[adi.HELD].T[lanes], reward)
+            kernels.adi_lines.regions(self.nodes, values, reward, held, regions[0])
+            history.keep_regions(self.time.times[index : index + 1], regions, name)
+
+    def interrupt(self) -> None:
+        self.planes[kernels.adi.MULTIPLIER : kernels.adi.HELD + 1][:] = 0.0
+
+    def finish(self) -> dict[str, Any]:
+        adi, equation = kernels.adi, self.equation
+        sides, reward = (self.mesh.line_today(self.planes[plane]) for plane in (adi.HELD, adi.LEAST))
+        self.active = self._held(sides, reward) | (sides < 0)
+        if not np.isfinite(self.functions).all() or np.abs(self.functions).max() > NEVER:
+            return {}
+        self._watch_for_oscillation()
+        stats: dict[str, Any] = {"splitting": "hundsdorfer-verwer", "monotone": False}
+        return stats | ({"lcp": self.grid.lcp, "lcp_passes": self.passes} if equation._stops_any_time else {})
+
+    def _held(self, sides: Array, reward: Array) -> NDArray[np.bool_]:
+        return np.ascontiguousarray((sides > 0) & (reward > 0) if self._only_gains else sides > 0)
+
+    def _load(self, factors: dict[int, list[Array]], row: int) -> None:
+        adi, is_second_new = kernels.adi, False
+        for plane, tables in factors.items():
+            known = self._loaded.get(plane, ())
+            if known and all(len(new) == 1 and new is old for new, old in zip(tables, known, strict=True)):
+                continue
+            first, *others = (table[row if len(table) > 1 else 0] for table in tables)
+            self.planes[plane][:] = first * others[1] * others[0] if others else first
+            self._loaded[plane] = tables
+            is_second_new |= plane in (adi.SECOND_DRIFT, adi.SECOND_DIFFUSION)
+        if is_second_new:
+            self.planes.transpose_second()
+
+    def _count(self, passes: int, stage: int) -> None:
+        if passes < 0:
+            cause = "the exercise region is not one run of nodes" if self.lcp is Lcp.DIRECT else "it stalled"
+            raise self.stalled(self.time.times[stage + 1], cause)
+        self.passes += passes
+
+    def _watch_for_oscillation(self) -> None:
+        node, lane = int(self.nodes.searchsorted(self.equation.start[0])), self.mesh.today
+        near = self.functions[0, max(node - _NEAR, 0) : node + _NEAR, max(lane - _NEAR, 0) : lane + _NEAR]
+        least = _VISIBLE * np.ptp(near) + 1e-9 * np.abs(near).max()
+        for lines in (near, near.T):
+            bends = np.diff(lines, 2, axis=0)
+            flips = (bends[1:] * bends[:-1] < 0) & (np.abs(bends[1:]) > least)
+            if (flips.sum(axis=0) >= _TEETH).any():
+                self.warnings["oscillation"] = (
+                    "The value oscillates from node to node near today's state: with two diffusing states the "
+                    "stencil is not monotone. Use more nodes, or states in which the noises are less correlated."
+                )
+
+
+_HALF = np.full((1, 1, 1), 0.5)
+
+
+def check_correlation(values: Array) -> None:
+    if (largest := np.abs(values).max()) > 1 + 1e-12:
+        raise InputError(f"correlation reaches {largest:g} in size. Keep it from -1 to 1.")

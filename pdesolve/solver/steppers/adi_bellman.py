@@ -1,0 +1,101 @@
+"""The HJB equation on two diffusing axes."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pdesolve import kernels
+from pdesolve.core.arrays import Array
+from pdesolve.core.errors import IllPosedError
+from pdesolve.equations.base import Equation
+from pdesolve.equations.hamiltonian import Chooser, Policy, as_coefficients
+from pdesolve.equations.two_states import TwoStateEquation
+from pdesolve.grids.edges import Dirichlet, StateConstraint
+from pdesolve.solver.constraints import Constraint, forbid_risk
+from pdesolve.solver.history import History
+from pdesolve.solver.steppers.adi import AdiStepper, check_correlation
+from pdesolve.solver.steppers.base import Setting
+from pdesolve.solver.steppers.controlled import ControlledStepper
+
+# A better policy that is missed for some stages leaves an error of third order, so rivals are not tried on each.
+_STAGES_TO_A_CHALLENGE = 4
+
+
+class AdiBellmanStepper(AdiStepper):
+    """The controls are chosen anew before each round. Any matrix in a round gives second order, so none is iterated."""
+
+    def __init__(self, equation: TwoStateEquation, setting: Setting, history: History, terminal: Array) -> None:
+        super().__init__(equation, setting, history, terminal)
+        assert self.mesh.lanes is not None
+        states, numbers = np.array(np.meshgrid(self.nodes, self.mesh.lanes, indexing="ij")), np.arange(terminal.size)
+        self.local, self.numbers, self.constraints = np.zeros((9, *terminal.shape)), numbers.reshape(terminal.shape), []
+        for side in self.sides:
+            if isinstance(side.edge, Dirichlet):  # It has no decision to make, and the model need not be finite on it.
+                side.line(states)[:] = side.line(states, inner=True)
+            elif isinstance(side.edge, StateConstraint):
+                self.constraints.append((side, Constraint(side.name, side.line(self.numbers), side.inward, side.axis)))
+        self.states, self.rounds = tuple(states.reshape(2, -1)), 0
+        self.policy: Policy | None = None
+
+    @classmethod
+    def most_work(cls, equation: Equation) -> float:
+        return ControlledStepper.most_work(equation)
+
+    def take_stage(self, stage: int, constrained: bool) -> None:
+        chooser = Chooser.of(self.equation, self.time_of(stage), *self.states)
+        challenge = self.policy is None or self.policy.contested or stage % _STAGES_TO_A_CHALLENGE == 0
+        for count, share in enumerate(kernels.adi.CONSTRAINED_ROUNDS if constrained else kernels.adi.ROUNDS):
+            held = [(side, side.line(self.terms).copy()) for side in self.sides if isinstance(side.edge, Dirichlet)]
+            policy = self.improve(chooser, challenge)
+            self.fold(stage)
+            for side, line in held if count else ():  # Its source was set from the value as the stage began.
+                side.line(self.terms)[:] = line
+            self.take_round(stage, count == 0, share, constrained)
+            challenge = policy.contested
+        # At the horizon itself a choice is often a tie, so it is shown as it is just before.
+        if 0 not in self.history.controls:
+            self._keep_policy(0, policy)
+
+    def improve(self, chooser: Chooser, challenge: bool) -> Policy:
+        """Choose the best policy for the present value, and load its coefficients."""
+        self.policy = policy = self._choose(chooser, challenge)
+        if policy.unbounded:
+            name, node = policy.unbounded
+            raise IllPosedError(
+                f"There is no best {name} at {chooser.place(node)}: more is always better there. Give the control "
+                "limits or, if that is on an edge, give the edge an Asymptote that bends."
+            )
+        if callable(self.equation.correlation):
+            check_correlation(policy.terms[6])
+        self.terms[:] = policy.terms.reshape(self.terms.shape)
+        as_coefficients(self.terms)[3] *= self.equation.sign
+        self.planes.transpose_second()
+        self.rounds += 1
+        return policy
+
+    def keep(self, index: int, constrained: bool) -> None:
+        super().keep(index, constrained)
+        chooser = Chooser.of(self.equation, float(self.time.times[index] + self.time.nudge), *self.states)
+        self._keep_policy(int(self.history.rows[index]), self._choose(chooser, index == len(self.time.implicit)))
+
+    def finish(self) -> dict[str, Any]:
+        return super().finish() | {"policy_iterations": self.rounds}
+
+    def _keep_policy(self, row: int, policy: Policy) -> None:
+        self.history.controls[row] = [self.history.sample(own.reshape(self.mesh.shape)) for own in policy.controls]
+
+    def _choose(self, chooser: Chooser, challenge: bool) -> Policy:
+        local, flat = self.local, self.local.reshape(len(self.local), -1)
+        np.multiply(self.functions[0], self.equation.sign, out=local[0])
+        kernels.adi_lines.differentiate(*self.planes.stencils, local)
+        for side in self.conditions:
+            side.move_to(chooser.t)
+            side.differentiate(local)
+        for side, constraint in self.constraints:
+            inner = side.line(self.numbers, inner=True)
+            forbid_risk(flat, constraint.nodes, inner, side.inward, self.equation.sign, side.axis)
+        policy = chooser.choose(flat, self.policy, challenge)
+        for _, constraint in self.constraints:
+            constraint.confine(policy, flat, chooser, partial(Chooser.of, self.equation, chooser.t))
+        return policy
