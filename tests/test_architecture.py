@@ -70,7 +70,7 @@ def test_registered_problems_use_only_the_public_interface():
         (module, written)
         for module, found in IMPORTS.items()
         for written, holder in found
-        if module.count(".") == 3 and module.startswith("pdesolve.problems.")
+        if module.count(".") >= 3 and module.startswith("pdesolve.problems.")
         if (written not in public or holder == "pdesolve.kernels")
         and not written.startswith(("pdesolve.finance.", "pdesolve.problems."))
     ]

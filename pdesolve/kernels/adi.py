@@ -13,7 +13,18 @@ from typing import Any
 
 from pdesolve.core.arrays import Array
 from pdesolve.kernels.compiler import compiled
-from pdesolve.kernels.lanes import LANES, Lanes, anywhere, lane_function, maximum, minimum, spread, transpose, vectors, where
+from pdesolve.kernels.lanes import (
+    LANES,
+    Lanes,
+    anywhere,
+    lane_function,
+    maximum,
+    minimum,
+    spread,
+    transpose,
+    vectors,
+    where,
+)
 
 NOW, BEFORE, KNOWN, CHANGE, MULTIPLIER, HELD, LEAST, MOST = range(8)
 DRIFT, DIFFUSION, DISCOUNT, SOURCE, SECOND_DRIFT, SECOND_DIFFUSION, COVARIANCE = range(8, 15)
@@ -146,12 +157,16 @@ def sweep_across(memory: Array, layout: Any, second: Array, implicit: float, scr
             _assemble(scratch, j, _node(second, j), drift, diffusion, implicit)
         corner = start + CHANGE * size + top * width
         for block in range(blocks):
-            transpose(vectors(memory, corner + block * LANES), width // LANES, vectors(column, RIGHT * row + block * tile), 1)
+            transpose(
+                vectors(memory, corner + block * LANES), width // LANES, vectors(column, RIGHT * row + block * tile), 1
+            )
         _solve(scratch, lanes, False)
         for j in range(lanes, blocks * LANES):
             vectors(scratch, SOLVED)[j] = 0.0
         for block in range(blocks):
-            transpose(vectors(column, SOLVED * row + block * tile), 1, vectors(memory, corner + block * LANES), width // LANES)
+            transpose(
+                vectors(column, SOLVED * row + block * tile), 1, vectors(memory, corner + block * LANES), width // LANES
+            )
 
 
 @compiled

@@ -3,6 +3,9 @@ from .mean_risk.mean_deviation import MeanDeviation as MeanDeviation
 from .mean_risk.mean_variance import MeanVariance as MeanVariance
 from .options.american_option import AmericanOption as AmericanOption
 from .options.stochastic_strike_put import StochasticStrikePut as StochasticStrikePut
+from .options.two_factor.heston import HestonOption as HestonOption
+from .options.two_factor.stochastic_rate import StochasticRateOption as StochasticRateOption
+from .options.two_factor.two_assets import TwoAssetOption as TwoAssetOption
 from .options.uncertain_volatility import UncertainVolatility as UncertainVolatility
 from .savers.capital_guarantee import CapitalGuarantee as CapitalGuarantee
 from .savers.investment_costs import InvestmentCosts as InvestmentCosts

@@ -63,7 +63,8 @@ class AccruingPut:
 
     With `any_spot` the axes suit every spot below the given one, since it is the boundary that is sought.
     `strike_detail` is a width in logs around today's strike over which the boundary changes quickly, and
-    `ratio_details` are further places to concentrate the nodes of the first state.
+    `ratio_details` are further places to concentrate the nodes of the first state. With a `strike_volatility`,
+    dK also has that times K dW′, which has a `correlation` with the stock's noise.
     """
 
     spot: float
@@ -81,9 +82,11 @@ class AccruingPut:
     any_spot: bool = False
     strike_detail: float | None = None
     ratio_details: Sequence[tuple[float, float, float]] = ()
+    strike_volatility: float = 0.0
+    correlation: float = 0.0
 
     def equation(self) -> PathEquation:
-        scale = self.scale
+        scale, noise = self.scale, self.strike_volatility
 
         def terms(coordinate: Array) -> tuple[Any, Array]:
             """The strike over its size, and the size."""
@@ -98,10 +101,27 @@ class AccruingPut:
         def drift(t: Array, ratio: Array, coordinate: Array) -> Array:
             sign = terms(coordinate)[0]
             rate = self.dividend_yield(t) - self.rate(t) + sign * own_speed(t, coordinate)
+            if noise:
+                rate = rate + 0.5 * (noise * sign) ** 2 * (1 - sign**2)
             return _product_plus(ratio, rate, sign * self.link(t))
 
         def path_drift(t: Array, ratio: Array, coordinate: Array) -> Array:
-            return _product_plus(1 / ratio, coordinate * self.link(t), coordinate * own_speed(t, coordinate))
+            speed = own_speed(t, coordinate)
+            if noise:  # Itô's term, and the drift that the stock as numeraire adds.
+                sign = terms(coordinate)[0]
+                speed = speed + noise * sign * (self.correlation * self.volatility(t) + 0.5 * noise * sign * (1 - sign))
+            return _product_plus(1 / ratio, coordinate * self.link(t), coordinate * speed)
+
+        def noises(t: Array, coordinate: Array) -> tuple[Any, Any]:
+            """The ratio's volatility in logs, and the part of it that moves with the strike."""
+            shared = noise * terms(coordinate)[0] ** 2 - self.correlation * self.volatility(t)
+            return np.hypot(shared, math.sqrt(1 - self.correlation**2) * self.volatility(t)), shared
+
+        def correlation(t: Array, ratio: Array, coordinate: Array) -> Any:
+            whole, shared = noises(t, coordinate)
+            return shared / (whole + 1e-300)
+
+        diffuses = noise and scale.softness
 
         return PathEquation(
             horizon=self.maturity,
@@ -110,7 +130,11 @@ class AccruingPut:
             start=(self.size / self.spot, float(scale.coordinate(self.strike))),
             terminal=0.0,
             drift=drift,
-            volatility=lambda t, ratio, coordinate: self.volatility(t) * ratio,
+            volatility=lambda t, ratio, coordinate: (noises(t, coordinate)[0] if noise else self.volatility(t)) * ratio,
+            path_volatility=(lambda t, ratio, coordinate: noise * coordinate * terms(coordinate)[0])
+            if diffuses
+            else 0.0,
+            correlation=correlation if diffuses else 0.0,
             path_drift=path_drift if scale.softness else 0.0,
             discount=lambda t, ratio, coordinate: self.dividend_yield(t),
             obstacle=lambda t, ratio, coordinate: ratio * terms(coordinate)[0] - 1,
@@ -181,7 +205,9 @@ class AccruingPut:
 
     @cached_property
     def _volatility(self) -> float:
-        return math.sqrt(self._mean(self._sampled(self.volatility) ** 2))
+        """That of the ratio, for a strike that is small or one that is large."""
+        stock, own = self._sampled(self.volatility), self.strike_volatility
+        return math.sqrt(self._mean(stock**2 + np.maximum(own * (own - 2 * self.correlation * stock), 0.0)))
 
     @cached_property
     def scenarios(self) -> Scenarios:
@@ -219,6 +245,8 @@ class AccruingPut:
         )
         low, high = np.log(scale.coordinate(np.array([lowest, highest])) / start)
         low, high = max(low, central.min() - _LONGEST_REACH), min(high, central.max() + _LONGEST_REACH)
+        noise = self.strike_volatility * math.sqrt(self.maturity)
+        low, high = min(low, central.min() - _DEVIATIONS * noise), max(high, central.max() + _DEVIATIONS * noise)
         # A coarse grid smears an end's error over some nodes, so leave room where the strike is heading.
         low, high = (
             min(low, central.min() - min(-2 * central.min(), 3)),

@@ -24,7 +24,7 @@ from pdesolve.typing import Array
 from pdesolve.units import MONEY, YEARS
 
 # A log axis cannot hold 0. Below this share of the strike the price is a straight line in the spot.
-_SMALLEST_SPOT = 1e-8
+SMALLEST_SPOT = 1e-8
 # Measured: with this weight the estimates cover 99.95% of 10,000 errors, on other draws than those reported.
 _PASTING_WEIGHT = 0.25
 _SHIFTS = {"vega": Shift(volatility=lambda t, x: x), "rho": Shift(drift=lambda t, x: x, discount=1.0)}
@@ -32,38 +32,46 @@ _GREEKS = ("delta", "gamma", "theta", "vega", "rho")
 
 
 def solve_on_grid(option: PutOrCall, resolution: Resolution) -> Answer:
-    today, spot, dividends = resolution.once("dividends", lambda: _split_dividends(option))
-    answer = _ex_dividend(option, spot, dividends, resolution) if option.maturity else _expired(option, spot)
+    today, spot, dividends = resolution.once("dividends", lambda: split_dividends(option))
+    answer = _ex_dividend(option, spot, dividends, resolution) if option.maturity else expired(option, spot)
     if today != (0.0, 1.0, 0.0):
-        _pay_today(option, today, answer)
+        pay_today(option, today, answer)
     return answer
 
 
-def _split_dividends(option: PutOrCall) -> tuple[Dividend, float, list[Dividend]]:
+def split_dividends(option: PutOrCall) -> tuple[Dividend, float, list[Dividend]]:
     """Today's dividend, the spot after it, and the later dividends."""
     dividends = schedule(option.dividends, option.proportional_dividends, option.maturity)
     today = dividends.pop(0) if dividends and dividends[0].time == 0 else Dividend(0.0, 1.0, 0.0)
     return today, float(today.after(option.spot)), dividends
 
 
-def _equations(
-    option: PutOrCall, spot: float, dividends: list[Dividend], fixed_domain: bool
+def equations(
+    option: PutOrCall,
+    spot: float,
+    dividends: list[Dividend],
+    dates: list[float] | None,
+    fixed_domain: bool,
+    shifts: dict[str, Shift],
 ) -> tuple[Frame, LinearEquation, LinearEquation | None]:
     """The option's frame and equation, and the European option's equation if that frame does not suit it."""
-    frame, equation = _equation(option, spot, dividends, _useful_dates(option, dividends), fixed_domain)
+    frame, equation = _equation(option, spot, dividends, dates, fixed_domain)
     rate, dividend_yield = mean_rates(option)
     drifts_far = (rate - dividend_yield) ** 2 * option.maturity > variance(option)
     apart = frame.still_from < option.maturity and drifts_far and not fixed_domain
     shared = equation.obstacle is not None and not apart
     european = _equation(option, spot, dividends, [], fixed_domain)[1] if apart else None
-    return frame, replace(equation, sensitivities=_SHIFTS, without_stopping=shared), european
+    return frame, replace(equation, sensitivities=shifts, without_stopping=shared), european
 
 
 def _ex_dividend(option: PutOrCall, spot: float, dividends: list[Dividend], resolution: Resolution) -> Answer:
     strike = float(option.strike(0.0))
-    start = max(spot, _SMALLEST_SPOT * (max(strike, option.spot) or 1.0))
+    start = max(spot, SMALLEST_SPOT * (max(strike, option.spot) or 1.0))
     frame, equation, european_equation = resolution.once(
-        "equations", lambda: _equations(option, start, dividends, resolution.grid.sets_domain)
+        "equations",
+        lambda: equations(
+            option, start, dividends, useful_dates(option, dividends), resolution.grid.sets_domain, _SHIFTS
+        ),
     )
     solved = equation.solve(resolution)
     solved.check_holds(start)
@@ -74,7 +82,7 @@ def _ex_dividend(option: PutOrCall, spot: float, dividends: list[Dividend], reso
     diffusion = 0.5 * (float(option.volatility(0.0)) * start) ** 2
     if solved.stops_at(start):
         price, delta, gamma = option.sign * (start - strike), option.sign, 0.0
-        theta = -option.sign * _slope_today(option.strike, option.maturity)
+        theta = -option.sign * slope_today(option.strike, option.maturity)
     else:
         gamma = gamma if gamma > rounding.curvature else 0.0
         theta = rate * price - carry * start * delta - diffusion * gamma
@@ -132,7 +140,7 @@ def _is_on_kink(solved: GridSolution, spot: float) -> bool:
     return bool(below + above - 2 * here > 0.25 * step)
 
 
-def _useful_dates(option: PutOrCall, dividends: list[Dividend]) -> list[float] | None:
+def useful_dates(option: PutOrCall, dividends: list[Dividend]) -> list[float] | None:
     """The exercise dates, less those on which waiting is provably no worse. None means any time."""
     dates = option.exercise_dates()
     if option.exercise == "european":
@@ -194,7 +202,7 @@ def _jump(frame: Frame, dividend: Dividend) -> Jump:
     return Jump(dividend.time, lambda state: dividend.after(state * before) / after, kinks)
 
 
-def _slope_today(curve: Curve, maturity: float) -> float:
+def slope_today(curve: Curve, maturity: float) -> float:
     if curve.constant is not None:
         return 0.0
     step = 1e-4 * curve.breaks(maturity).min(initial=maturity)
@@ -209,18 +217,18 @@ def _steepest(option: PutOrCall) -> float:
     return math.exp(max(0.0, -lowest) * option.maturity)
 
 
-def _expired(option: PutOrCall, spot: float) -> Answer:
+def expired(option: PutOrCall, spot: float) -> Answer:
     strike = float(option.strike(0.0))
     gain = option.sign * (spot - strike)
     results = {"price": max(gain, 0.0), **dict.fromkeys(_GREEKS, 0.0), "european_price": max(gain, 0.0)}
     results |= {"delta": option.sign * float(np.heaviside(gain, 0.5)), "boundary": strike}
     spots = (strike or spot or 1.0) * np.linspace(0, 2, 101)
     fields = _surface(np.zeros(1), spots, np.maximum(option.sign * (spots - strike), 0.0)[None])
-    fields |= region_fields(np.zeros(1), _in_the_money(option), "stock price", MONEY, dated=True)
+    fields |= region_fields(np.zeros(1), in_the_money(option), "stock price", MONEY, dated=True)
     return Answer(results, {}, fields, {"nodes": 0, "steps": 0})
 
 
-def _pay_today(option: PutOrCall, dividend: Dividend, answer: Answer) -> None:
+def pay_today(option: PutOrCall, dividend: Dividend, answer: Answer) -> None:
     """Restate an answer for the ex-dividend price in terms of the spot, which still carries the dividend."""
     results = answer.results
     slope = dividend.kept if dividend.after(option.spot) > 0 else 0.0
@@ -229,7 +237,7 @@ def _pay_today(option: PutOrCall, dividend: Dividend, answer: Answer) -> None:
         results["gamma"] *= slope**2
     payoff = option.sign * (option.spot - float(option.strike(0.0)))
     if option.exercisable_today and payoff > results["price"]:
-        results |= dict.fromkeys(_GREEKS, 0.0) | {"price": payoff, "delta": option.sign}
+        results |= dict.fromkeys(results.keys() & _GREEKS, 0.0) | {"price": payoff, "delta": option.sign}
         answer.bounds["price"] = (payoff, math.inf)
     answer.notes.append("A dividend is paid today: the boundary and the surfaces refer to the price after it.")
 
@@ -252,12 +260,12 @@ def _fields(frame: Frame, solved: GridSolution) -> dict[str, Field]:
     regions = np.maximum(solved.regions * np.reshape(frame.growth(solved.region_times), (-1, 1)), 0.0)
     times, option = solved.region_times, frame.option
     if option.exercise == "bermudan" and solved.equation.obstacle is not None:
-        times, regions = np.append(times, option.maturity), np.vstack([regions, _in_the_money(option)])
+        times, regions = np.append(times, option.maturity), np.vstack([regions, in_the_money(option)])
     dated = solved.equation.exercise_times is not None
     return _surface(solved.times, nodes, values) | region_fields(times, regions, "stock price", MONEY, dated=dated)
 
 
-def _in_the_money(option: PutOrCall) -> Array:
+def in_the_money(option: PutOrCall) -> Array:
     """The exercise region at maturity."""
     strike = float(option.strike(option.maturity))
     return np.array([[*((0.0, strike) if option.sign < 0 else (strike, math.inf)), np.nan, np.nan]])

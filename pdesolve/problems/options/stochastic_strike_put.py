@@ -30,15 +30,12 @@ from pdesolve.units import MONEY, MONEY_A_YEAR, VOLATILITY
 
 # A log axis cannot hold 0. Below this share of the other, the price is a straight line in the spot or strike.
 _SMALLEST_SHARE = 1e-9
-# For each model, the parameters that it does not use, with the values that say nothing else.
-_UNUSED: dict[str, dict[str, tuple[float, ...]]] = {
-    "accruing": {"strike_volatility": (0,), "correlation": (0,)},
-    "lognormal": {"strike_link": (0, 1), "strike_inflow": (0,)},
-}
+# The parameters that a lognormal strike does not use, with the values that say nothing else.
+_UNUSED = {"strike_link": (0, 1), "strike_inflow": (0,)}
 
 
 class StochasticStrikePut(OptionProblem):
-    """A put whose strike accrues along the stock's path, or is lognormal."""
+    """A put whose strike accrues along the stock's path, has noise of its own, or both."""
 
     source: ClassVar[str] = "Kronborg 2014, chapter 3; Margrabe 1978"
     outputs: ClassVar[Mapping[str, str]] = {
@@ -55,17 +52,21 @@ class StochasticStrikePut(OptionProblem):
     strike_growth: Curve = parameter(-1.0, "growth rate of the strike", "a year", at_least=-400, at_most=400)
     strike_link: Curve = parameter(1.0, "accruing: multiple of the spot added", "a year", at_least=-400, at_most=400)
     strike_inflow: Curve = parameter(0.0, "accruing: amount added", MONEY_A_YEAR, at_least=-1e100, at_most=1e100)
-    strike_volatility: float = parameter(0.0, "lognormal: volatility of the strike", VOLATILITY, at_least=0)
-    correlation: float = parameter(0.0, "lognormal: correlation of strike and stock", at_least=-1, at_most=1)
+    strike_volatility: float = parameter(0.0, "volatility of the strike", VOLATILITY, at_least=0)
+    correlation: float = parameter(0.0, "correlation of strike and stock", at_least=-1, at_most=1)
 
     def check(self) -> None:
         super().check()
-        for name, harmless in _UNUSED[self.strike_model].items():
+        for name, harmless in _UNUSED.items() if self.strike_model == "lognormal" else ():
             given = getattr(self, name)
             if getattr(given, "constant", given) not in harmless:
                 raise InputError(
                     f"{name} has no effect on {self.strike_model} strikes. Change strike_model, or leave it out."
                 )
+        if self.strike_model == "accruing" and self.correlation and not self.strike_volatility:
+            raise InputError(
+                "correlation has no effect on an accruing strike with no noise. Give strike_volatility too."
+            )
         if self.maturity:
             _ = _put(self).scenarios
 
@@ -80,7 +81,7 @@ class StochasticStrikePut(OptionProblem):
         "pde", vetted=True, tol=1e-5, nodes=41, steps=8, path_nodes=31, scheme="bdf2", min_levels=4, max_work=1.5e9
     )
     def _pde(self, resolution: Resolution) -> Answer:
-        """Finite differences in the spot, with the strike followed along its characteristic."""
+        """Finite differences in the spot, with the strike followed along its characteristic or diffusing."""
         if not self.maturity:
             return self._expired()
         put = resolution.once("put", partial(_put, self))
@@ -146,7 +147,9 @@ def _put(option: StochasticStrikePut) -> AccruingPut:
         maturity=option.maturity,
         rate=as_coefficient(option.rate),
         dividend_yield=as_coefficient(option.dividend_yield),
-        volatility=volatility,
+        volatility=stock if accrues else volatility,
+        strike_volatility=own * accrues,
+        correlation=correlation * accrues,
         growth=as_coefficient(option.strike_growth),
         link=as_coefficient(option.strike_link) if accrues else lambda time: 0.0,
         inflow=as_coefficient(option.strike_inflow),

@@ -44,7 +44,9 @@ class AdiStepper(CompiledStepper):
         self.functions, self.terms = self.planes[adi.NOW : adi.NOW + 1], self.planes[adi.DRIFT : adi.COVARIANCE + 1]
         self.conditions = [side for side in self.sides if side.has_condition]
         self.block, self.passes = max(2, _TABLE // terminal.size), 0
-        self.weights = list(map(tuple, np.transpose([self.time.implicit, self.time.explicit, self.time.history]).tolist()))
+        self.weights = list(
+            map(tuple, np.transpose([self.time.implicit, self.time.explicit, self.time.history]).tolist())
+        )
         self._loaded: dict[int, list[Array]] = {}
         self._unfolded: list[tuple[Side, Array]] = []
         # Stopping for nothing is then no decision, though the mixed term may press the value onto 0.

@@ -1,0 +1,1 @@
+"""Options on two diffusing states: a stock with a random variance or rate, and two stocks."""
