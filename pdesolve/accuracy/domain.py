@@ -50,7 +50,7 @@ class Domain:
 
     def first(self, base: Resolution) -> tuple[Resolution, Errors, str]:
         """`widened` on the coarsest grid, and for one state well past the axis, so that all of that can be read."""
-        found = self.widened(base, 0)
+        found = self.widened(base, self.axes - 1)  # With two axes the coarsest has only a few cells on each.
         if self.thorough and not base.grid.sets_domain and "path_nodes" not in self.solve(base).stats:
             with suppress(ConvergenceError, InputError):
                 clear = self.widened(replace(found[0], reach=(*(max(own, 2) for own in found[0].reach[:2]), 0, 0)), 0)

@@ -92,7 +92,7 @@ class Refinement:
             family = [earlier for own, earlier in reached.items() if own.leads == base.leads]
             if cause := self._obstruction(runs, [*family[:-1], answer], tol, truncation, blame):
                 raise self._refusal(reached, tol, cause)
-            if blame and not self.vetted:  # The added nodes may be at fault, being too few.
+            if blame and (domain.axes > 1 or not self.vetted):  # The added nodes may be at fault, being too few.
                 truncation = domain.truncation(finest)
             level += 1
             if domain.axes > 1:
@@ -240,7 +240,12 @@ class Refinement:
         growth, gain = max(2.0, _work(finest) / _work(runs[-2].answer)), 2.0 ** (self.order + 2)
         load = max(runs[-1].load, _work(finest) / self.max_work)
         is_improving = len(reached) < 2 or 2 * answer.errors[name] < reached[-2].errors.get(name, math.inf)
-        if not self.vetted and load * growth < _CHEAP_LOAD and len(runs) < _MOST_LEVELS and is_improving:
+        if (
+            (runs[-1].axes > 1 or not self.vetted)
+            and load * growth < _CHEAP_LOAD
+            and len(runs) < _MOST_LEVELS
+            and is_improving
+        ):
             return ""  # Finer grids are still cheap, and make the accuracy that a refusal reports worth having.
         if blame and self._worst(truncation, answer.results, tol)[1] > 1 - SHARE:
             return blame

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pdesolve.core.arrays import Coefficient
+from pdesolve.core.arrays import Array, Coefficient, evaluate
 from pdesolve.core.errors import InputError
 from pdesolve.equations.base import Equation
 from pdesolve.grids.axis import Axis
@@ -54,6 +54,28 @@ class TwoStateEquation(Equation):
         is_plain = all(isinstance(edge, self._plain_edges) for edge in self.edges) and self.horizon < math.inf
         is_free = not self.controls and self.upper_obstacle is None and self.path_edges == (Linear(), Linear())
         return self.path_volatility == 0 and is_plain and is_free
+
+    @cached_property
+    def _drift_over_noise(self) -> float:
+        """The square of the way that a state drifts over its variance, by the horizon: the median around today's."""
+        if self.horizon == math.inf:
+            return 0.0
+        axes, times = (self.axis, self.path_axis), self.horizon * np.array([0.1, 0.5, 0.9])[:, None, None]
+
+        def terms(t: Any, *states: Any) -> list[Array]:
+            named = dict(zip(("x", self._second_names[0]), states, strict=True))
+            rows = ("drift", "volatility", "path_drift", "path_volatility")
+            return [evaluate(name.removeprefix("path_"), getattr(self, name), t=t, **named) for name in rows]
+
+        today = np.clip(self.start, [axis.lower for axis in axes], [axis.upper for axis in axes])
+        steps = [np.abs(noise).max() * math.sqrt(self.horizon) / 2 for noise in terms(times, *today[:, None])[1::2]]
+        x, y = (
+            np.clip(own + step * np.array([-1.0, 0.0, 1.0]), (own + axis.lower) / 2, (own + axis.upper) / 2)
+            for own, step, axis in zip(today, steps, axes, strict=True)
+        )
+        found = terms(times, x[:, None], y)
+        ratios = [drift**2 / (noise**2 + 1e-200) for drift, noise in zip(found[::2], found[1::2], strict=True)]
+        return self.horizon * float(np.sort(np.broadcast_to(np.maximum(*ratios), (3, 3, 3)), axis=None)[13])
 
 
 @dataclass(frozen=True, kw_only=True)

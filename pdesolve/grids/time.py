@@ -66,31 +66,36 @@ STATIONARY = TimeGrid(np.zeros(1), np.empty(0), np.empty(0), np.empty(0), np.zer
 
 
 def time_grid(
-    horizon: float, resolution: GridLevel, kinks: Iterable[float] = (), breaks: Iterable[float] = ()
+    horizon: float,
+    resolution: GridLevel,
+    kinks: Iterable[float] = (),
+    breaks: Iterable[float] = (),
+    few_steps: bool = False,
 ) -> TimeGrid:
     """Steps that land on all `kinks` and `breaks`. Every level holds the steps of the level before.
 
     At the horizon and at each of `kinks` the value is not smooth in the state: the steps restart small
-    and damped. At `breaks` only the coefficients jump or bend.
+    and damped. At `breaks` only the coefficients jump or bend. With `few_steps` the closing steps are
+    a fixed stretch of time, not a fixed number, which would add a term of third order to the error.
     """
     if horizon == math.inf:
         return STATIONARY
     grid = resolution.grid
     events, restarts = _merge(horizon, kinks, breaks)
     if len(events) > 2 or resolution.shift or (grid.steps or 0) << max(resolution.level, 0) > _MOST_CACHED_STEPS:
-        return _between(events, restarts, resolution)
-    unit = _without_events(grid, resolution.level, resolution.pinned)
+        return _between(events, restarts, resolution, few_steps)
+    unit = _without_events(grid, resolution.level, resolution.pinned, few_steps)
     return TimeGrid(
         horizon * unit.times, horizon * unit.implicit, horizon * unit.explicit, unit.history.copy(), unit.step_ends
     )
 
 
 @lru_cache(maxsize=64)
-def _without_events(grid: Grid, level: int, pinned: bool) -> TimeGrid:
-    return _between([1.0, 0.0], [0, 1], GridLevel(grid, level, pinned=pinned))
+def _without_events(grid: Grid, level: int, pinned: bool, few_steps: bool) -> TimeGrid:
+    return _between([1.0, 0.0], [0, 1], GridLevel(grid, level, pinned=pinned), few_steps)
 
 
-def _between(events: list[float], restarts: list[int], resolution: GridLevel) -> TimeGrid:
+def _between(events: list[float], restarts: list[int], resolution: GridLevel, few_steps: bool) -> TimeGrid:
     grid, horizon = resolution.grid, events[0]
     power = 2.0 if grid.time_spacing == "sqrt" else 1.0
     segments = list(pairwise(restarts))
@@ -112,7 +117,10 @@ def _between(events: list[float], restarts: list[int], resolution: GridLevel) ->
             pieces.append(piece)
             piece_starts.append(total)
             used, before, total = used + base_count, reach, total + count
-    return _stages(np.concatenate(pieces), after_kink, piece_starts, grid)
+    closing = SCHEMES[grid.scheme].closing_steps
+    if closing and few_steps and not resolution.pinned:
+        closing = 1 << max(resolution.level, 0)
+    return _stages(np.concatenate(pieces), after_kink, piece_starts, grid, closing)
 
 
 def _merge(horizon: float, kinks: Iterable[float], breaks: Iterable[float]) -> tuple[list[float], list[int]]:
@@ -140,7 +148,7 @@ def _budgets(shares: Array, power: float, steps: int, pinned: bool) -> list[int]
     return [max(_FEWEST_STEPS_AFTER_KINK, math.ceil(steps * weight - 1e-9)) for weight in weights.tolist()]
 
 
-def _stages(times: Array, after_kink: list[int], piece_starts: list[int], grid: Grid) -> TimeGrid:
+def _stages(times: Array, after_kink: list[int], piece_starts: list[int], grid: Grid, closing: int) -> TimeGrid:
     steps, scheme = len(times) - 1, SCHEMES[grid.scheme]
     damped = np.zeros(steps, bool)
     paired = np.full(steps, scheme.step is Step.TR_BDF2)
@@ -148,8 +156,8 @@ def _stages(times: Array, after_kink: list[int], piece_starts: list[int], grid: 
         for first, last in pairwise([*after_kink, steps]):
             # Damping is first order, so it never takes more than half of the steps.
             damped[first : first + min(grid.damping, max(1, (last - first) // 2))] = True
-    if scheme.closing_steps and grid.damping:
-        paired[-scheme.closing_steps :] = True
+    if closing and grid.damping:
+        paired[-closing:] = True
     if scheme.step is Step.BDF2:
         paired[piece_starts] = True  # The history from before an event is of no use.
     paired &= ~damped

@@ -1,9 +1,10 @@
 """One stage on two diffusing axes, by alternating directions.
 
 A stage is the equation V − w·L V = known, as in grids.time. A round corrects V by the residual of that equation,
-with I − w·L replaced by the product (I − w·L₂)(I − w·L₁) of its monotone parts along each axis. Two rounds on the
-trapezoid rule are the scheme of Hundsdorfer and Verwer. The sweep along the first axis solves the complementarity
-problem on each line, and its multiplier enters the next residual (Ikonen and Toivanen 2009).
+with I − w·L replaced by a product (I − θw·L₂)(I − θw·L₁) of its monotone parts along each axis. The residual is
+scaled by θ too. Two rounds give second order, and on the trapezoid rule are the scheme of Hundsdorfer and Verwer.
+The sweep along the first axis solves the complementarity problem on each line, and its
+multiplier enters the next residual (Ikonen and Toivanen 2009).
 
 `memory` is a column that holds the planes, `size` apart. A plane has a row of `width` for each node of the first
 axis, and those named ACROSS have a row of `height` for each node of the second. Lines lie across the vector lanes.
@@ -33,9 +34,6 @@ DRIFT_ACROSS, DIFFUSION_ACROSS, PLANES = range(15, 18)
 # distances to them, and the weights of the four nearest in the part of the curvature that is not smooth.
 SLOPE, CURVATURE, HALF_GAP, ROUGHNESS, STENCIL_ROWS = 0, 2, 4, 6, 10
 LOWER, CENTRE, UPPER, RIGHT, RATIO, SOLVED, FLOOR, CEILING, PINNED, SCRATCH_ROWS = range(10)
-# The share of w that each round's factors take. A free boundary stirs up what is rough along both axes at once, which
-# the full factors hardly move and a quarter of them does (Wachspress 1962). Measured: the order rises from 1.8 to 1.95.
-ROUNDS, CONSTRAINED_ROUNDS = (1.0, 1.0), (1.0, 0.25, 1.0)
 # A node changes sides only for more than this share of its value, or rounding would keep it moving.
 _ROUNDING = 1e-13
 
@@ -171,7 +169,7 @@ def sweep_across(memory: Array, layout: Any, second: Array, implicit: float, scr
 
 @compiled
 def pose(memory: Array, layout: Any, first: Array, implicit: float, block: int, scratch: Array) -> None:
-    """The systems for the change along one vector of lines of the first axis, with their bounds."""
+    """The systems for the change along one vector of lines of the first axis, with no bounds."""
     start, size, nodes, _, _, width = layout
     for i in range(nodes):
         at = start + i * width + block * LANES
@@ -191,6 +189,7 @@ def _force(scratch: Array, i: int, last: int) -> Lanes:
 
 @compiled
 def bound(memory: Array, layout: Any, block: int, scratch: Array) -> None:
+    """The bounds on that change, and the nodes that they held last."""
     start, size, nodes, _, _, width = layout
     for i in range(nodes):
         at = start + i * width + block * LANES
@@ -252,16 +251,15 @@ def sweep_along(memory: Array, layout: Any, first: Array, implicit: float, const
 
 
 @compiled
-def take_stage(
-    memory: Array, layout: Any, first: Array, second: Array, stage: Any, constrained: bool, scratch: Array
+def take_rounds(
+    memory: Array, layout: Any, stencils: Any, stage: Any, thetas: Array, opens: bool, constrained: bool, scratch: Array
 ) -> int:
-    """All the rounds of a stage whose coefficients are known. It returns as `sweep_along` does."""
-    passes = 0
-    for count in range(len(CONSTRAINED_ROUNDS) if constrained else len(ROUNDS)):
-        share = CONSTRAINED_ROUNDS[count] if constrained else ROUNDS[count]
-        residual(memory, layout, first, second, stage, count == 0, share)
-        sweep_across(memory, layout, second, share * stage[0], scratch)
-        taken = sweep_along(memory, layout, first, share * stage[0], constrained, scratch)
+    """A round for each of `thetas`. It returns as `sweep_along` does."""
+    passes, (first, second) = 0, stencils
+    for count, theta in enumerate(thetas):
+        residual(memory, layout, first, second, stage, opens and count == 0, theta)
+        sweep_across(memory, layout, second, theta * stage[0], scratch)
+        taken = sweep_along(memory, layout, first, theta * stage[0], constrained, scratch)
         if taken < 0:
             return taken
         passes += taken

@@ -42,10 +42,11 @@ def march(equation: Equation, level: GridLevel, guess: GridSolution | None = Non
     """Solve on one grid. With no horizon, a `guess` from another grid saves most of the work."""
     edges = level.grid.edges(equation.edges)
     kind = _stepper_for(equation, edges)
-    if "scheme" not in level.grid.model_fields_set and kind.default_scheme != level.grid.scheme:
-        level = replace(level, grid=level.grid.model_copy(update={"scheme": kind.default_scheme}))
-    mesh = _mesh(equation, level, edges, issubclass(kind, AdiStepper))
-    setting = Setting(level, mesh, edges, Timetable(equation, mesh, level.along(2)))
+    if "scheme" not in level.grid.model_fields_set and (scheme := kind.scheme_for(equation)) != level.grid.scheme:
+        level = replace(level, grid=level.grid.model_copy(update={"scheme": scheme}))
+    is_split = issubclass(kind, AdiStepper)
+    mesh = _mesh(equation, level, edges, is_split)
+    setting = Setting(level, mesh, edges, Timetable(equation, mesh, level.along(2), is_split))
     timetable, steps = setting.timetable, setting.timetable.time.steps
     load = _load(equation, kind, math.prod(mesh.shape), steps, level.pinned or level.level + max(level.leads) <= 0)
 

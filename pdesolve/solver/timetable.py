@@ -24,13 +24,13 @@ class Timetable:
         The stages before this one are constrained by the obstacle.
     """
 
-    def __init__(self, equation: Equation, mesh: Mesh, level: GridLevel) -> None:
+    def __init__(self, equation: Equation, mesh: Mesh, level: GridLevel, few_steps: bool) -> None:
         jump_times, opens = [jump.time for jump in equation.jumps], equation.exercise_from
         dates = [] if equation.exercise_times is None else list(equation.exercise_times)
         if equation._stops_any_time:
             dates = [*jump_times, *_obstacle_jumps(equation, mesh)]
         dates = [date for date in dates if date >= opens - SAME_TIME * equation.horizon]
-        self.time = time = time_grid(equation.horizon, level, [*dates, *jump_times, opens], equation.breaks)
+        self.time = time = time_grid(equation.horizon, level, [*dates, *jump_times, opens], equation.breaks, few_steps)
         self.last = len(time.times) - 1
         self.dates = set(time.index(dates).tolist()) if dates else set()
         self.jumps: dict[int, list[Jump]] = {}

@@ -8,9 +8,12 @@ from numpy.typing import NDArray
 from pdesolve import kernels
 from pdesolve.core.arrays import NEVER, Array, Coefficient, evaluate
 from pdesolve.core.errors import InputError
+from pdesolve.equations.base import Equation
 from pdesolve.equations.two_states import TwoStateEquation
 from pdesolve.grids.edges import Dirichlet
+from pdesolve.grids.spec import SchemeName
 from pdesolve.kernels.codes import Lcp
+from pdesolve.limits import MAX_WORK
 from pdesolve.solver.criterion import TwoStateCriterion
 from pdesolve.solver.history import History, Sampling
 from pdesolve.solver.reading import plain
@@ -19,6 +22,12 @@ from pdesolve.solver.steppers.compiled import CompiledStepper
 from pdesolve.solver.steppers.planes import Planes
 from pdesolve.solver.steppers.sides import Side
 
+# The θ of each round. Measured on the options' stress studies: a third round cuts the error of a strong mixed term to
+# a quarter. A free boundary stirs up what is rough along both axes at once, which full factors hardly move and a
+# quarter of them does (Wachspress 1962); that raises the order from 1.8 to 1.95.
+_PLAIN, _MIXED, _CONSTRAINED = np.ones(2), np.ones(3), np.array([1.0, 0.25, 1.0])
+# Derived: with p of this, N steps can magnify a wiggle by exp(2p²/N), and 40 steps then do so a hundredfold.
+_MOST_DRIFT = 10.0
 # Nodes times stages in one table of a coefficient.
 _TABLE = 2**18
 # A sawtooth of this many teeth near today's state, and of this share of the value's range there, is reported.
@@ -51,6 +60,15 @@ class AdiStepper(CompiledStepper):
         self._unfolded: list[tuple[Side, Array]] = []
         # Stopping for nothing is then no decision, though the mixed term may press the value onto 0.
         self._only_gains = bool((equation.sign * terminal).min() >= 0 and equation.source == 0)
+
+    @classmethod
+    def most_work(cls, equation: Equation) -> float:
+        return MAX_WORK / 4
+
+    @classmethod
+    def scheme_for(cls, equation: Any) -> SchemeName:
+        """The trapezoid rule is the more accurate. Split, it is unstable where drift swamps diffusion; BDF2 is not."""
+        return "bdf2" if equation.controls or equation._drift_over_noise > _MOST_DRIFT else "crank-nicolson"
 
     def tabulate(self, name: str, function: Coefficient, times: Array) -> Array:
         states = {"x": self.nodes[:, None], self.mesh.lane_name: self.mesh.lanes}
@@ -93,28 +111,25 @@ class AdiStepper(CompiledStepper):
                 self.keep(stage + 1, constrained)
 
     def take_stage(self, stage: int, constrained: bool) -> None:
-        planes, weights = self.planes, self.weights[stage]
         self.fold(stage)
-        if self.lcp in (Lcp.AUTO, Lcp.POLICY) or not constrained:
-            found = kernels.adi.take_stage(
-                planes.memory, planes.layout, *planes.stencils, weights, constrained, planes.scratch
-            )
-            self._count(found, stage)
-        else:
-            for count, share in enumerate(kernels.adi.CONSTRAINED_ROUNDS):
-                self.take_round(stage, count == 0, share, constrained)
+        self.take_rounds(stage, self.thetas(constrained), True, constrained)
 
-    def take_round(self, stage: int, opens: bool, share: float, constrained: bool) -> None:
+    def thetas(self, constrained: bool) -> Array:
+        is_mixed = self.equation.correlation != 0 and not self.equation.controls
+        return _CONSTRAINED if constrained else _MIXED if is_mixed else _PLAIN
+
+    def take_rounds(self, stage: int, thetas: Array, opens: bool, constrained: bool) -> None:
         adi, planes, weights = kernels.adi, self.planes, self.weights[stage]
         place, (first, second) = (planes.memory, planes.layout), planes.stencils
-        implicit = share * weights[0]
-        adi.residual(*place, first, second, weights, opens, share)
-        adi.sweep_across(*place, second, implicit, planes.scratch)
         if self.lcp in (Lcp.AUTO, Lcp.POLICY) or not constrained:
-            self._count(adi.sweep_along(*place, first, implicit, constrained, planes.scratch), stage)
-        else:
-            solver = self.lcp.value, self.grid.relaxation or 0.0
-            self._count(kernels.adi_lines.sweep_along(*place, first, implicit, *solver, planes.scratch), stage)
+            passes = adi.take_rounds(*place, planes.stencils, weights, thetas, opens, constrained, planes.scratch)
+            return self._count(passes, stage)
+        for count, theta in enumerate(thetas.tolist()):
+            adi.residual(*place, first, second, weights, opens and count == 0, theta)
+            adi.sweep_across(*place, second, theta * weights[0], planes.scratch)
+            posed = theta * weights[0], self.lcp.value, self.grid.relaxation or 0.0
+            self._count(kernels.adi_lines.sweep_along(*place, first, *posed, planes.scratch), stage)
+        return None
 
     def fold(self, stage: int) -> None:
         """Put the edges' conditions into the coefficients. Dirichlet's come last, and so hold at the corners."""
@@ -165,7 +180,7 @@ class AdiStepper(CompiledStepper):
         if not np.isfinite(self.functions).all() or np.abs(self.functions).max() > NEVER:
             return {}
         self._watch_for_oscillation()
-        stats: dict[str, Any] = {"splitting": "hundsdorfer-verwer", "monotone": False}
+        stats: dict[str, Any] = {"splitting": "adi", "monotone": False}
         return stats | ({"lcp": self.grid.lcp, "lcp_passes": self.passes} if equation._stops_any_time else {})
 
     def _held(self, sides: Array, reward: Array) -> NDArray[np.bool_]:

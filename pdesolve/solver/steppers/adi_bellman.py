@@ -45,13 +45,13 @@ class AdiBellmanStepper(AdiStepper):
     def take_stage(self, stage: int, constrained: bool) -> None:
         chooser = Chooser.of(self.equation, self.time_of(stage), *self.states)
         challenge = self.policy is None or self.policy.contested or stage % _STAGES_TO_A_CHALLENGE == 0
-        for count, share in enumerate(kernels.adi.CONSTRAINED_ROUNDS if constrained else kernels.adi.ROUNDS):
+        for count, theta in enumerate(self.thetas(constrained)[:, None]):
             held = [(side, side.line(self.terms).copy()) for side in self.sides if isinstance(side.edge, Dirichlet)]
             policy = self.improve(chooser, challenge)
             self.fold(stage)
             for side, line in held if count else ():  # Its source was set from the value as the stage began.
                 side.line(self.terms)[:] = line
-            self.take_round(stage, count == 0, share, constrained)
+            self.take_rounds(stage, theta, count == 0, constrained)
             challenge = policy.contested
         # At the horizon itself a choice is often a tie, so it is shown as it is just before.
         if 0 not in self.history.controls:

@@ -48,7 +48,6 @@ class Stepper(ABC):
         The share of the value by which a stage may be left unsolved.
     """
 
-    default_scheme: ClassVar[SchemeName] = "crank-nicolson"
     sampling: ClassVar[Sampling] = Sampling(times=200, dates=1000)
     # With two axes the state and the tables then take about 1 GB.
     most_nodes: ClassVar[int] = 8_000_000
@@ -65,6 +64,11 @@ class Stepper(ABC):
         self.active: NDArray[np.bool_] = np.zeros(len(self.nodes), bool)
         self.tangents = np.empty((0, len(self.nodes)))
         self.warnings: dict[str, str] = {}
+
+    @classmethod
+    def scheme_for(cls, equation: Equation) -> SchemeName:
+        """The scheme to use if the grid names none."""
+        return "crank-nicolson"
 
     @classmethod
     def most_work(cls, equation: Equation) -> float:

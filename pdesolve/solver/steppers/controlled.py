@@ -11,6 +11,7 @@ from pdesolve.core.errors import IllPosedError
 from pdesolve.equations.base import Equation
 from pdesolve.equations.hamiltonian import Chooser, Policy
 from pdesolve.grids.edges import Dirichlet, StateConstraint
+from pdesolve.grids.spec import SchemeName
 from pdesolve.limits import MAX_CONTROL_WORK
 from pdesolve.solver.constraints import Constraint
 from pdesolve.solver.ends import ControlledEnd
@@ -21,7 +22,6 @@ from pdesolve.solver.steppers.base import Setting, Stepper
 class ControlledStepper(Stepper):
     """`local` is what the controls see, as in kernels.bellman, and `policy` is the latest choice."""
 
-    default_scheme = "tr-bdf2"
     most_steps = 200_000
     unbounded = "there, so the value is infinite. Give"
 
@@ -43,6 +43,10 @@ class ControlledStepper(Stepper):
             self.states[end.node] = self.nodes[end.inner]
         self.policy: Policy | None = None
         self.rounds = 0
+
+    @classmethod
+    def scheme_for(cls, equation: Equation) -> SchemeName:
+        return "tr-bdf2"
 
     @classmethod
     def most_work(cls, equation: Equation) -> float:

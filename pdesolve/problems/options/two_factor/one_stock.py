@@ -35,7 +35,7 @@ from pdesolve.typing import Array
 from pdesolve.units import MONEY
 
 # The settings of this family's grid methods.
-SETTINGS: dict[str, Any] = {"vetted": True, "tol": 1e-5, "nodes": 17, "path_nodes": 8, "steps": 3, "min_levels": 4}
+SETTINGS: dict[str, Any] = {"vetted": True, "tol": 1e-5, "nodes": 21, "path_nodes": 9, "steps": 5, "min_levels": 4}
 
 
 class Factor(NamedTuple):
@@ -119,9 +119,14 @@ class TwoFactorOption(PutOrCall):
         plain, factor = self._market()
         dates = self._dates_worth_using(plain, dividends)
         frame, equation, european = black_scholes.equations(plain, spot, dividends, dates, fixed_domain, {})
-        return factor, frame, self._extended(equation, factor), european and self._extended(european, factor)
+        return (
+            factor,
+            frame,
+            self._extended(equation, factor, spot),
+            european and self._extended(european, factor, spot),
+        )
 
-    def _extended(self, plain: Any, factor: Factor) -> LinearEquation:
+    def _extended(self, plain: Any, factor: Factor, spot: float) -> LinearEquation:
         drift, discount = (own if callable(own) else lambda t, x: 0.0 for own in (plain.drift, plain.discount))
         return replace(
             plain,
@@ -134,7 +139,7 @@ class TwoFactorOption(PutOrCall):
             obstacle=plain.obstacle and (lambda t, x, y: plain.obstacle(t, x)),
             kinks=(plain.kinks, []),
             breaks=[*plain.breaks, *factor.breaks],
-            start=(0.0, factor.start),
+            start=(spot, factor.start),
         )
 
     def _ex_dividend(self, spot: float, dividends: list[Dividend], resolution: Resolution) -> Answer:
@@ -162,8 +167,8 @@ class TwoFactorOption(PutOrCall):
         payoff = max(sign * (spot - strike), 0.0) * self.exercisable_today
         bounds = {"price": (payoff, math.inf), "european_price": (0.0, math.inf), "gamma": (0.0, math.inf)}
         notes = [] if edges else ["There is no exercise boundary today."]
-        fields, stops = partial(_fields, frame, factor, solved), equation.obstacle is not None
-        return Answer(results, errors, fields, bounds=bounds, notes=notes, irregular=stops)
+        # The errors of the three directions can cancel by chance, so even a European option counts as irregular.
+        return Answer(results, errors, partial(_fields, frame, factor, solved), {}, bounds, notes, irregular=True)
 
     def _theta(self, factor: Factor, spot: float, along: tuple[float, ...], across: tuple[float, ...]) -> float:
         """From the equation, with the second state held at the level that users know."""

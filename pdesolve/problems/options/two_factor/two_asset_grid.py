@@ -3,6 +3,8 @@
 One state is the logarithm of the stocks' ratio, so that the kink of a maximum or a minimum lies on nodes. The other is
 the part of their logarithms that is not correlated with it. There is then no mixed term, and a correlation near ±1
 costs no more nodes than any other.
+
+The unknown is the price over a numeraire: the bank account or, if the payoff can grow large, a portfolio that bounds it.
 """
 
 import math
@@ -18,6 +20,8 @@ from pdesolve.units import MONEY
 # Standard deviations: to the ends of the axes, and of each stock to the ends of the stored surfaces.
 _DEVIATIONS, _SHOWN, _LONGEST_SHOWN = 5.0, 2.5, 1.2
 _NARROWEST, _SHOWN_NODES = 1e-4, 101
+# Past this standard deviation in logs, an exponential is poorly resolved by the outer cells.
+_WIDE = 0.6
 
 
 class Plane:
@@ -49,13 +53,25 @@ class Plane:
                 drifts[::-1],
             )
         self.start, self.spots = tuple(start.tolist()), self._shown_spots()
+        self.holdings = self._holdings() if max(first, second) * math.sqrt(years) > _WIDE else None
+
+        def drift(time: Any, x: Array, y: Array) -> tuple[Any, Any]:
+            if self.holdings is None:
+                return drifts[0], drifts[1]
+            cash, *stocks = self._portfolio(time, self._prices(time, x, y))
+            inverse, tilts = 1 / (cash + stocks[0] + stocks[1]), (self.shear * noises**2).T
+            along, across = (
+                own + (a * stocks[0] + b * stocks[1]) * inverse for own, (a, b) in zip(drifts, tilts, strict=True)
+            )
+            return along, across
+
         axes = [self._axis(k, noises[k] * math.sqrt(years), drifts[k] * years, kinks[k]) for k in (0, 1)]
         dates = option.exercise_dates()
         stops = option.exercise != "european"
         self.equation = LinearEquation(
             horizon=years,
             axis=(axes[0], axes[1]),
-            drift=(float(drifts[0]), float(drifts[1])),
+            drift=drift,
             # A function, so that a state with no noise is solved as the others are.
             volatility=(float(noises[0]), lambda t, x, y: noises[1] + 0 * y),
             terminal=lambda x, y: np.maximum(self._gain(years, x, y), 0.0),
@@ -68,17 +84,20 @@ class Plane:
             start=self.start,
         )
 
-    def deltas(self, *slopes: Estimate) -> dict[str, Estimate]:
-        """From the slopes along the two states."""
-        inverse = np.linalg.inv(self.shear) / self.option.spots
-        return {f"delta_{k + 1}": float(inverse[0, k]) * slopes[0] + float(inverse[1, k]) * slopes[1] for k in (0, 1)}
+    def today(self, value: Estimate, *slopes: Estimate) -> dict[str, Estimate]:
+        """The price and the deltas, from the unknown and its slopes along the two states. The numeraire is now 1."""
+        inverse, held = np.linalg.inv(self.shear) / self.option.spots, self.holdings or (1.0, 0.0, 0.0)
+        return {"price": value} | {
+            f"delta_{k + 1}": float(inverse[0, k]) * slopes[0] + float(inverse[1, k]) * slopes[1] + held[k + 1] * value
+            for k in (0, 1)
+        }
 
     def fields(self, solved: GridSolution) -> dict[str, Field]:
         stored, (first, second), option = Answer({}, fields=solved.fields()), self.spots, self.option
         axes = {
             f"spot_{k + 1}": Field(self.spots[k], (f"spot_{k + 1}",), f"price of stock {k + 1}", MONEY) for k in (0, 1)
         }
-        fields = restated(stored, axes, self._place, self._deflator)
+        fields = restated(stored, axes, self._place, lambda time: self._unit(time, [first[:, None], second]))
         times, regions = solved.region_times, []
         for time, ends in zip(times.tolist(), solved.regions, strict=True):
             depth = read_surface(at_one_time(stored, _depth(stored["state"], ends)), "value", *self._place(time))
@@ -94,14 +113,34 @@ class Plane:
     def _deflator(self, time: Any) -> Any:
         return np.exp(-self.option.rate.integral(time))
 
+    def _holdings(self) -> tuple[float, ...] | None:
+        """Cash and the two stocks, worth 1 today, in whose units the payoff is bounded."""
+        option = self.option
+        if option.kind == "put" and option.underlying != "spread":
+            return None
+        held = np.ones(3)
+        if option.underlying == "spread":
+            held = np.array([0.0, 1.0, 0.0] if option.kind == "call" else [1.0, 0.0, 1.0])
+        held[0] *= float(option.strike(0.0))
+        return tuple((held / (held @ [1.0, *option.spots])).tolist())
+
+    def _prices(self, time: Any, x: Array, y: Array) -> list[Any]:
+        rows = zip(self.shear, self.trend, strict=True)
+        return [np.exp(a * x + trend * time) / self._deflator(time) * np.exp(b * y) for (a, b), trend in rows]
+
+    def _portfolio(self, time: Any, prices: list[Any]) -> list[Any]:
+        """The parts of the numeraire, with dividends reinvested, in money of today."""
+        cash, *stocks = self.holdings or (1.0, 0.0, 0.0)
+        rows = zip(stocks, self.option.dividend_yields, prices, strict=True)
+        return [cash, *(held * np.exp(paid * time) * self._deflator(time) * price for held, paid, price in rows)]
+
+    def _unit(self, time: Any, prices: list[Any]) -> Any:
+        """What a unit of money is in the numeraire."""
+        return self._deflator(time) / (1.0 if self.holdings is None else sum(self._portfolio(time, prices)))
+
     def _gain(self, time: Any, x: Array, y: Array) -> Any:
-        """In money of today."""
-        deflator = self._deflator(time)
-        prices = (
-            np.exp(a * x + trend * time) / deflator * np.exp(b * y)
-            for (a, b), trend in zip(self.shear, self.trend, strict=True)
-        )
-        return deflator * self.option._gain(time, *prices)
+        prices = self._prices(time, x, y)
+        return self._unit(time, prices) * self.option._gain(time, *prices)
 
     def _place(self, time: float) -> tuple[Array, Array]:
         """The two states at each pair of the shown prices."""

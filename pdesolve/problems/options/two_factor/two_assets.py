@@ -60,7 +60,7 @@ class TwoAssetOption(OptionProblem):
         traded = _UNDERLYINGS[self.underlying](first, second)
         return traded - strike if self.kind == "call" else strike - traded
 
-    @grid_method("pde", **SETTINGS | {"nodes": 13, "path_nodes": 11})
+    @grid_method("pde", **SETTINGS | {"path_nodes": 17})
     def _pde(self, resolution: Resolution) -> Answer:
         """Finite differences by alternating directions, in two states whose noises are independent."""
         if not self.maturity:
@@ -70,14 +70,14 @@ class TwoAssetOption(OptionProblem):
         start = solved.check_holds(plane.start[0])
         reading, doubt = solved.read(start), solved.doubt(start, self.scales({})["price"])
         slopes = Estimate(reading.slope, doubt.slope), Estimate(solved.across(start)[0], doubt.slope)
-        results = {"price": Estimate(reading.value, doubt.value), **plane.deltas(*slopes)}
+        results = plane.today(Estimate(reading.value, doubt.value), *slopes)
         if solved.stops_at(start):
             results |= self._exercised().estimates | {"price": results["price"]}
         unstopped = solved.values if solved.unstopped is None else solved.unstopped
         results["european_price"] = Estimate(interpolate(solved.nodes, unstopped, start).value, doubt.value)
         least = max(float(self._gain(0.0, *self.spots)), 0.0) * solved.exercisable_today
         bounds = {"price": (least, math.inf), "european_price": (0.0, math.inf)}
-        return Answer(results, fields=partial(plane.fields, solved), bounds=bounds)
+        return Answer(results, fields=partial(plane.fields, solved), bounds=bounds, irregular=True)
 
     @direct_method("exact", tol=1e-9)
     def _exact(self, tol: float) -> Answer:
