@@ -12,7 +12,7 @@ class PredictableReturns(pdesolve.Problem):
     horizon: float = parameter(10.0, "time to retirement", "years", above=0)
     correlation: float = parameter(-0.8, "correlation of the stock and its Sharpe ratio", at_least=-1, at_most=1)
 
-    @pdesolve.grid_method("hjb", tol=1e-4)
+    @pdesolve.grid_method("hjb", tol=1e-4, scheme="crank-nicolson")
     def equation(self, resolution):
         power = 1 - self.risk_aversion
         return ControlEquation(

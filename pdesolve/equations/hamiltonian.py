@@ -238,9 +238,9 @@ def point_local(value: Any, slope: Any, curvature: Any, *second: Any) -> Array:
     return local
 
 
-def as_coefficients(terms: Array) -> Array:
+def as_coefficients(terms: Any) -> Any:
     """Turn volatilities and any correlation, in place, into the coefficients of the second derivatives."""
     if len(terms) > len(TERMS):
-        terms[6] *= terms[1] * terms[5]
-    terms[1::4] *= 0.5 * terms[1::4]
+        terms[6], terms[5] = terms[6] * terms[5] * terms[1], 0.5 * terms[5] ** 2
+    terms[1] = 0.5 * terms[1] ** 2
     return terms

@@ -20,7 +20,7 @@ _BOUNDARY = {
 
 def curve_names(fields: Mapping[str, Field]) -> list[str]:
     """What can be exported. The first is the default."""
-    hidden = {*_BOUNDARY, "exercise_piece"}
+    hidden = {*_BOUNDARY, "exercise_piece", "axis_ends", "shown"}
     others = [name for name, field in fields.items() if field.dims != (name,) and name not in hidden]
     has_boundary = "exercise_lower" in fields
     return list(dict.fromkeys(["boundary"] * has_boundary + others))

@@ -10,6 +10,7 @@ from pdesolve.core.answer import Answer
 from pdesolve.core.charts import Chart, Line, Mark, Rule
 from pdesolve.core.problem import Problem
 from pdesolve.plots.boundary import stopping_chart
+from pdesolve.plots.plane import region_charts, section_charts
 
 Catalogue = dict[str, Callable[[], Chart | Sequence[Chart]]]
 _SHARES_OF_HORIZON = (0.0, 0.5, 0.9)
@@ -24,6 +25,12 @@ def catalogue(problem: Problem, answer: Answer) -> Catalogue:
         general["policy"] = lambda: [_profiles(answer, name) for name in policies]
     if "value" in answer.data and _is_profile(answer, "value"):
         general["value"] = partial(_profiles, answer, "value")
+    if "shown" in answer.data:
+        if "exercise_lower" in answer.data or "upper_exercise_lower" in answer.data:
+            general["boundary"] = partial(region_charts, answer)
+        if surfaces := [name for name in answer.data if name.startswith("policy_")]:
+            general["policy"] = lambda: [chart for name in surfaces for chart in section_charts(answer, name)]
+        general["value"] = partial(section_charts, answer, "value")
     own = {kind: partial(make, problem, answer) for kind, make in problem.plots().items()}
     return own | {kind: make for kind, make in general.items() if kind not in own}
 

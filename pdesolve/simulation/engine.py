@@ -17,7 +17,6 @@ from pdesolve.core.errors import ConvergenceError, InputError, unknown_name
 from pdesolve.core.problem import Problem
 from pdesolve.core.strategy import Quantity, Strategy, whole_number
 from pdesolve.equations.base import Equation
-from pdesolve.equations.path import PathEquation
 from pdesolve.limits import MAX_PATHS
 from pdesolve.simulation.charts import PLOTTED_PATHS
 from pdesolve.simulation.equation_paths import EquationPaths
@@ -117,16 +116,12 @@ def _strategy(problem: Problem, method: str, answer: Answer, options: dict[str, 
 
 
 def _from_equation(problem: Problem, name: str) -> Callable[..., Strategy] | None:
-    """A method that returns an equation in one state needs no strategy of its own."""
+    """A method that returns an equation needs no strategy of its own."""
     method = problem.methods().get(name)
     if not isinstance(method, GridMethod):
         return None
     stated = method.function(problem, Resolution(method.grid))
-    return (
-        EquationPaths(stated).strategy
-        if isinstance(stated, Equation) and not isinstance(stated, PathEquation)
-        else None
-    )
+    return EquationPaths(stated._normal_form).strategy if isinstance(stated, Equation) else None
 
 
 def _follow(

@@ -16,7 +16,8 @@ from pdesolve.core.estimate import Estimate
 from pdesolve.equations.base import Party
 from pdesolve.equations.hamiltonian import TERMS
 from pdesolve.equations.two_states import TwoStateEquation
-from pdesolve.grids.edges import Dirichlet, StateConstraint
+from pdesolve.grids.axis import Axis
+from pdesolve.grids.edges import Dirichlet, Edge, StateConstraint
 from pdesolve.grids.time import SAME_TIME
 from pdesolve.solver.reading import Reading, interpolate
 from pdesolve.solver.regions import region_fields
@@ -249,11 +250,15 @@ class GridSolution:
             "time": Field(times, ("time",), "time", "years"),
             "state": Field(mesh.nodes, ("state",), axis.label, axis.unit),
         }
-        dims, ends = ("time", "state"), {"axis_ends": axis}
+        dims: tuple[str, ...] = ("time", "state")
         if isinstance(equation, TwoStateEquation) and mesh.lanes is not None:
-            dims, second = (*dims, equation._second_names[1]), equation.path_axis  # type: ignore[assignment]
+            dims, second = (*dims, equation._second_names[1]), equation.path_axis
             label = "second state" if second.label == axis.label else second.label
-            fields[dims[-1]], ends["second_axis_ends"] = Field(mesh.lanes, dims[-1:], label, second.unit), second
+            fields[dims[-1]] = Field(mesh.lanes, dims[-1:], label, second.unit)
+            rows_shown = map(
+                _shown, (mesh.nodes, mesh.lanes), (axis, second), (self._edges, equation.path_edges), equation.start
+            )
+            fields["shown"] = Field(np.array(list(rows_shown)), ("axis", "place"), "range shown in plots")
             if equation._follows_path:
                 fields["continuation"] = Field(self.continuation_surface[rows], dims, "value of going on")
         policies = {name: policy[rows] for name, policy in self.policies.items()}
@@ -270,8 +275,8 @@ class GridSolution:
             region = region_fields(*self._regions(name), axis.label, axis.unit, dated=dated, across=dims[-1])
             for key, part in region.items():
                 fields[prefix + key] = replace(part, dims=(prefix + part.dims[0], *part.dims[1:]))
-        for name, own in ends.items() if self._surveyed else ():
-            fields[name] = Field(np.array([own.lower, own.upper], float), ("end",), "ends before widening")
+        if self._surveyed and mesh.lanes is None:
+            fields["axis_ends"] = Field(np.array([axis.lower, axis.upper], float), ("end",), "ends before widening")
         return fields
 
     def _with_both_sides(self) -> tuple[Any, Array, Array]:
@@ -339,3 +344,11 @@ class GridSolution:
         ends = changes if self._active[0] else [0, *changes]
         ends = ends if self._active[-1] else [*ends, len(self.nodes)]
         return [slice(low, high + 2) for low, high in zip(ends[::2], ends[1::2], strict=True)] or [slice(None)]
+
+
+def _shown(nodes: Array, axis: Axis, edges: tuple[Edge, Edge], today: float) -> list[float]:
+    """The interest lies where the nodes are dense, and at an edge that is the model's own."""
+    inner = nodes[(axis.lower <= nodes) & (nodes <= axis.upper)]
+    place, reach = int(inner.searchsorted(today)), len(inner) // 3
+    low, high = inner[np.clip([place - reach, place + reach], 0, len(inner) - 1)]
+    return [low if edges[0].far else axis.lower, today, high if edges[1].far else axis.upper]

@@ -85,17 +85,23 @@ def _vertex(probe: Probe, k: int) -> Callable[..., Any]:
             centre = np.where(np.isfinite(upper - lower), 0.5 * (lower + upper), usual[k])
             step = np.minimum(np.minimum(centre - lower, upper - centre), np.abs(centre) + 1.0)
             step = np.where(np.isfinite(upper - lower), upper - centre, step)
-            usual[k], terms = centre + step * np.array([[-1.0], [0.0], [1.0]]), np.empty((len(functions), 3, len(x)))
-            for row, function in enumerate(functions):
-                terms[row] = function(t, x, *path, *usual) if callable(function) else function
-            as_coefficients(terms)
-            rise, bend = 0.5 * (terms[:, 2] - terms[:, 0]), terms[:, 2] + terms[:, 0] - 2 * terms[:, 1]
-            bend *= np.abs(bend) > 1e-14 * np.abs(terms).max(axis=1)
-            known.update(t=t, x=x, centre=centre, step=step, parts=(rise, bend))
+            usual[k] = centre + step * np.array([[-1.0], [0.0], [1.0]])
+            terms = [function(t, x, *path, *usual) if callable(function) else function for function in functions]
+            # Only a term that depends on the control has a row for each of its three values.
+            varying = {row: own for row, own in enumerate(as_coefficients(terms)) if np.ndim(own) == 2}
+            rises, bends = {row: 0.5 * (own[2] - own[0]) for row, own in varying.items()}, {}
+            for row, own in varying.items():
+                bend = own[2] + own[0] - 2 * own[1]
+                if (is_real := np.abs(bend) > 1e-14 * (np.abs(own[0]) + np.abs(own[2]))).any():
+                    bends[row] = bend * is_real
+            known.update(t=t, x=x, centre=centre, step=step, parts=(rises, bends))
         # In the order of the terms. Two states give V_x, V_y, V_xx, V_xy and V_yy.
         own, others = (derivatives[0:3:2], [derivatives[k] for k in (1, 4, 3)]) if path else (derivatives, [])
         factors = [*own, -value, 1.0, *others]
-        gain, bend = (equation.sign * sum(map(np.multiply, part, factors)) for part in known["parts"])
+        gain, bend = (
+            equation.sign * sum((own * factors[row] for row, own in part.items()), np.zeros(1))
+            for part in known["parts"]
+        )
         shift = np.where(bend < 0, -gain / bend, np.where(gain > 0, np.inf, -np.inf))
         return known["centre"] + np.where(known["step"] > 0, known["step"] * shift, 0.0)
 

@@ -56,16 +56,18 @@ def find_features(probe: Probe) -> Features:
 
 def _along_state(probe: Probe) -> Iterator[tuple[str, list[Callable[[Array], Array]]]]:
     equation = probe.equation
+    # A feature may be missing on today's line, as where a payoff needs both states to pass a level.
+    lanes = [probe] if getattr(equation, "_follows_path", True) else probe.on_lanes()
     if callable(equation.terminal):
-        yield "terminal", [partial(probe.call, equation.terminal)]
+        yield "terminal", [partial(lane.call, equation.terminal) for lane in lanes]
     for name in (*OBSTACLES, *TERMS):
         if callable(function := getattr(equation, name)):
-            at = partial(probe.call, function) if name in OBSTACLES else partial(_term, probe, name)
+            ats = [partial(own.call, function) if name in OBSTACLES else partial(_term, own, name) for own in lanes]
             times = probe.times
             if name in OBSTACLES and equation.exercise_times is not None and len(equation.exercise_times):
                 times = [equation.exercise_times[k] for k in {0, len(equation.exercise_times) // 2, -1}]
-            looks = {at(t, probe.states).tobytes(): t for t in times}
-            yield name, [partial(at, t) for t in looks.values()]
+            looks = {at(t, probe.states).tobytes(): partial(at, t) for at in ats for t in times}
+            yield name, list(looks.values())
 
 
 def _term(probe: Probe, name: str, t: Any, x: Array) -> Array:

@@ -24,6 +24,8 @@ _DEVIATIONS, _LONGEST_REACH = 5.5, 14.0
 _STRIKE_DEVIATIONS = 4.0
 _NARROWEST_FOCUS, _WIDEST_FOCUS = 1e-4, 1.5
 _SCENARIO_STEPS = 128
+# Two diffusing states start smaller, since each is then refined as it needs.
+_DIFFUSING_SIZES = {"nodes": 25, "path_nodes": 11, "steps": 6}
 
 
 class StrikeScale(NamedTuple):
@@ -147,6 +149,8 @@ class AccruingPut:
 
     def solve(self, resolution: Resolution, **changes: Any) -> GridSolution:
         """Solve the equation, with any `changes` to it, in steps short enough for the ratio's outward drift."""
+        if self.strike_volatility and self.scale.softness and not resolution.pinned:
+            resolution = replace(resolution, grid=resolution.grid.model_copy(update=_DIFFUSING_SIZES))
         return replace(self.equation(), **changes).solve(resolution.at_least(steps=self._fewest_steps))
 
     @cached_property

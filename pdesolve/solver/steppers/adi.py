@@ -24,8 +24,8 @@ from pdesolve.solver.steppers.sides import Side
 
 # The θ of each round. Measured on the options' stress studies: a third round cuts the error of a strong mixed term to
 # a quarter. A free boundary stirs up what is rough along both axes at once, which full factors hardly move and a
-# quarter of them does (Wachspress 1962); that raises the order from 1.8 to 1.95.
-_PLAIN, _MIXED, _CONSTRAINED = np.ones(2), np.ones(3), np.array([1.0, 0.25, 1.0])
+# cycle of smaller ones does (Wachspress 1962); that raises the order from 1.8 to 2.0.
+_PLAIN, _MIXED, _CONSTRAINED = np.ones(2), np.ones(3), np.array([1.0, 0.25, 0.06, 0.25, 1.0])
 # Derived: with p of this, N steps can magnify a wiggle by exp(2p²/N), and 40 steps then do so a hundredfold.
 _MOST_DRIFT = 10.0
 # Nodes times stages in one table of a coefficient.
@@ -115,8 +115,7 @@ class AdiStepper(CompiledStepper):
         self.take_rounds(stage, self.thetas(constrained), True, constrained)
 
     def thetas(self, constrained: bool) -> Array:
-        is_mixed = self.equation.correlation != 0 and not self.equation.controls
-        return _CONSTRAINED if constrained else _MIXED if is_mixed else _PLAIN
+        return _CONSTRAINED if constrained else _PLAIN if self.equation.correlation == 0 else _MIXED
 
     def take_rounds(self, stage: int, thetas: Array, opens: bool, constrained: bool) -> None:
         adi, planes, weights = kernels.adi, self.planes, self.weights[stage]

@@ -42,6 +42,10 @@ class AdiBellmanStepper(AdiStepper):
     def most_work(cls, equation: Equation) -> float:
         return ControlledStepper.most_work(equation)
 
+    def thetas(self, constrained: bool) -> Array:
+        """Choosing the controls is what costs, so there are as few rounds as will do."""
+        return np.array([1.0, 0.25, 1.0] if constrained else [1.0, 1.0])
+
     def take_stage(self, stage: int, constrained: bool) -> None:
         chooser = Chooser.of(self.equation, self.time_of(stage), *self.states)
         challenge = self.policy is None or self.policy.contested or stage % _STAGES_TO_A_CHALLENGE == 0

@@ -27,7 +27,7 @@ class StationaryAdiStepper(AdiBellmanStepper):
     """Splitting gets nowhere with endless steps, so each round of policy iteration factorises the whole operator."""
 
     residual = _SETTLED
-    most_nodes = 250_000
+    most_nodes = 500_000
     _is_warm = False
 
     @classmethod

@@ -198,8 +198,9 @@ def _fields(frame: Frame, factor: Factor, solved: GridSolution) -> dict[str, Fie
         times, regions = np.append(times, option.maturity), np.concatenate([regions, last[None]])
     points = [option.spot, float(option.strike(0.0)), float(option.strike(option.maturity))]
     margin = 1 + min(2.5 * float(option.volatility(0.0)) * math.sqrt(option.maturity) + 0.02, 2.0)
+    (low, high), today = factor.likely, factor.start + factor.level(0.0)
     return (
         restated(stored, axes, place, frame.deflator)
         | region_fields(times, regions, "stock price", MONEY, across=factor.name)
-        | window((min(points) / margin, max(points) * margin or 1.0), factor.likely)
+        | window((min(points) / margin, option.spot, max(points) * margin or 1.0), (low, today, high))
     )

@@ -1,6 +1,6 @@
 """A solution in the solver's coordinates, restated by the prices and rates that users know."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,6 @@ def at_one_time(solved: Answer, values: Array) -> Answer:
     return Answer({}, fields={dim: solved.data[dim] for dim in dims} | {"value": Field(values, dims)})
 
 
-def window(first: tuple[float, float], second: tuple[float, float]) -> dict[str, Field]:
-    """The part of the two axes that plots show."""
-    return {"shown": Field(np.array([first, second]), ("axis", "end"), "range shown in plots")}
+def window(first: Sequence[float], second: Sequence[float]) -> dict[str, Field]:
+    """For each state the lowest value that plots show, today's, and the highest."""
+    return {"shown": Field(np.array([first, second]), ("axis", "place"), "range shown in plots")}

@@ -4,7 +4,7 @@ One state is the logarithm of the stocks' ratio, so that the kink of a maximum o
 the part of their logarithms that is not correlated with it. There is then no mixed term, and a correlation near ±1
 costs no more nodes than any other.
 
-The unknown is the price over a numeraire: the bank account or, if the payoff can grow large, a portfolio that bounds it.
+The unknown is the price over a numeraire: the bank account or, if the payoff can grow large, a portfolio above it.
 """
 
 import math
@@ -100,7 +100,11 @@ class Plane:
         fields = restated(stored, axes, self._place, lambda time: self._unit(time, [first[:, None], second]))
         times, regions = solved.region_times, []
         for time, ends in zip(times.tolist(), solved.regions, strict=True):
-            depth = read_surface(at_one_time(stored, _depth(stored["state"], ends)), "value", *self._place(time))
+            depth = read_surface(
+                at_one_time(stored, _depth(stored["state"], ends, math.log(first[1] / first[0]))),
+                "value",
+                *self._place(time),
+            )
             regions.append(_runs(first, depth))
         if option.exercise == "bermudan":
             times = np.append(times, option.maturity)
@@ -108,7 +112,7 @@ class Plane:
         found = region_fields(
             times, np.reshape(regions, (len(times), len(second), 4)), "price of stock 1", MONEY, across="spot_2"
         )
-        return fields | found | window((first[0], first[-1]), (second[0], second[-1]))
+        return fields | found | window((first[0], option.spots[0], first[-1]), (second[0], option.spots[1], second[-1]))
 
     def _deflator(self, time: Any) -> Any:
         return np.exp(-self.option.rate.integral(time))
@@ -171,8 +175,9 @@ class Plane:
         return Axis(float(points.min()), float(points.max()), focus=focus)
 
 
-def _depth(nodes: Array, ends: Array) -> Array:
-    """How far each node lies inside its line's region, up to a few cells either way."""
+def _depth(nodes: Array, ends: Array, thinnest: float) -> Array:
+    """How far each node lies inside its line's region, up to a few cells either way. A kink is given some width."""
+    ends = ends + np.maximum(thinnest - (ends[:, 1::2] - ends[:, ::2]), 0.0).repeat(2, axis=1) * [-0.5, 0.5, -0.5, 0.5]
     reach, x = 3 * np.gradient(nodes)[:, None], nodes[:, None]
     inside = np.fmax(np.minimum(x - ends[:, 0], ends[:, 1] - x), np.minimum(x - ends[:, 2], ends[:, 3] - x))
     return np.clip(np.where(np.isnan(inside), -np.inf, inside), -reach, reach)
