@@ -36,6 +36,8 @@ SLOPE, CURVATURE, HALF_GAP, ROUGHNESS, STENCIL_ROWS = 0, 2, 4, 6, 10
 LOWER, CENTRE, UPPER, RIGHT, RATIO, SOLVED, FLOOR, CEILING, PINNED, SCRATCH_ROWS = range(10)
 # A node changes sides only for more than this share of its value, or rounding would keep it moving.
 _ROUNDING = 1e-13
+# Later passes are plain policy iteration, which is sure to end.
+_RELEASING_PASSES = 4
 
 
 @lane_function
@@ -125,20 +127,42 @@ def _assemble(scratch: Array, i: int, weights: Any, drift: Lanes, diffusion: Lan
 
 
 @lane_function
-def _solve(scratch: Array, count: int, constrained: bool) -> None:
-    """Thomas's algorithm. If `constrained`, the PINNED nodes are put on their FLOOR or CEILING."""
+def _solve(scratch: Array, count: int) -> None:
+    """Thomas's algorithm."""
     ratio, solved = spread(0.0), spread(0.0)
     for i in range(count):
         lower = vectors(scratch, LOWER)[i]
         inverse = 1.0 / (vectors(scratch, CENTRE)[i] - lower * ratio)
         ratio, solved = vectors(scratch, UPPER)[i] * inverse, (vectors(scratch, RIGHT)[i] + lower * solved) * inverse
-        if constrained:
-            pinned = vectors(scratch, PINNED)[i]
-            bound = where(pinned > 0.0, vectors(scratch, FLOOR)[i], vectors(scratch, CEILING)[i])
-            ratio, solved = where(pinned == 0.0, ratio, 0.0), where(pinned == 0.0, solved, bound)
         vectors(scratch, RATIO)[i] = ratio
         vectors(scratch, SOLVED)[i] = solved
     for i in range(count - 2, -1, -1):
+        solved = vectors(scratch, SOLVED)[i] + vectors(scratch, RATIO)[i] * solved
+        vectors(scratch, SOLVED)[i] = solved
+
+
+@lane_function
+def _solve_pinned(scratch: Array, count: int, downward: bool, releases: bool) -> None:
+    """The same with the PINNED nodes on their FLOOR or CEILING.
+
+    With `releases`, a node is freed on the way if it would rise off its floor even with the next one on its own. A
+    boundary that is met from its free side then moves any number of nodes in one pass, as in Brennan and Schwartz.
+    """
+    first, step, behind, ahead = (count - 1, -1, UPPER, LOWER) if downward else (0, 1, LOWER, UPPER)
+    ratio, solved = spread(0.0), spread(0.0)
+    for i in range(first, first + step * count, step):
+        lower, pinned, floor = vectors(scratch, behind)[i], vectors(scratch, PINNED)[i], vectors(scratch, FLOOR)[i]
+        inverse = 1.0 / (vectors(scratch, CENTRE)[i] - lower * ratio)
+        ratio, solved = vectors(scratch, ahead)[i] * inverse, (vectors(scratch, RIGHT)[i] + lower * solved) * inverse
+        if anywhere(abs(pinned) > 0.0):
+            if releases:
+                least = solved + ratio * vectors(scratch, FLOOR)[min(max(i + step, 0), count - 1)]
+                pinned = vectors(scratch, PINNED)[i] = where((pinned > 0.0) & (least > floor), 0.0, pinned)
+            bound = where(pinned > 0.0, floor, vectors(scratch, CEILING)[i])
+            ratio, solved = where(pinned == 0.0, ratio, 0.0), where(pinned == 0.0, solved, bound)
+        vectors(scratch, RATIO)[i] = ratio
+        vectors(scratch, SOLVED)[i] = solved
+    for i in range(first + step * (count - 2), first - step, -step):
         solved = vectors(scratch, SOLVED)[i] + vectors(scratch, RATIO)[i] * solved
         vectors(scratch, SOLVED)[i] = solved
 
@@ -158,7 +182,7 @@ def sweep_across(memory: Array, layout: Any, second: Array, implicit: float, scr
             transpose(
                 vectors(memory, corner + block * LANES), width // LANES, vectors(column, RIGHT * row + block * tile), 1
             )
-        _solve(scratch, lanes, False)
+        _solve(scratch, lanes)
         for j in range(lanes, blocks * LANES):
             vectors(scratch, SOLVED)[j] = 0.0
         for block in range(blocks):
@@ -224,13 +248,14 @@ def sweep_along(memory: Array, layout: Any, first: Array, implicit: float, const
     for block in range((lanes + LANES - 1) // LANES):
         pose(memory, layout, first, implicit, block, scratch)
         if not constrained:
-            _solve(scratch, nodes, False)
+            _solve(scratch, nodes)
             for i in range(nodes):
                 vectors(memory, start + i * width + block * LANES)[0] += vectors(scratch, SOLVED)[i]
             continue
         bound(memory, layout, block, scratch)
+        downward = anywhere(vectors(scratch, FLOOR)[1] > vectors(scratch, FLOOR)[nodes - 2])
         for count in range(2 * nodes + 10):
-            _solve(scratch, nodes, True)
+            _solve_pinned(scratch, nodes, downward != (count % 2 == 1), count < _RELEASING_PASSES)
             moved = spread(0.0)
             for i in range(nodes):
                 pinned, solved = vectors(scratch, PINNED)[i], vectors(scratch, SOLVED)[i]

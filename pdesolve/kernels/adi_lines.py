@@ -12,10 +12,28 @@ from pdesolve.kernels.lanes import LANES
 
 
 @compiled
-def regions(nodes: Array, values: Array, reward: Array, held: NDArray[np.bool_], found: Array) -> None:
-    """Record the region of each line, which is a row of the other arrays."""
-    for line in range(len(found)):
-        contact.pasting_region(nodes, values[line], reward[line], held[line], found[line])
+def regions(
+    memory: Array,
+    layout: Any,
+    nodes: Array,
+    lanes: NDArray[np.intp],
+    plane: int,
+    side: float,
+    worthless: float,
+    found: Array,
+) -> None:
+    """Record where each of `lanes` is held on the obstacle in `plane`: from below if `side` is 1, from above if −1.
+
+    A lower obstacle that is no more than `worthless` does not count.
+    """
+    start, size, count, _, _, width = layout
+    values, reward, held = np.empty(count), np.empty(count), np.empty(count, np.bool_)
+    for line, lane in enumerate(lanes):
+        for i in range(count):
+            at = start + i * width + lane
+            values[i], reward[i] = side * memory[at, 0], side * memory[at + plane * size, 0]
+            held[i] = side * memory[at + adi.HELD * size, 0] > 0.0 and (side < 0.0 or reward[i] > worthless)
+        contact.pasting_region(nodes, values, reward, held, found[line])
 
 
 @compiled

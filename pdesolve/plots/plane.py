@@ -101,7 +101,7 @@ def _chosen(nodes: Array, shown: Array) -> list[int]:
 
 
 def _parts(party: Answer) -> list[list[Array]]:
-    """The lower and upper ends of each part. The solver calls the upper part the first where the lower one is missing."""
+    """The two ends of each part. Where the lower part is missing, the solver calls the upper one the first."""
     first = np.array([party["exercise_lower"], party["exercise_upper"]])
     if "second_exercise_lower" not in party.data:
         return [list(first)]

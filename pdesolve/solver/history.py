@@ -77,6 +77,8 @@ def _kept_stages(time: TimeGrid, dates: Collection[int], wanted: int, most_dates
     """Exercise dates, and evenly chosen ends of steps. The middle of a step has an error of another size."""
     if time.steps <= wanted:
         return time.step_ends
+    if wanted == 1:
+        return time.step_ends[[0, -1]]
     even = np.linspace(0, time.steps, max(wanted - len(dates), 1) + 1).round().astype(int)
     return np.union1d(time.step_ends[even], [0, *sorted(dates)[:: 1 + len(dates) // most_dates]])
 

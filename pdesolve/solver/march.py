@@ -17,7 +17,7 @@ from pdesolve.grids.mesh import Mesh
 from pdesolve.grids.schemes import SCHEMES
 from pdesolve.grids.spec import GridLevel
 from pdesolve.solver import events
-from pdesolve.solver.history import History
+from pdesolve.solver.history import History, Sampling
 from pdesolve.solver.solution import GridSolution
 from pdesolve.solver.steppers.adi import AdiStepper
 from pdesolve.solver.steppers.adi_bellman import AdiBellmanStepper
@@ -51,7 +51,7 @@ def march(equation: Equation, level: GridLevel, guess: GridSolution | None = Non
     load = _load(equation, kind, math.prod(mesh.shape), steps, level.pinned or level.level + max(level.leads) <= 0)
 
     with np.errstate(all="ignore"):
-        stepper = _run(kind, equation, setting, guess)
+        stepper = _run(kind, equation, setting, kind.sampling, guess)
         stats: dict[str, Any] = dict(zip(("nodes", "path_nodes"), mesh.shape, strict=False))
         stats |= {"steps": steps, "scheme": level.grid.scheme} | stepper.finish()
         today = mesh.band_today(stepper.functions).copy()
@@ -59,7 +59,8 @@ def march(equation: Equation, level: GridLevel, guess: GridSolution | None = Non
             events.exercise(stepper, timetable.last, party)
         unstopped = None
         if equation.without_stopping:
-            unstopped = mesh.line_today(_run(kind, equation._unstoppable, setting).functions[0])
+            today_only = kind.sampling._replace(times=1, dates=1)
+            unstopped = mesh.line_today(_run(kind, equation._unstoppable, setting, today_only).functions[0])
 
     warnings = list(stepper.warnings.values())
     kinked = len(equation.kinks) or timetable.dates or equation.controls
@@ -68,9 +69,11 @@ def march(equation: Equation, level: GridLevel, guess: GridSolution | None = Non
     return GridSolution(stepper, today, unstopped, stats, warnings, load)
 
 
-def _run(kind: type[Stepper], equation: Equation, setting: Setting, guess: GridSolution | None = None) -> Stepper:
+def _run(
+    kind: type[Stepper], equation: Equation, setting: Setting, sampling: Sampling, guess: GridSolution | None = None
+) -> Stepper:
     timetable, stops = setting.timetable, equation._may_stop
-    history = History(setting.mesh, timetable.time, {*timetable.dates, *timetable.jumps}, kind.unknowns, kind.sampling)
+    history = History(setting.mesh, timetable.time, {*timetable.dates, *timetable.jumps}, kind.unknowns, sampling)
     terminal, averaged = events.terminal_values(equation, setting, kind is not LaneStepper)
     history.keep(0, terminal)
     stepper = kind(equation, setting, history, terminal)

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pdesolve import kernels
 from pdesolve.core.arrays import NEVER, Array, Coefficient, evaluate
@@ -16,7 +15,6 @@ from pdesolve.kernels.codes import Lcp
 from pdesolve.limits import MAX_WORK
 from pdesolve.solver.criterion import TwoStateCriterion
 from pdesolve.solver.history import History, Sampling
-from pdesolve.solver.reading import plain
 from pdesolve.solver.steppers.base import Setting
 from pdesolve.solver.steppers.compiled import CompiledStepper
 from pdesolve.solver.steppers.planes import Planes
@@ -58,8 +56,8 @@ class AdiStepper(CompiledStepper):
         )
         self._loaded: dict[int, list[Array]] = {}
         self._unfolded: list[tuple[Side, Array]] = []
-        # Stopping for nothing is then no decision, though the mixed term may press the value onto 0.
-        self._only_gains = bool((equation.sign * terminal).min() >= 0 and equation.source == 0)
+        # If nothing can be lost, to stop for nothing is no decision, though a mixed term may press the value onto 0.
+        self._worthless = 0.0 if (equation.sign * terminal).min() >= 0 and equation.source == 0 else -np.inf
 
     @classmethod
     def most_work(cls, equation: Equation) -> float:
@@ -163,10 +161,10 @@ class AdiStepper(CompiledStepper):
         history.values[0, row] *= self.equation.sign
         for name, _, _ in self.equation._parties if constrained else ():
             side, plane = (1.0, adi.LEAST) if name == "obstacle" else (-1.0, adi.MOST)
-            lanes, regions = history.lane_numbers, np.empty((1, len(history.lane_numbers), 4))
-            values, reward = (plain(side * self.planes[own].T[lanes]) for own in (adi.NOW, plane))
-            held = self._held(side * self.planes[adi.HELD].T[lanes], reward)
-            kernels.adi_lines.regions(self.nodes, values, reward, held, regions[0])
+            regions, place = np.empty((1, len(history.lane_numbers), 4)), (self.planes.memory, self.planes.layout)
+            kernels.adi_lines.regions(
+                *place, self.nodes, history.lane_numbers, plane, side, self._worthless, regions[0]
+            )
             history.keep_regions(self.time.times[index : index + 1], regions, name)
 
     def interrupt(self) -> None:
@@ -175,15 +173,12 @@ class AdiStepper(CompiledStepper):
     def finish(self) -> dict[str, Any]:
         adi, equation = kernels.adi, self.equation
         sides, reward = (self.mesh.line_today(self.planes[plane]) for plane in (adi.HELD, adi.LEAST))
-        self.active = self._held(sides, reward) | (sides < 0)
+        self.active = (sides > 0) & (reward > self._worthless) | (sides < 0)
         if not np.isfinite(self.functions).all() or np.abs(self.functions).max() > NEVER:
             return {}
         self._watch_for_oscillation()
         stats: dict[str, Any] = {"splitting": "adi", "monotone": False}
         return stats | ({"lcp": self.grid.lcp, "lcp_passes": self.passes} if equation._stops_any_time else {})
-
-    def _held(self, sides: Array, reward: Array) -> NDArray[np.bool_]:
-        return np.ascontiguousarray((sides > 0) & (reward > 0) if self._only_gains else sides > 0)
 
     def _load(self, factors: dict[int, list[Array]], row: int) -> None:
         adi, is_second_new = kernels.adi, False

@@ -34,8 +34,8 @@ from pdesolve.problems.options.two_factor.surfaces import restated, window
 from pdesolve.typing import Array
 from pdesolve.units import MONEY
 
-# The settings of this family's grid methods.
-SETTINGS: dict[str, Any] = {"vetted": True, "tol": 1e-5, "nodes": 21, "path_nodes": 9, "steps": 5, "min_levels": 4}
+# The settings of this family's grid methods. On each level these sizes just fill whole vectors of the kernel.
+SETTINGS: dict[str, Any] = {"vetted": True, "tol": 1e-5, "nodes": 20, "path_nodes": 8, "steps": 5}
 
 
 class Factor(NamedTuple):

@@ -60,7 +60,7 @@ class TwoAssetOption(OptionProblem):
         traded = _UNDERLYINGS[self.underlying](first, second)
         return traded - strike if self.kind == "call" else strike - traded
 
-    @grid_method("pde", **SETTINGS | {"path_nodes": 17})
+    @grid_method("pde", **SETTINGS | {"nodes": 21, "path_nodes": 17, "min_levels": 4})
     def _pde(self, resolution: Resolution) -> Answer:
         """Finite differences by alternating directions, in two states whose noises are independent."""
         if not self.maturity:
