@@ -95,7 +95,7 @@ class Refinement:
             if blame and (domain.axes > 1 or not self.vetted):  # The added nodes may be at fault, being too few.
                 truncation = domain.truncation(finest)
             level += 1
-            if domain.axes > 1:
+            if domain.axes > 1 and level >= _FEWEST_LEVELS_UNVETTED:
                 finer = directions.finer(finest, self._excess(answer, tol))
                 base, level = replace(finer, level=0), finer.level
 

@@ -29,7 +29,7 @@ from pdesolve.kernels.lanes import (
 
 NOW, BEFORE, KNOWN, CHANGE, MULTIPLIER, HELD, LEAST, MOST = range(8)
 DRIFT, DIFFUSION, DISCOUNT, SOURCE, SECOND_DRIFT, SECOND_DIFFUSION, COVARIANCE = range(8, 15)
-DRIFT_ACROSS, DIFFUSION_ACROSS, PLANES = range(15, 18)
+DIFFUSION_MET, DRIFT_ACROSS, DIFFUSION_ACROSS, PLANES = range(15, 19)
 # The rows of an axis's stencil: the weights of the two neighbours in the slope and in the curvature, half the
 # distances to them, and the weights of the four nearest in the part of the curvature that is not smooth.
 SLOPE, CURVATURE, HALF_GAP, ROUGHNESS, STENCIL_ROWS = 0, 2, 4, 6, 10
@@ -168,8 +168,8 @@ def _solve_pinned(scratch: Array, count: int, downward: bool, releases: bool) ->
 
 
 @compiled
-def sweep_across(memory: Array, layout: Any, second: Array, implicit: float, scratch: Array) -> None:
-    """Solve along the second axis, in place in CHANGE."""
+def sweep_across(memory: Array, layout: Any, second: Array, implicit: float, plane: int, scratch: Array) -> None:
+    """Solve along the second axis, in place in `plane`."""
     start, size, nodes, lanes, height, width = layout
     column, row, tile, blocks = scratch.reshape(-1, 1), scratch.shape[1], LANES * LANES, (lanes + LANES - 1) // LANES
     for top in range(0, nodes, LANES):
@@ -177,7 +177,7 @@ def sweep_across(memory: Array, layout: Any, second: Array, implicit: float, scr
             at = start + j * height + top
             drift, diffusion = _at(memory, at + DRIFT_ACROSS * size), _at(memory, at + DIFFUSION_ACROSS * size)
             _assemble(scratch, j, _node(second, j), drift, diffusion, implicit)
-        corner = start + CHANGE * size + top * width
+        corner = start + plane * size + top * width
         for block in range(blocks):
             transpose(
                 vectors(memory, corner + block * LANES), width // LANES, vectors(column, RIGHT * row + block * tile), 1
@@ -192,13 +192,26 @@ def sweep_across(memory: Array, layout: Any, second: Array, implicit: float, scr
 
 
 @compiled
+def meet_diffusion(memory: Array, layout: Any, second: Array, implicit: float, scratch: Array) -> None:
+    """The first state's diffusion, averaged over where the second state gets to in a stage.
+
+    The sweep across brings each line the residuals of those others. A line with less diffusion of its own, as at a
+    variance of 0, would fail to damp them, and the scheme would be unstable.
+    """
+    start, size, nodes, _, _, width = layout
+    for block in range(nodes * width // LANES):
+        vectors(memory, start + DIFFUSION_MET * size)[block] = vectors(memory, start + DIFFUSION * size)[block]
+    sweep_across(memory, layout, second, implicit, DIFFUSION_MET, scratch)
+
+
+@compiled
 def pose(memory: Array, layout: Any, first: Array, implicit: float, block: int, scratch: Array) -> None:
     """The systems for the change along one vector of lines of the first axis, with no bounds."""
     start, size, nodes, _, _, width = layout
     for i in range(nodes):
         at = start + i * width + block * LANES
-        drift, diffusion = _at(memory, at + DRIFT * size), _at(memory, at + DIFFUSION * size)
-        _assemble(scratch, i, _node(first, i), drift, diffusion, implicit)
+        diffusion = maximum(_at(memory, at + DIFFUSION * size), _at(memory, at + DIFFUSION_MET * size))
+        _assemble(scratch, i, _node(first, i), _at(memory, at + DRIFT * size), diffusion, implicit)
         vectors(scratch, CENTRE)[i] += implicit * maximum(_at(memory, at + DISCOUNT * size), 0.0)
         vectors(scratch, RIGHT)[i] = _at(memory, at + CHANGE * size) - implicit * _at(memory, at + MULTIPLIER * size)
 
@@ -283,7 +296,7 @@ def take_rounds(
     passes, (first, second) = 0, stencils
     for count, theta in enumerate(thetas):
         residual(memory, layout, first, second, stage, opens and count == 0, theta)
-        sweep_across(memory, layout, second, theta * stage[0], scratch)
+        sweep_across(memory, layout, second, theta * stage[0], CHANGE, scratch)
         taken = sweep_along(memory, layout, first, theta * stage[0], constrained, scratch)
         if taken < 0:
             return taken

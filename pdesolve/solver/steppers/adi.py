@@ -54,6 +54,7 @@ class AdiStepper(CompiledStepper):
         self.weights = list(
             map(tuple, np.transpose([self.time.implicit, self.time.explicit, self.time.history]).tolist())
         )
+        self._diffusion_varies = True
         self._loaded: dict[int, list[Array]] = {}
         self._unfolded: list[tuple[Side, Array]] = []
         # If nothing can be lost, to stop for nothing is no decision, though a mixed term may press the value onto 0.
@@ -91,6 +92,7 @@ class AdiStepper(CompiledStepper):
         tables = [self.table(name, getattr(equation, name), times, begin, end) for name in equation._terms]
         if callable(equation.correlation):
             check_correlation(tables[6])
+        self._diffusion_varies = tables[1].shape[2] > 1
         factors |= {adi.DRIFT + row: [table] for row, table in enumerate(tables)}
         factors[adi.DIFFUSION] += [tables[1], _HALF]
         factors[adi.SECOND_DIFFUSION] += [tables[5], _HALF]
@@ -118,12 +120,14 @@ class AdiStepper(CompiledStepper):
     def take_rounds(self, stage: int, thetas: Array, opens: bool, constrained: bool) -> None:
         adi, planes, weights = kernels.adi, self.planes, self.weights[stage]
         place, (first, second) = (planes.memory, planes.layout), planes.stencils
+        if opens and self._diffusion_varies:
+            adi.meet_diffusion(*place, second, weights[0], planes.scratch)
         if self.lcp in (Lcp.AUTO, Lcp.POLICY) or not constrained:
             passes = adi.take_rounds(*place, planes.stencils, weights, thetas, opens, constrained, planes.scratch)
             return self._count(passes, stage)
         for count, theta in enumerate(thetas.tolist()):
             adi.residual(*place, first, second, weights, opens and count == 0, theta)
-            adi.sweep_across(*place, second, theta * weights[0], planes.scratch)
+            adi.sweep_across(*place, second, theta * weights[0], adi.CHANGE, planes.scratch)
             posed = theta * weights[0], self.lcp.value, self.grid.relaxation or 0.0
             self._count(kernels.adi_lines.sweep_along(*place, first, *posed, planes.scratch), stage)
         return None

@@ -69,5 +69,6 @@ class HestonOption(TwoFactorOption):
             volatility=lambda t, v: self.variance_volatility * np.sqrt(v),
             stock_volatility=lambda t, v: np.sqrt(v),
             correlation=self.correlation,
+            reversion=self.mean_reversion,
             reshape=reshape,
         )

@@ -37,6 +37,12 @@ from pdesolve.units import MONEY
 # The settings of this family's grid methods. On each level these sizes just fill whole vectors of the kernel.
 SETTINGS: dict[str, Any] = {"vetted": True, "tol": 1e-5, "nodes": 20, "path_nodes": 8, "steps": 5}
 
+# In times of reversion: steps for the first stretch, in which the second state leaves today's value for its mean.
+_SETTLING = np.array([0.4, 1.0, 2.0, 4.0, 8.0])
+# On three grids the errors of the three directions can cancel by chance. This share of the stock's standard deviation
+# is added for that. Measured on the stress studies, on other draws than those reported.
+_DOUBT_OF_THREE_GRIDS = 1e-4
+
 
 class Factor(NamedTuple):
     """The second state y, with its coefficients and the stock's as functions of (t, y).
@@ -53,6 +59,7 @@ class Factor(NamedTuple):
     volatility: Callable[..., Any]
     stock_volatility: Callable[..., Any]
     correlation: float
+    reversion: float
     reshape: Callable[[Axis], Axis] = lambda axis: axis
     extra_rate: Callable[..., Any] = lambda t, y: 0.0
     level: Callable[..., Any] = lambda t: 0.0
@@ -128,6 +135,7 @@ class TwoFactorOption(PutOrCall):
 
     def _extended(self, plain: Any, factor: Factor, spot: float) -> LinearEquation:
         drift, discount = (own if callable(own) else lambda t, x: 0.0 for own in (plain.drift, plain.discount))
+        settling = _SETTLING / (factor.reversion + 1e-30)
         return replace(
             plain,
             axis=(factor.reshape(plain.axis), factor.axis),
@@ -138,7 +146,7 @@ class TwoFactorOption(PutOrCall):
             discount=lambda t, x, y: discount(t, x) + factor.extra_rate(t, y),
             obstacle=plain.obstacle and (lambda t, x, y: plain.obstacle(t, x)),
             kinks=(plain.kinks, []),
-            breaks=[*plain.breaks, *factor.breaks],
+            breaks=[*plain.breaks, *factor.breaks, *settling[settling < 0.15 * plain.horizon]],
             start=(spot, factor.start),
         )
 
@@ -167,8 +175,11 @@ class TwoFactorOption(PutOrCall):
         payoff = max(sign * (spot - strike), 0.0) * self.exercisable_today
         bounds = {"price": (payoff, math.inf), "european_price": (0.0, math.inf), "gamma": (0.0, math.inf)}
         notes = [] if edges else ["There is no exercise boundary today."]
-        # The errors of the three directions can cancel by chance, so even a European option counts as irregular.
-        return Answer(results, errors, partial(_fields, frame, factor, solved), {}, bounds, notes, irregular=True)
+        deviation = max(start, strike) * float(frame.option.volatility(0.0)) * math.sqrt(self.maturity)
+        scatter = _DOUBT_OF_THREE_GRIDS * deviation
+        scatters = dict.fromkeys(("price", "european_price"), scatter * (resolution.level == 2 and not resolution.pinned))
+        fields = partial(_fields, frame, factor, solved)
+        return Answer(results, errors, fields, bounds=bounds, notes=notes, irregular=True, scatter=scatters)
 
     def _theta(self, factor: Factor, spot: float, along: tuple[float, ...], across: tuple[float, ...]) -> float:
         """From the equation, with the second state held at the level that users know."""

@@ -111,6 +111,7 @@ class StochasticRateOption(TwoFactorOption):
             volatility=lambda t, y: noise,
             stock_volatility=lambda t, y: stock(t),
             correlation=self.correlation,
+            reversion=speed * (not self._is_fitted),
             extra_rate=lambda t, y: y,
             level=level,
             level_slope=slope_today(base, years),
