@@ -12,7 +12,7 @@ from sample_book import best_seconds
 import pdesolve
 from pdesolve import PathEquation, Resolution
 from pdesolve.problems.options.stochastic_strike_put import _put
-from pdesolve.problems.savers.surrender_guarantee import _fund
+from pdesolve.problems.savers.surrender.surrender_guarantee import _fund
 
 # About the finest grid of the default surrender-guarantee.
 GRID = pdesolve.Grid(nodes=401, path_nodes=128, steps=1440, scheme="bdf2")

@@ -157,7 +157,8 @@ class Equation:
     @cached_property
     def _unstoppable(self) -> Equation:
         changes: dict[str, Any] = {party.name: None for party in self._parties} | {"exercise_times": None}
-        return replace(self, **changes | ({"sensitivities": {}} if self.sensitivities else {}))
+        changes |= {"sensitivities": {}} if self.sensitivities else {}
+        return replace(self, **changes)
 
     def _check_edges(self, edges: Any) -> None:
         if len(edges) != 2 or not all(isinstance(edge, self._edge_kinds) for edge in edges):

@@ -302,3 +302,18 @@ def take_rounds(
             return taken
         passes += taken
     return passes
+
+
+@compiled
+def take_reversed_round(memory: Array, layout: Any, stencils: Any, stage: Any, opens: bool, scratch: Array) -> None:
+    """A round with no obstacle that sweeps along the first axis first, and so damps on each line what arises on it."""
+    (start, size, nodes, lanes, _, width), (first, second) = layout, stencils
+    residual(memory, layout, first, second, stage, opens, 1.0)
+    for block in range((lanes + LANES - 1) // LANES):
+        pose(memory, layout, first, stage[0], block, scratch)
+        _solve(scratch, nodes)
+        for i in range(nodes):
+            vectors(memory, start + CHANGE * size + i * width)[block] = vectors(scratch, SOLVED)[i]
+    sweep_across(memory, layout, second, stage[0], CHANGE, scratch)
+    for block in range(nodes * width // LANES):
+        vectors(memory, start)[block] += vectors(memory, start + CHANGE * size)[block]

@@ -10,7 +10,7 @@ from .options.uncertain_volatility import UncertainVolatility as UncertainVolati
 from .savers.capital_guarantee import CapitalGuarantee as CapitalGuarantee
 from .savers.investment_costs import InvestmentCosts as InvestmentCosts
 from .savers.merton import Merton as Merton
-from .savers.surrender_guarantee import SurrenderGuarantee as SurrenderGuarantee
+from .savers.surrender.surrender_guarantee import SurrenderGuarantee as SurrenderGuarantee
 from .terminal_wealth.benchmark_fee import BenchmarkFee as BenchmarkFee
 from .terminal_wealth.guarantee_design import GuaranteeDesign as GuaranteeDesign
 from .terminal_wealth.manager_competition import ManagerCompetition as ManagerCompetition

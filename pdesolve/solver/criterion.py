@@ -33,12 +33,12 @@ class Criterion:
     def results(self, x: Array, readings: Array) -> dict[str, Array]:
         return dict(zip(Reading._fields, readings[0], strict=True))
 
-    def chooser(self, x: Array) -> Chooser:
+    def chooser_today(self, x: Array) -> Chooser:
         return Chooser.of(self.equation, 0.0, x)
 
     def decision(self, x: Array, readings: Array) -> tuple[Chooser, Array, Callable[..., Policy]]:
         """Today's chooser, what it sees, and a function that improves a policy."""
-        chooser, local = self.chooser(x), point_local(*np.concatenate(readings))
+        chooser, local = self.chooser_today(x), point_local(*np.concatenate(readings))
         return chooser, local, partial(chooser.choose, local)
 
     def fields(self, times: Array, nodes: Array, surfaces: Array, policies: Mapping[str, Array]) -> dict[str, Field]:
@@ -47,7 +47,7 @@ class Criterion:
     def limits(self, x: Array) -> dict[str, tuple[float, float]]:
         """Those of each control today."""
         with np.errstate(all="ignore"):
-            found = zip(self.equation.controls, self.chooser(x).limits, strict=True)
+            found = zip(self.equation.controls, self.chooser_today(x).limits, strict=True)
         return {name: (float(np.min(lower)), float(np.max(upper))) for name, (lower, upper) in found}
 
     def controls(self, x: Array, readings: Array, near: list[Array]) -> tuple[dict[str, Estimate], list[str]]:
@@ -84,7 +84,7 @@ class TwoStateCriterion(Criterion):
     def results(self, x: Array, readings: Array) -> dict[str, Array]:
         return dict(zip((*Reading._fields, *self.equation._results[-3:]), readings.reshape(6, -1), strict=True))
 
-    def chooser(self, x: Array) -> Chooser:
+    def chooser_today(self, x: Array) -> Chooser:
         return Chooser.of(self.equation, 0.0, x, np.full(len(x), float(self.equation.start[1])))
 
     def fields(self, times: Array, nodes: Array, surfaces: Array, policies: Mapping[str, Array]) -> dict[str, Field]:

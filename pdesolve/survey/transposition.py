@@ -12,7 +12,9 @@ SWAPPED = {name: f"path_{name}" for name in _PAIRED} | {f"path_{name}": name for
 
 def transposed(equation: Any) -> TwoStateEquation:
     """It is for probing only: jumps and first-order conditions are left out."""
-    stated = {SWAPPED.get(own.name, own.name): getattr(equation, own.name) for own in fields(TwoStateEquation)}
+    stated: dict[str, Any] = {
+        SWAPPED.get(own.name, own.name): getattr(equation, own.name) for own in fields(TwoStateEquation)
+    }
     for name in (*equation._terms, "obstacle", "upper_obstacle", "terminal"):
         stated[name] = _swapped(stated[name], int(name != "terminal"))
     for name in ("edges", "path_edges"):
@@ -24,7 +26,8 @@ def transposed(equation: Any) -> TwoStateEquation:
     # A function, so that it is not taken for a state with no noise.
     if not callable(noise := stated["path_volatility"]):
         stated["path_volatility"] = lambda *arguments: noise
-    return TwoStateEquation(**stated | {"start": equation.start[::-1], "jumps": ()})
+    stated.update(start=equation.start[::-1], jumps=())
+    return TwoStateEquation(**stated)
 
 
 def _swapped(function: Any, at: int) -> Any:

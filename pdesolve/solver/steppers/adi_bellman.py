@@ -61,6 +61,15 @@ class AdiBellmanStepper(AdiStepper):
         if 0 not in self.history.controls:
             self._keep_policy(0, policy)
 
+    def take_rounds(self, stage: int, thetas: Array, opens: bool, constrained: bool) -> None:
+        """A policy can differ wildly from line to line, so each line goes first unless an obstacle needs it last."""
+        planes = self.planes
+        if constrained:
+            return super().take_rounds(stage, thetas, opens, constrained)
+        planes[kernels.adi.DIFFUSION_MET][:] = 0.0
+        arguments = planes.memory, planes.layout, planes.stencils, self.weights[stage], opens, planes.scratch
+        return kernels.adi.take_reversed_round(*arguments)
+
     def improve(self, chooser: Chooser, challenge: bool) -> Policy:
         """Choose the best policy for the present value, and load its coefficients."""
         self.policy = policy = self._choose(chooser, challenge)

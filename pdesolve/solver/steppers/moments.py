@@ -151,7 +151,7 @@ class MomentStepper(ControlledStepper):
         ]
         terms = chooser.terms(trial, 1)[:, 0]
         for end in self.constraints:
-            terms[:, end.node] = last.terms[:, end.node]
+            terms[:, end.nodes] = last.terms[:, end.nodes]
         return Policy(trial, terms) if math.isfinite(terms.sum()) else last
 
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pdesolve.core.arrays import Array, evaluate
 from pdesolve.equations.hamiltonian import DERIVATIVE_ROWS, TERM_ROWS
@@ -36,7 +37,7 @@ class Side(End):
             self.row = (slope, 0.0, curvature, 0.0) if ghost_gap.any() else None
         self.has_condition = self.row is not None or isinstance(edge, Dirichlet | Neumann)
 
-    def line(self, planes: Array, inner: bool = False) -> Array:
+    def line(self, planes: NDArray[Any], inner: bool = False) -> NDArray[Any]:
         """A view of this edge, or of the line next to it, in one plane or several."""
         node = self.inner if inner else self.node
         return planes[..., node] if self.axis else planes[..., node, :]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import pdesolve
 from pdesolve import Axis, ConvergenceError, Grid, InputError, LinearEquation, Resolution
-from pdesolve.problems.savers.surrender_guarantee import _fund
+from pdesolve.problems.savers.surrender.surrender_guarantee import _fund
 
 SHORT = {"horizon": 4, "monitoring": 1}
 

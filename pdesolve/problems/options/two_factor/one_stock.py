@@ -177,7 +177,9 @@ class TwoFactorOption(PutOrCall):
         notes = [] if edges else ["There is no exercise boundary today."]
         deviation = max(start, strike) * float(frame.option.volatility(0.0)) * math.sqrt(self.maturity)
         scatter = _DOUBT_OF_THREE_GRIDS * deviation
-        scatters = dict.fromkeys(("price", "european_price"), scatter * (resolution.level == 2 and not resolution.pinned))
+        scatters = dict.fromkeys(
+            ("price", "european_price"), scatter * (resolution.level == 2 and not resolution.pinned)
+        )
         fields = partial(_fields, frame, factor, solved)
         return Answer(results, errors, fields, bounds=bounds, notes=notes, irregular=True, scatter=scatters)
 

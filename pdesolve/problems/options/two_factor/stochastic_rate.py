@@ -76,7 +76,7 @@ class StochasticRateOption(TwoFactorOption):
             theta = bond * (aging - 0.5 * run_off * forward**2 * curvature)
             found.append([bond * value, kept * slope, kept**2 / bond * curvature, theta])
         size = _ROUNDING * (spot * kept + strike * bond) / np.array([1, spot, spot**2, self.maturity])
-        estimates = map(Estimate, map(float, found[0]), np.abs(np.subtract(*found)) + size)
+        estimates = map(Estimate, map(float, found[0]), np.abs(np.subtract(found[0], found[1])) + size)
         return Answer(dict(zip(("price", "delta", "gamma", "theta"), estimates, strict=True)))
 
     def _dates_worth_using(self, plain: PutOrCall, dividends: list[Dividend]) -> list[float] | None:

@@ -74,5 +74,5 @@ def european(option: Any) -> Answer:
         )
         found.append([max(stepped[0].real, 0.0), *(np.imag(stepped) / _STEP / option.spots)])
     rounding = _ROUNDING * discount * (forwards.sum() + strike) / np.array([1.0, *option.spots])
-    price, first, second = map(Estimate, map(float, found[0]), np.abs(np.subtract(*found)) + 10 * rounding)
+    price, first, second = map(Estimate, map(float, found[0]), np.abs(np.subtract(found[0], found[1])) + 10 * rounding)
     return Answer({"price": price, "delta_1": first, "delta_2": second, "european_price": price})

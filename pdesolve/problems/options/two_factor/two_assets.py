@@ -14,6 +14,7 @@ from pdesolve.problems.options.two_factor.one_stock import SETTINGS
 from pdesolve.problems.options.two_factor.two_asset_grid import Plane
 from pdesolve.units import MONEY, RATE, VOLATILITY
 
+_SETTINGS: dict[str, Any] = SETTINGS | {"nodes": 21, "path_nodes": 17, "min_levels": 4}
 _UNDERLYINGS: dict[str, Any] = {
     "max": np.maximum,
     "min": np.minimum,
@@ -60,7 +61,7 @@ class TwoAssetOption(OptionProblem):
         traded = _UNDERLYINGS[self.underlying](first, second)
         return traded - strike if self.kind == "call" else strike - traded
 
-    @grid_method("pde", **SETTINGS | {"nodes": 21, "path_nodes": 17, "min_levels": 4})
+    @grid_method("pde", **_SETTINGS)
     def _pde(self, resolution: Resolution) -> Answer:
         """Finite differences by alternating directions, in two states whose noises are independent."""
         if not self.maturity:

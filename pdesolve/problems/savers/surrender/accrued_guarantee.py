@@ -10,8 +10,9 @@ import numpy as np
 from pdesolve import Answer, ConvergenceError, Estimate, Field, Grid, GridSolution, Resolution, region_fields
 from pdesolve.problems.options.accruing_put import AccruingPut, StrikeScale
 from pdesolve.problems.savers.guarantee import fund_answer
-from pdesolve.problems.savers.guarantee_paths import Put, hermite, locate
+from pdesolve.problems.savers.guarantee_paths import GuaranteedSaver, Put, hermite, locate
 from pdesolve.problems.savers.saver import Saver
+from pdesolve.problems.savers.surrender.strategy_worth import wealth_equivalent
 from pdesolve.typing import Array
 from pdesolve.units import MONEY, YEARS
 
@@ -23,10 +24,8 @@ _SCATTER = 0.3
 _PILOT = Grid(nodes=101, steps=12, path_nodes=31, scheme="bdf2")
 # Further steps, in periods from today: the first periods decide where in the tail the boundary lies.
 _EARLY_STEPS = np.concatenate([np.arange(1, 8) / 8, 1 + np.arange(1, 6) / 6, 2 + np.arange(1, 4) / 4])
-_NO_MARGIN = (
-    "guaranteed_rate equals rate, which leaves no margin to pay for the put: this strategy then holds no fund and "
-    "consumes nothing."
-)
+_NO_MARGIN = "guaranteed_rate equals rate, which leaves no margin to pay for a put, so she can hold no stock."
+_WORTH_STEPS = 60
 
 
 @dataclass(frozen=True)
@@ -105,19 +104,10 @@ class AccruedGuarantee:
             )
         put = self.put
         solved = put.solve(resolution)
-        fund, exposure = 0.0, 0.0
-        if self.has_margin:
-            edges = put.boundaries_today(solved)
-            if not edges:
-                raise ConvergenceError(
-                    "No fund on the grid is small enough to leave money for its put. Lower guaranteed_rate, or "
-                    "monitor less often."
-                )
-            fund = min(edges[0], put.spot)
-            if self.dates is not None:
-                exposure = 1 + put.in_money(solved.continuation(put.size / fund), fund)[1]
-        scatter = 0.0
-        if self.dates is None and fund:
+        fund, exposure, scatter = self._fund_today(solved), 0.0, 0.0
+        if self.dates is not None and self.has_margin:
+            exposure = 1 + put.in_money(solved.continuation(put.size / fund), fund)[1]
+        elif self.has_margin:
             # Where in its cell the boundary falls leaves a scatter of second order, which extrapolation cannot see.
             cell = solved.cell(put.size / fund) * fund / put.size
             scatter = _SCATTER * cell * min(cell / self._layer, 1.0)
@@ -127,22 +117,46 @@ class AccruedGuarantee:
         answer.notes += [] if self.has_margin else [_NO_MARGIN]
         return answer
 
-    def _fields(self, solved: GridSolution) -> dict[str, Field]:
+    @cached_property
+    def wealth_equivalent(self) -> Estimate:
+        """Against the same saver with no guarantee. A rough boundary will do, since errors in its level cancel."""
+        if not self.has_margin:
+            return Estimate(1.0)
+        solved = self.put.solve(Resolution(_PILOT))
+        known = AccruedPut(self.put.scale, Answer({}, fields=self._put_fields(solved)))
+        follower = GuaranteedSaver(self.saver, self.guaranteed_rate, self.dates, known, _WORTH_STEPS, "pricing")
+        return wealth_equivalent(follower, self.wealth, self._fund_today(solved) / self._total)
+
+    def _fund_today(self, solved: GridSolution) -> float:
+        edges = self.put.boundaries_today(solved) if self.has_margin else [self._total]
+        if not edges:
+            raise ConvergenceError(
+                "No fund on the grid is small enough to leave money for its put. Lower guaranteed_rate, or "
+                "monitor less often."
+            )
+        return min(edges[0], self._total)
+
+    def _put_fields(self, solved: GridSolution) -> dict[str, Field]:
         put, times, horizon = self.put, solved.region_times, self.saver.horizon
         strikes = put.scale.strike(solved.path_nodes)
         ratios = np.nan_to_num(put.region(solved)[..., 1] / put.scale.size(strikes), posinf=0.0) * self.has_margin
         if not len(times) or times[-1] < horizon:
             times, ratios = np.append(times, horizon), np.vstack([ratios, ratios[-1:]])
         ratios[-1] = np.maximum(strikes, 0.0) / put.scale.size(strikes)
-        fields = {
+        values = solved.continuation_surface * self.has_margin
+        return {
             "time": Field(solved.times, ("time",), "time", YEARS),
             "moneyness": Field(solved.surface_nodes, ("moneyness",), "size of the strike over the fund"),
             "strike": Field(strikes, ("strike",), "guarantee plus human capital", MONEY),
-            "put_ratio": Field(solved.continuation_surface, ("time", "moneyness", "strike"), "put over the fund"),
+            "put_ratio": Field(values, ("time", "moneyness", "strike"), "put over the fund"),
             "boundary_time": Field(times, ("boundary_time",), "time", YEARS),
             "boundary_ratio": Field(ratios, ("boundary_time", "strike"), "boundary over the size of the strike"),
         }
-        # The boundary again, by the guarantee itself, over the range that it is likely to take.
+
+    def _fields(self, solved: GridSolution) -> dict[str, Field]:
+        """With the boundary again, by the guarantee itself, over the range that it is likely to take."""
+        put, fields = self.put, self._put_fields(solved)
+        times = fields["boundary_time"].values
         likely = np.append(put.scenarios.strikes - self.saver.human_capital(put.scenarios.times)[:, None], self.wealth)
         lowest, highest = max(likely.min(), 0.0), likely.max()
         margin = 0.05 * (highest - lowest) + 0.01 * put.spot

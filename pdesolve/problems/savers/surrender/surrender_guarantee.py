@@ -1,12 +1,15 @@
 """A pension saver who may leave at any time with her contributions and a guaranteed return on them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import ClassVar, Literal
 
 from pdesolve import (
     Answer,
     Chart,
+    Estimate,
+    Grid,
     InputError,
     Resolution,
     Strategy,
@@ -18,15 +21,18 @@ from pdesolve import (
 from pdesolve.finance.curves import Constant, Curve
 from pdesolve.finance.mortality import Mortality, annuity_certain
 from pdesolve.finance.present_value import ACCURACY
-from pdesolve.problems.savers.accrued_guarantee import AccruedGuarantee, AccruedPut
 from pdesolve.problems.savers.base import with_default
+from pdesolve.problems.savers.equation import SaverEquation
 from pdesolve.problems.savers.guarantee import OUTPUTS, GuaranteeProblem, Monitoring, monitoring
 from pdesolve.problems.savers.guarantee_paths import GuaranteedSaver
 from pdesolve.problems.savers.insured_fund import InsuredFund
+from pdesolve.problems.savers.surrender import accrued_hjb
+from pdesolve.problems.savers.surrender.accrued_guarantee import AccruedGuarantee, AccruedPut
 from pdesolve.units import RATE, YEARS
 
 # Past this hazard, per year, nobody saves for the horizon.
 _HIGHEST_HAZARD = 10.0
+_PUT_GRID = Grid(nodes=201, steps=48, path_nodes=61, scheme="bdf2")
 
 
 class SurrenderGuarantee(GuaranteeProblem):
@@ -36,6 +42,7 @@ class SurrenderGuarantee(GuaranteeProblem):
     outputs: ClassVar[Mapping[str, str]] = {
         **OUTPUTS,
         "sum_insured": "sum paid on death today",
+        "wealth_equivalent": "share of total wealth at which a saver with no guarantee is as well off",
         "bequest_weight_root": "bequest_weight to the power 1/risk_aversion",
         "terminal_weight_root": "terminal_weight to the power 1/risk_aversion",
     }
@@ -91,20 +98,46 @@ class SurrenderGuarantee(GuaranteeProblem):
     def _option(self, resolution: Resolution) -> Answer:
         """A fund run as if there were no guarantee, and a put on it whose strike follows the contributions."""
         fund = _fund(self)
-        answer, saver = fund.solve(resolution), fund.saver
-        further = {
-            "sum_insured": float(saver.insurance_rate(0.0)) * answer.results["fund_value"],
-            "bequest_weight_root": saver.bequest_root,
-            "terminal_weight_root": saver.terminal_root,
-        }
-        answer.results = {name: answer.results[name] for name in OUTPUTS} | further
-        answer.errors |= {name: 10 * ACCURACY * value for name, value in further.items()}
-        answer.errors["sum_insured"] += float(saver.insurance_rate(0.0)) * answer.errors["fund_value"]
-        return answer
+        answer = fund.solve(resolution)
+        if isinstance(fund, AccruedGuarantee):
+            answer = replace(
+                answer, results=answer.estimates | {"wealth_equivalent": fund.wealth_equivalent}, errors={}
+            )
+        return self._completed(answer)
+
+    @grid_method("hjb", **accrued_hjb.SETTINGS)
+    def _hjb(self, resolution: Resolution) -> Answer:
+        """The true optimum, from the saver's own HJB equation in her surplus and her guarantee."""
+        if self.monitoring != "continuous" or self.guarantee != "return":
+            raise InputError(
+                'Method hjb needs monitoring = "continuous" and guarantee = "return". Set those, or use method option.'
+            )
+        return self._completed(
+            accrued_hjb.solve_on_grid(_fund(self).saver, self.wealth, self.guaranteed_rate, resolution)
+        )
+
+    def _completed(self, answer: Answer) -> Answer:
+        saver, found, integrated = _fund(self).saver, answer.estimates, Estimate(1.0, 10 * ACCURACY)
+        if saver.max_share == 0:
+            free = replace(saver, min_share=None, max_share=None)
+            found["wealth_equivalent"] *= SaverEquation(saver).free_growth(0.0) / SaverEquation(free).free_growth(0.0)
+        found["sum_insured"] = integrated * float(saver.insurance_rate(0.0)) * found["fund_value"]
+        found["bequest_weight_root"] = integrated * saver.bequest_root
+        found["terminal_weight_root"] = integrated * saver.terminal_root
+        results, bounds = (
+            {name: found[name] for name in self.outputs},
+            answer.bounds | {"wealth_equivalent": (0.0, 1.0)},
+        )
+        return replace(answer, results=results, errors={}, bounds=bounds)
 
     def strategy(self, answer: Answer, *, steps: int = 240, measure: str = "real") -> Strategy:
-        """Hold the fund and the put, and raise the fund to the boundary whenever it is below it on a date."""
+        """Hold the fund and the put, and raise the fund to the boundary whenever it is below it on a date.
+
+        Method hjb has no put, and its own policy is followed.
+        """
         fund = _fund(self)
+        if "surplus" in answer.data:
+            return accrued_hjb.strategy(fund.saver, self.wealth, self.guaranteed_rate, answer, steps, measure)
         if isinstance(fund, InsuredFund):
             return fund.strategy(answer, steps, measure)
         put = AccruedPut(fund.put.scale, answer)
@@ -116,6 +149,8 @@ class SurrenderGuarantee(GuaranteeProblem):
         fund = _fund(self)
         if isinstance(fund, InsuredFund):
             return fund.boundary_chart(answer)
+        if "surplus" in answer.data:  # Method hjb has no put, so for this plot it is priced here.
+            answer = fund.solve(Resolution(_PUT_GRID))
         return boundary_surface_charts(answer, self.wealth, "Exercise boundary b(t, k)")
 
     def _weights(self) -> dict[str, float]:
@@ -144,4 +179,6 @@ def _fund(problem: SurrenderGuarantee) -> AccruedGuarantee | InsuredFund:
     saver = problem.saver(hazard=hazard, **problem._weights())
     if problem.guarantee == "zero":
         return InsuredFund(saver, problem.wealth, Constant(0.0), problem.monitoring_dates())
+    if problem.guaranteed_rate == problem.rate:
+        saver = replace(saver, min_share=0.0, max_share=0.0)
     return AccruedGuarantee(saver, problem.wealth, problem.guaranteed_rate, problem.monitoring_dates())

@@ -1,0 +1,187 @@
+"""surrender-guarantee from the saver's own HJB equation, in two states.
+
+They are the surplus Z of wealth over the guarantee k, which must not fall below 0, and K, or k plus human capital.
+Stock moves only Z, and spending only K. Both are in units of today's total wealth, and the unknown is the certainty
+equivalent of `SaverEquation`.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pdesolve import (
+    Answer,
+    Axis,
+    Control,
+    ControlEquation,
+    Dirichlet,
+    Field,
+    GridSolution,
+    InputError,
+    Linear,
+    Resolution,
+    StateConstraint,
+    Strategy,
+    follow_policy,
+    read_surface,
+)
+from pdesolve.finance.measures import is_risk_neutral
+from pdesolve.limits import MAX_CONTROL_WORK
+from pdesolve.problems.savers.charts import POLICIES
+from pdesolve.problems.savers.equation import SaverEquation
+from pdesolve.problems.savers.guarantee import fund_answer
+from pdesolve.problems.savers.guarantee_paths import GUARANTEE_QUANTITIES
+from pdesolve.problems.savers.paths import accumulation
+from pdesolve.problems.savers.saver import Saver
+from pdesolve.typing import Array, State
+from pdesolve.units import MONEY, YEARS
+
+SETTINGS: dict[str, Any] = {
+    "vetted": True,
+    "tol": 1e-4,
+    "nodes": 16,
+    "path_nodes": 8,
+    "steps": 6,
+    "min_levels": 4,
+    "max_work": MAX_CONTROL_WORK,
+}
+# The value has a term in Z^(3/2), so cells shrink in proportion down to this share of total wealth.
+_GRADING = 1e-4
+
+
+def solve_on_grid(saver: Saver, wealth: float, guaranteed_rate: float, resolution: Resolution) -> Answer:
+    total, model = wealth + float(saver.human_capital(0.0)), SaverEquation(saver)
+    equation = resolution.once("equation", partial(_equation, model, total, saver.rate - guaranteed_rate))
+    solution = equation.solve(model.with_enough_steps(resolution, per_e_fold=2.0))
+    found = solution.answer().estimates
+    # The free fund with the same marginal utility, which spends what she does.
+    fund = total * model.equivalent_fund(0.0, found["value"], found["slope_2"])
+    answer = fund_answer(saver, total, fund, 0.0, partial(_fields, solution, total))
+    worth = {"wealth_equivalent": found["value"] / model.free_growth(0.0)}
+    return replace(answer, results=answer.estimates | worth, errors={}, irregular=True)
+
+
+def strategy(saver: Saver, wealth: float, guaranteed_rate: float, answer: Answer, steps: int, measure: str) -> Strategy:
+    """Follow the computed policy."""
+    premium = 0.0 if is_risk_neutral(measure) else saver.drift - saver.rate
+
+    def chosen(name: str, t: float, surplus: Array, strike: Array) -> Any:
+        return read_surface(answer, f"policy_{name}", t, surplus, strike) if f"policy_{name}" in answer.data else 0.0
+
+    def drift(t: float, state: State) -> dict[str, Any]:
+        surplus, strike, hazard = state["surplus"], state["strike"], saver.hazard(t)
+        spending = chosen("consumption", t, surplus, strike) + hazard * chosen("sum_insured", t, surplus, strike)
+        earned = _earned((saver.rate - guaranteed_rate) * (strike - saver.human_capital(t)), surplus)
+        return {
+            "surplus": (saver.rate + hazard) * surplus + earned + premium * chosen("stock_amount", t, surplus, strike),
+            "strike": (saver.rate + hazard) * strike - earned - spending,
+            "spent": np.exp(-accumulation(saver, t)) * spending,
+        }
+
+    def observe(t: float, state: State) -> dict[str, Any]:
+        surplus, strike, guarantee = state["surplus"], state["strike"], state["strike"] - saver.human_capital(t)
+        seen = {name: chosen(name, t, surplus, strike) for name in POLICIES if f"policy_{name}" in answer.data}
+        seen |= {"wealth": guarantee + surplus, "guarantee": guarantee, "surplus": surplus, "income": saver.income(t)}
+        seen["stock_share"] = seen["stock_amount"] / (surplus + strike)
+        budget = state["spent"] + np.exp(-accumulation(saver, t)) * (surplus + strike)
+        return seen | ({"budget": budget} if is_risk_neutral(measure) else {})
+
+    panels = [("wealth", "guarantee"), ("surplus",), ("stock_share",), ("consumption", "income")]
+    return follow_policy(
+        times=Strategy.dates(saver.horizon, steps, saver.breaks),
+        start={"surplus": 0.0, "strike": wealth + float(saver.human_capital(0.0)), "spent": 0.0},
+        drift=drift,
+        volatility=lambda t, *state: (saver.volatility * chosen("stock_amount", t, *state), 0.0),
+        observe=observe,
+        quantities=GUARANTEE_QUANTITIES,
+        lowest=(0.0, -math.inf),
+        correlation=0.0,
+        path_panels=panels,
+        fan_panels=panels,
+        density_panels=[("wealth",)],
+    )
+
+
+def _earned(margin_on_guarantee: Array, surplus: Array) -> Array:
+    """A negative guarantee would eat into the surplus. With none left, the guarantee itself gives way."""
+    return np.where(surplus > 0, margin_on_guarantee, np.maximum(margin_on_guarantee, 0.0))
+
+
+def _equation(model: SaverEquation, total: float, margin: float) -> ControlEquation:
+    saver = model.saver
+    parts = model.parts(lambda t, z: 0.0, (-math.inf, math.inf))
+
+    def of_surplus(function: Callable[..., Any]) -> Callable[..., Any]:
+        return lambda t, z, k, *controls: function(t, z, *controls)
+
+    def drift(t: float, z: Array, k: Array, level: Array, tilt: Array, stock: Array, *spending: Array) -> Any:
+        """The margin between the two rates, earned on the guarantee, is all that builds a surplus from nothing."""
+        growth, earned = saver.rate + float(saver.hazard(t)), margin * (k - float(saver.human_capital(t)) / total)
+        earned = _earned(earned, z)
+        invested = parts["drift"](t, z, level, tilt, stock, *[0.0] * len(spending))
+        return growth * z + earned + invested, growth * k - earned + parts["drift"](t, z, 0.0, 0.0, 0.0, *spending)
+
+    def most_stock(t: float, z: Array, k: Array) -> Array:
+        """Twice the unconstrained holding, so it binds only with no surplus."""
+        return np.where(z > 0, 2 * saver.share * (z + k), 0.0)
+
+    def along(control: Control, is_spending: bool) -> Control:
+        def best(
+            t: float, z: Array, k: Array, value: Array, v_z: Array, v_k: Array, v_zz: Array, *others: Array
+        ) -> Any:
+            return control.best(t, z, value, v_k if is_spending else v_z, v_zz)  # type: ignore[misc]
+
+        return replace(control, best=best)
+
+    controls = {name: along(control, name in model.roots) for name, control in parts["controls"].items()}
+    least, most = (0.0, most_stock) if saver.share >= 0 else (most_stock, 0.0)
+    controls["stock_amount"] = replace(controls["stock_amount"], lower=least, upper=most)
+    spread = abs(saver.share * saver.volatility) * math.sqrt(saver.horizon)
+    times = np.linspace(0, saver.horizon, 41)
+    sure = np.exp(accumulation(saver, times) - saver.payout_integral(times))  # Total wealth with no stock.
+    if margin and (sure * total < saver.human_capital(times) - 1e-9 * total).any():
+        raise InputError(
+            "This saver would borrow against her income, which makes the guarantee negative, and method hjb is not "
+            "reliable there. Use method option, or raise wealth."
+        )
+    top, scale = 1.5 * sure.max(), min(max(margin * saver.horizon, 1e-3), 0.3)
+    return ControlEquation(
+        horizon=saver.horizon,
+        axis=(
+            Axis(0.0, top * math.exp(min(3 * spread, 7.0)), focus=[(0.0, scale), (0.0, _GRADING * scale, 0.3)]),
+            Axis(0.0, top, focus=[(1.0, 0.5)]),
+        ),
+        terminal=lambda z, k: z + k,
+        controls=controls,
+        drift=drift,
+        volatility=(of_surplus(parts["volatility"]), 0.0),
+        discount=of_surplus(parts["discount"]),
+        source=of_surplus(parts["source"]),
+        # Once K is spent, the guarantee is below any wealth that she could reach, and she is free.
+        edges=(
+            (StateConstraint(), Linear()),
+            (Dirichlet(lambda t, z, k: model.free_growth(t) * z), Linear()),
+        ),
+        breaks=saver.breaks.tolist(),
+        start=(0.0, 1.0),
+    )
+
+
+def _fields(solution: GridSolution, total: float) -> dict[str, Field]:
+    along, lanes = ("time", "surplus", "strike"), solution.path_nodes
+    assert lanes is not None
+    fields = {
+        "time": Field(solution.times, ("time",), "time", YEARS),
+        "surplus": Field(total * solution.surface_nodes, ("surplus",), "wealth above the guarantee", MONEY),
+        "strike": Field(total * lanes, ("strike",), "guarantee plus human capital", MONEY),
+        "value": Field(total * solution.surface, along, "certainty equivalent", MONEY),
+        "shown": Field(total * np.array([[0, 0, 0.3], [0.5, 1, 1.25]]), ("axis", "place"), "range shown in plots"),
+    }
+    for name in POLICIES:
+        if name in solution.equation.controls:
+            fields[f"policy_{name}"] = Field(total * solution.policy(name), along, *POLICIES[name])
+    return fields
