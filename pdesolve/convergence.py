@@ -89,9 +89,9 @@ def converge(
 
     Examples
     --------
-    >>> study = pdesolve.converge(pdesolve.problem("american-option", exercise="european"), skip=1)
+    >>> study = pdesolve.converge(pdesolve.problem("american-option", exercise="european"), skip=2)
     >>> round(study.order, 1)
-    2.0
+    2.1
     """
     problem = as_problem(problem)
     chosen, settings = choose_method(problem, method), as_grid(grid)

@@ -12,7 +12,7 @@ import pdesolve
 
 PUBLIC = {name: getattr(pdesolve, name) for name in pdesolve.__all__}
 FUNCTIONS = [name for name, thing in PUBLIC.items() if inspect.isfunction(thing)]
-EQUATIONS = [thing.__name__ for thing in pdesolve.Equation.__subclasses__()]
+EQUATIONS = [name for name, thing in PUBLIC.items() if pdesolve.Equation in getattr(thing, "__mro__", ())[1:]]
 EXAMPLES = {
     name: doctest.DocTestParser().get_doctest(thing.__doc__, {}, name, None, None)
     for name, thing in {"pdesolve": pdesolve, **PUBLIC}.items()

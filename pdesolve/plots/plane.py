@@ -33,7 +33,7 @@ def region_charts(answer: Answer) -> list[Chart]:
     ]
     limits = (max(min(points), 0.0) if low >= 0 else min(points), max(points))
 
-    charts = []
+    charts: list[Chart] = []
     for time in times[sorted({int(np.argmin(np.abs(times - share * horizon))) for share in _SHARES_OF_HORIZON})]:
         marks: list[Mark] = []
         for colour, (label, party) in enumerate(parties.items()):
@@ -80,10 +80,10 @@ def section_charts(answer: Answer, name: str) -> list[Chart]:
             Line(own.values[shown], values[shown, k], f"{other.label} = {other.values[k]:.3g}")
             for k in _chosen(other.values, answer["shown"][1 - axis])
         ]
-        size = np.abs([line.y for line in lines]).max()
+        heights = np.array([line.y for line in lines])
+        size, middle = np.abs(heights).max(), float(np.median(heights))
         # A surface that is flat to the solver's accuracy is not to be magnified until its errors show.
-        is_flat = size and np.ptp([line.y for line in lines]) < 0.01 * size
-        middle = float(np.median([line.y for line in lines]))
+        is_flat = size and np.ptp(heights) < 0.01 * size
         limits = (middle - 0.1 * size, middle + 0.1 * size) if is_flat else None
         charts.append(
             Chart(f"{label[0].upper()}{label[1:]} today", own.caption, field.caption or name, lines, y_limits=limits)

@@ -79,7 +79,7 @@ def exercise(stepper: Stepper, index: int, party: Party) -> None:
     values, regions = plain(sign * stepper.functions[0]), np.empty((1, *mesh.shape[1:], 4))
     if mesh.lanes is not None:
         held, stopped = values.copy(), reward(mesh.nodes)
-        kernels.path_contact.exercise(mesh.nodes, values, stopped, regions[0])
+        kernels.lines.exercise(mesh.nodes, values, stopped, regions[0])
         if isinstance(equation, TwoStateEquation) and not equation._follows_path:
             _correct_across(mesh.lanes, values, held, stopped)
         regions = regions[:, history.lane_numbers]
@@ -99,6 +99,6 @@ def exercise(stepper: Stepper, index: int, party: Party) -> None:
 def _correct_across(lanes: Array, values: Array, held: Array, reward: Array) -> None:
     """What sampling a kink loses is best put back across it, so each axis does so as far as it crosses the kink."""
     across = plain(held.T.copy())
-    kernels.path_contact.exercise(lanes, across, plain(reward.T), np.empty((len(held), 4)))
+    kernels.lines.exercise(lanes, across, plain(reward.T), np.empty((len(held), 4)))
     first, second = np.square(np.gradient(np.maximum(reward, -1e50) - held))
     values += (across.T - values) * (second / (first + second + 1e-300))

@@ -63,7 +63,7 @@ def march(equation: Equation, level: GridLevel, guess: GridSolution | None = Non
             unstopped = mesh.line_today(_run(kind, equation._unstoppable, setting, today_only).functions[0])
 
     warnings = list(stepper.warnings.values())
-    kinked = len(equation.kinks) or timetable.dates or equation.controls
+    kinked = len(equation.kinks) or timetable.dates or equation.controls or isinstance(equation, ControlEquation)
     if steps and kinked and SCHEMES[level.grid.scheme].rings(level.grid.damping):
         warnings.append(_UNDAMPED)
     return GridSolution(stepper, today, unstopped, stats, warnings, load)

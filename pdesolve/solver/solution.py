@@ -218,8 +218,8 @@ class GridSolution:
         others = [interpolate(self.nodes, row, state) for row in self._today[1 : self._unknowns]]
         readings, cell, x = np.array([self.read(state), *others]), self.cell(state), np.full(2, state)
         doubts = np.array([self.doubt(state, max(abs(value), abs(slope) * cell)) for value, slope, _ in readings])
-        if self.path_nodes is not None:
-            gap = float(np.diff(self._mesh.band_today(self.path_nodes)).min())
+        if (lanes := self._mesh.lanes) is not None:
+            gap = float(np.diff(self._mesh.band_today(lanes)).min())
             readings = np.array([readings[0], self.across(state)])
             doubts = np.array([doubts[0], doubts[0, 1] * np.array([cell / gap, 4 * cell / gap**2, 4 / gap])])
         doubts[:, 1] += self._residual * np.abs(readings[:, 1])

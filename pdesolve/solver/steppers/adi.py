@@ -129,7 +129,7 @@ class AdiStepper(CompiledStepper):
             adi.residual(*place, first, second, weights, opens and count == 0, theta)
             adi.sweep_across(*place, second, theta * weights[0], adi.CHANGE, planes.scratch)
             posed = theta * weights[0], self.lcp.value, self.grid.relaxation or 0.0
-            self._count(kernels.adi_lines.sweep_along(*place, first, *posed, planes.scratch), stage)
+            self._count(kernels.lines.sweep_along(*place, first, *posed, planes.scratch), stage)
         return None
 
     def fold(self, stage: int) -> None:
@@ -166,9 +166,7 @@ class AdiStepper(CompiledStepper):
         for name, _, _ in self.equation._parties if constrained else ():
             side, plane = (1.0, adi.LEAST) if name == "obstacle" else (-1.0, adi.MOST)
             regions, place = np.empty((1, len(history.lane_numbers), 4)), (self.planes.memory, self.planes.layout)
-            kernels.adi_lines.regions(
-                *place, self.nodes, history.lane_numbers, plane, side, self._worthless, regions[0]
-            )
+            kernels.lines.regions(*place, self.nodes, history.lane_numbers, plane, side, self._worthless, regions[0])
             history.keep_regions(self.time.times[index : index + 1], regions, name)
 
     def interrupt(self) -> None:

@@ -101,7 +101,7 @@ class AdiBellmanStepper(AdiStepper):
     def _choose(self, chooser: Chooser, challenge: bool) -> Policy:
         local, flat = self.local, self.local.reshape(len(self.local), -1)
         np.multiply(self.functions[0], self.equation.sign, out=local[0])
-        kernels.adi_lines.differentiate(*self.planes.stencils, local)
+        kernels.lines.differentiate(*self.planes.stencils, local)
         for side in self.conditions:
             side.move_to(chooser.t)
             side.differentiate(local)

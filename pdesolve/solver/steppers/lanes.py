@@ -94,7 +94,7 @@ class LaneStepper(CompiledStepper):
     def finish(self) -> dict[str, Any]:
         if self.setting.timetable.pastes_today:
             values, reward = self.equation.sign * self.functions[0], self._reward(-1)[self.layout.order]
-            self.active = kernels.path_contact.held_nodes(*(plain(self.mesh.line_today(a)) for a in (values, reward)))
+            self.active = kernels.lines.held_nodes(*(plain(self.mesh.line_today(a)) for a in (values, reward)))
         return {"lcp": self.grid.lcp, "lcp_fallbacks": self.fallbacks} if self.equation._stops_any_time else {}
 
     def _sweep(self, begin: int, first: int, stop: int, constrained: bool, arguments: Any) -> None:
@@ -114,7 +114,7 @@ class LaneStepper(CompiledStepper):
     def _settle(self, lanes: NDArray[np.intp], index: int, begin: int) -> None:
         reward, relaxation = plain(self._reward(index - 1 - begin)), self.grid.relaxation or 0.0
         attempts = (Lcp.DIRECT, Lcp.POLICY, Lcp.PSOR) if self.lcp is Lcp.AUTO else (self.lcp,)
-        settle = kernels.path_contact.settle
+        settle = kernels.lines.settle
         if not any(settle(lcp.value, relaxation, self.factors, self.plane, reward, lanes) for lcp in attempts):
             raise self.stalled(self.time.times[index])
         self.fallbacks += len(lanes)
@@ -126,5 +126,5 @@ class LaneStepper(CompiledStepper):
         lanes, order = self.history.lane_numbers, self.layout.order
         values, reward = plain(self.plane[order]), plain(self._reward(index - 1 - begin)[order])
         regions = np.empty((1, len(lanes), 4))
-        kernels.path_contact.pasting_regions(self.nodes, values, reward, lanes, regions[0])
+        kernels.lines.pasting_regions(self.nodes, values, reward, lanes, regions[0])
         self.history.keep_regions(self.time.times[index : index + 1], regions)

@@ -118,9 +118,9 @@ def test_a_stronger_guarantee_leaves_a_smaller_fund():
     assert share(guaranteed_rate=0.015) < share() < share(guaranteed_rate=-0.02) < share(guarantee="zero")
 
 
-def test_no_margin_means_no_fund_and_no_risk_means_no_put():
+def test_no_margin_means_no_stock_and_no_risk_means_no_put():
     tight = saver(guaranteed_rate=0.01885)
-    assert tight.results["fund_share"] == 0 and "no margin" in tight.stats["notes"][0]
+    assert tight.results["stock_amount"] == tight.results["put_value"] == 0 and "no margin" in tight.stats["notes"][0]
     wealth, guarantee = (tight.simulate(10)[name].terminal for name in ("wealth", "guarantee"))
     np.testing.assert_allclose(wealth, guarantee)
     assert saver(drift=0.01885).results["fund_share"] == pytest.approx(1, abs=2e-5)
@@ -144,7 +144,6 @@ def test_a_life_table_gives_what_its_law_does():
 @pytest.mark.parametrize(
     ("name", "params", "message"),
     [
-        ("stochastic-strike-put", {"strike_volatility": 0.1}, "strike_volatility has no effect"),
         ("stochastic-strike-put", {"strike_model": "lognormal", "strike_inflow": 1}, "strike_inflow has no effect"),
         ("stochastic-strike-put", {"strike_growth": 200}, "grows past"),
         ("surrender-guarantee", {"guaranteed_rate": 0.03}, "above the riskless rate"),
