@@ -36,8 +36,8 @@ def defaults():
     print(f"{'problem':24}{'method':12}{'ms':>10}{'puts':>10}")
     for name in registry.built_in_names():
         for method in registry.problem_class(name).methods():
-            # The hjb method of capital-guarantee has no monitoring dates.
-            params = {"monitoring": "continuous"} if (name, method) == ("capital-guarantee", "hjb") else {}
+            # The hjb method of a guarantee has no monitoring dates.
+            params = {"monitoring": "continuous"} if name.endswith("guarantee") and method == "hjb" else {}
             problem = pdesolve.problem(name, **params)
             seconds = best_seconds(partial(pdesolve.solve, problem, method=method), 3)
             print(f"{name:24}{method:12}{1e3 * seconds:10,.1f}{seconds / unit:10,.1f}", flush=True)

@@ -10,6 +10,8 @@ from pdesolve.solver.resolution import Resolution
 _NEEDY = 0.25
 # A refinement that gains less has left out the direction that matters.
 _LEAST_GAIN = 1.5
+# A direction this far below the largest is not that one.
+_IDLE = 1e-4
 
 
 @dataclass
@@ -22,11 +24,13 @@ class Directions:
 
     def finer(self, finest: Resolution, excess: float) -> Resolution:
         """The next finest grid, when this one leaves `excess` times the tolerance."""
-        if self._latest is not None and not all(self._latest[0]) and _LEAST_GAIN * excess > self._latest[1]:
-            halved = [not was for was in self._latest[0]]
-        else:
-            errors = self._errors(replace(finest, level=finest.level - 1))
-            halved = [error >= _NEEDY * max(errors) for error in errors]
+        errors = self._errors(replace(finest, level=finest.level - 1))
+        halved = [error >= _NEEDY * max(errors) for error in errors]
+        if self._latest is not None and _LEAST_GAIN * excess > self._latest[1]:
+            left_out = [
+                not was and error >= _IDLE * max(errors) for was, error in zip(self._latest[0], errors, strict=True)
+            ]
+            halved = left_out if any(left_out) else halved
         self._latest = halved, excess
         leads = [lead + more for lead, more in zip(finest.leads, halved, strict=False)]
         shared = min(leads)

@@ -70,3 +70,9 @@ def test_another_package_registers_a_model_through_an_entry_point(tmp_path, monk
     assert "firm-investment" in capsys.readouterr().out
     assert main(["solve", "firm-investment", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["results"]["investment"] == pytest.approx(1 / 3)
+
+
+def test_predictable_returns_reach_kim_and_ombergs_solution():
+    results = pdesolve.solve(pdesolve.problem(str(MODELS / "predictable_returns.py"))).results
+    assert results["share"] == pytest.approx(0.46760, abs=2e-5)
+    assert (-3 * results["value"]) ** (-1 / 3) == pytest.approx(1.44265, abs=5e-5)

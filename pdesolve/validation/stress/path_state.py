@@ -1,6 +1,7 @@
 """The two-state solver: puts whose strike moves, and the surrender guarantee."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -70,6 +71,17 @@ def _draw_linked(generator: np.random.Generator) -> dict[str, Any]:
     return params | (dated if generator.random() < 0.4 else {})
 
 
+def _draw_noisy(generator: np.random.Generator) -> dict[str, Any]:
+    """An accruing strike with noise, and an inflow too slight to matter that keeps both states on the grid."""
+    params = _draw_lognormal(generator) | _draw_market(generator, 30, 0.05)
+    return params | {"strike_model": "accruing", "strike_link": 0, "strike_inflow": 1e-9}
+
+
+def _draw_linked_and_noisy(generator: np.random.Generator) -> dict[str, Any]:
+    noise = {"strike_volatility": log_uniform(generator, 0.02, 0.4), "correlation": generator.uniform(-0.9, 0.9)}
+    return _draw_linked(generator) | noise
+
+
 def _draw_saver(generator: np.random.Generator) -> dict[str, Any]:
     horizon, rate, volatility = log_uniform(generator, 1, 60), generator.uniform(0, 0.06), generator.uniform(0.1, 0.3)
     # At most about twenty dates, which keeps a draw cheap.
@@ -89,6 +101,14 @@ def _draw_saver(generator: np.random.Generator) -> dict[str, Any]:
     }
 
 
+def _draw_continuous_saver(generator: np.random.Generator) -> dict[str, Any]:
+    return _draw_saver(generator) | {"monitoring": "continuous"}
+
+
+def _on_other_nodes(drawn: Any, method: str = "pde") -> Solution:
+    return solve(drawn, method=method, tol=2e-5, grid={"stretching": 0.8})
+
+
 def _on_other_grids(drawn: Any) -> Solution:
     """There is no second method, so this is another scheme on other nodes, refined further."""
     # The saver's grids are dear, and dearest under continuous monitoring, whose result is the boundary itself.
@@ -96,10 +116,16 @@ def _on_other_grids(drawn: Any) -> Solution:
     return solve(drawn, tol=tol, grid=_OTHER_GRID)
 
 
-_PUT, _TOLERANCES = "stochastic-strike-put", (1e-3, 1e-5)
+_PUT, _SAVER = "stochastic-strike-put", "surrender-guarantee"
+_TOLERANCES, _LOOSER = (1e-3, 1e-5), (1e-3, 1e-4)
 STUDIES = [
     Study(_PUT, "pde", _TOLERANCES, _draw_lognormal, _by_integral, "(lognormal)"),
     Study(_PUT, "pde", _TOLERANCES, _draw_inflow, _with_strike_curve, "(inflow)"),
     Study(_PUT, "pde", _TOLERANCES, _draw_linked, _on_other_grids, "(linked, against finer grids)"),
-    Study("surrender-guarantee", "option", (1e-3, 1e-4), _draw_saver, _on_other_grids, "(against finer grids)"),
+    Study(_PUT, "pde", _LOOSER, _draw_noisy, _by_integral, "(noisy)"),
+    Study(_PUT, "pde", _LOOSER, _draw_linked_and_noisy, _on_other_nodes, "(linked and noisy, against finer grids)"),
+    Study(_SAVER, "option", _LOOSER, _draw_saver, _on_other_grids, "(against finer grids)"),
+    Study(
+        _SAVER, "hjb", _LOOSER, _draw_continuous_saver, partial(_on_other_nodes, method="hjb"), "(against finer grids)"
+    ),
 ]

@@ -17,7 +17,7 @@ _REPLICATES, _PRIMES = 8, np.array([2, 3, 5, 7, 11, 13, 17, 19])
 _POINTS, _FEWEST_POINTS, _MOST_DRAWS = 256, 32, 2**21
 # Student's t with 7 degrees of freedom passes this once in a thousand times.
 _STANDARD_ERRORS = 5.4
-# Measured against finer boundaries and steps: the bias, as a share of the loss and of the budget's own miss.
+# Allowed for the rough boundary and the long steps, as shares of the loss and of the budget's own miss.
 _BIAS_OF_LOSS, _BIAS_OF_BUDGET = 0.005, 0.1
 
 

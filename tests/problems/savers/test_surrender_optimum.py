@@ -1,0 +1,54 @@
+"""The true optimum under a surrender guarantee, and what the paper's strategy gives away."""
+
+import numpy as np
+import pytest
+
+from pdesolve import InputError, problem, solve
+
+
+def saver(**params):
+    return problem("surrender-guarantee", **{"monitoring": "continuous", "horizon": 5} | params)
+
+
+@pytest.mark.parametrize("params", [{}, {"risk_aversion": 1}, {"guaranteed_rate": 0.018}], ids=str)
+def test_the_optimum_lies_between_the_papers_strategy_and_no_guarantee(params):
+    paper, best = (solve(saver(**params), method=name, tol=1e-3).estimates for name in ("option", "hjb"))
+    gain = best["wealth_equivalent"] - paper["wealth_equivalent"]
+    assert gain.value > -gain.error
+    assert best["wealth_equivalent"].value + best["wealth_equivalent"].error < 1
+    assert best["consumption"].value > paper["consumption"].value
+
+
+def test_the_methods_meet_where_the_guarantee_hardly_binds():
+    paper, best = (solve(saver(guaranteed_rate=-0.03), method=name).estimates for name in ("option", "hjb"))
+    gain = best["wealth_equivalent"] - paper["wealth_equivalent"]
+    assert abs(gain.value) < gain.error < 0.25 * (1 - best["wealth_equivalent"].value)
+
+
+@pytest.mark.parametrize("method", ["option", "hjb"])
+def test_with_no_margin_she_is_mertons_saver_without_stock(method):
+    terms = {"mortality": None, "terminal_weight": 3.0}
+    tight = solve(saver(guaranteed_rate=0.01885, **terms), method=method)
+    shared = ("wealth", "horizon", "rate", "drift", "risk_aversion", "discount", "income", "terminal_weight")
+    riskless = problem("merton", **{name: tight.params[name] for name in shared} | {"drift": 0.01885})
+    assert tight.results["consumption"] == pytest.approx(solve(riskless, method="exact").results["consumption"])
+    assert tight.results["stock_amount"] == 0 < tight.results["wealth_equivalent"] < 1
+
+
+def test_the_optimal_policy_keeps_the_guarantee_and_the_budget():
+    solution = solve(saver(), method="hjb")
+    paths = solution.simulate(2000, seed=3, measure="pricing")
+    assert np.all(paths["wealth"].terminal >= paths["guarantee"].terminal)
+    assert paths["budget"].terminal.mean() == pytest.approx(200_000 + solution.results["human_capital"], rel=3e-3)
+
+
+@pytest.mark.parametrize(
+    ("params", "message"),
+    [
+        ({"monitoring": 4}, "needs monitoring"),
+        ({"wealth": 0, "discount": 0.3, "terminal_weight": 1e-6}, "would borrow"),
+    ],
+)
+def test_what_hjb_cannot_solve_is_refused(params, message):
+    with pytest.raises(InputError, match=message):
+        solve(saver(**params), method="hjb")
