@@ -36,8 +36,9 @@ def defaults():
     print(f"{'problem':24}{'method':12}{'ms':>10}{'puts':>10}")
     for name in registry.built_in_names():
         for method in registry.problem_class(name).methods():
-            # The hjb method of a guarantee has no monitoring dates.
+            # The hjb method of a guarantee has no monitoring dates, and an option's closed form no early exercise.
             params = {"monitoring": "continuous"} if name.endswith("guarantee") and method == "hjb" else {}
+            params |= {"exercise": "european"} if name.endswith("option") and method == "exact" else {}
             problem = pdesolve.problem(name, **params)
             seconds = best_seconds(partial(pdesolve.solve, problem, method=method), 3)
             print(f"{name:24}{method:12}{1e3 * seconds:10,.1f}{seconds / unit:10,.1f}", flush=True)
