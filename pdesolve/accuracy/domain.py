@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import compress
 
 from pdesolve.core.answer import Answer
 from pdesolve.core.errors import ConvergenceError, IllPosedError, InputError
@@ -41,19 +42,23 @@ class Domain:
         Try each edge by itself, and two widenings ahead, which at least doubles its distance.
     axes
         Those that diffuse, and so have edges of their own.
+    far
+        Whether each end of the first axis can be moved.
     """
 
     solve: Callable[[Resolution], Answer]
     excess: Callable[[Mapping[str, float], Mapping[str, float]], tuple[str, float]]
     thorough: bool
     axes: int
+    far: tuple[bool, ...]
 
     def first(self, base: Resolution) -> tuple[Resolution, Errors, str]:
         """`widened` on the coarsest grid, and for one state well past the axis, so that all of that can be read."""
         found = self.widened(base, self.axes - 1)  # With two axes the coarsest has only a few cells on each.
         if self.thorough and not base.grid.sets_domain and "path_nodes" not in self.solve(base).stats:
             with suppress(ConvergenceError, InputError):
-                clear = self.widened(replace(found[0], reach=(*(max(own, 2) for own in found[0].reach[:2]), 0, 0)), 0)
+                reach = [max(own, 2 * is_far) for own, is_far in zip(found[0].reach, self.far, strict=False)]
+                clear = self.widened(replace(found[0], reach=(*reach, 0, 0)), 0)
                 return found if clear[2] else clear
         return found
 
@@ -83,7 +88,8 @@ class Domain:
 
     @property
     def _sides(self) -> list[tuple[int, ...]]:
-        return list(_EDGES)[: 2 * self.axes] if self.thorough else [_ALL]
+        movable = compress(_EDGES, [*self.far, *[self.axes > 1] * 2])
+        return list(movable) if self.thorough else [_ALL]
 
     def _grow(self, resolution: Resolution, sides: tuple[int, ...]) -> tuple[Resolution, Errors, str]:
         errors, runaways, edge = self.truncation(resolution, sides), 0, _EDGES[sides]

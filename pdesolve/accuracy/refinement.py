@@ -142,7 +142,8 @@ class Refinement:
             )
 
     def _domain(self, base: Resolution, tol: float) -> Domain:
-        return Domain(self._answer, partial(self._worst, tol=tol), not self.vetted, self._remembered(base).axes)
+        run = self._remembered(base)
+        return Domain(self._answer, partial(self._worst, tol=tol), not self.vetted, run.axes, run.far)
 
     def _remembered(self, resolution: Resolution) -> Run:
         if resolution in self._failures:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
@@ -11,18 +11,11 @@ from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 from pdesolve.core.arrays import Coefficient
 from pdesolve.core.errors import InputError
 from pdesolve.equations.controls import Control
+from pdesolve.equations.moves import Impulse, Jump, KnockOut, PoissonJumps
 from pdesolve.grids.axis import Axis
 from pdesolve.grids.edges import Dirichlet, Edge, Linear, Neumann
 
 Solved = TypeVar("Solved", covariant=True)
-
-
-class Jump(NamedTuple):
-    """At `time` the state moves from x to `to(x)`, a function that bends at `kinks`."""
-
-    time: float
-    to: Callable[..., Any]
-    kinks: Sequence[float] = ()
 
 
 class Shift(NamedTuple):
@@ -31,6 +24,7 @@ class Shift(NamedTuple):
     drift: Coefficient = 0.0
     volatility: Coefficient = 0.0
     discount: Coefficient = 0.0
+    source: Coefficient = 0.0
 
 
 class Party(NamedTuple):
@@ -81,7 +75,11 @@ class Equation:
     breaks
         Times at which a coefficient, a limit or the obstacle bends or jumps.
     jumps
-        Sudden moves of the state. Stopping at such a time is allowed just before and just after.
+        Sudden moves of the state on dates. Stopping at such a time is allowed just before and just after.
+    knock_outs
+        Barriers that are watched on dates. One that is watched at all times is a Dirichlet edge.
+    poisson, impulse
+        Jumps at random times, and jumps by decision.
     start
         Today's state, at which the results are read.
     """
@@ -109,6 +107,9 @@ class Equation:
     kinks: Sequence[float] = ()
     breaks: Sequence[float] = ()
     jumps: Sequence[Jump] = ()
+    knock_outs: Sequence[KnockOut] = ()
+    poisson: PoissonJumps | None = None
+    impulse: Impulse | None = None
     sensitivities: Mapping[str, Shift] = field(default_factory=dict)
     start: Any = None
 
@@ -124,6 +125,7 @@ class Equation:
                 "set obstacle=math.inf if only the other party may stop."
             )
         self._check_controls()
+        self._check_moves()
         self._check_times()
 
     def solve(self, resolution: Solver[Solved]) -> Solved:
@@ -143,6 +145,23 @@ class Equation:
     @property
     def _stops_any_time(self) -> bool:
         return self._may_stop and self.exercise_times is None
+
+    @property
+    def _kinks(self) -> Sequence[float]:
+        levels = {level for barrier in self.knock_outs for level in (barrier.lower, barrier.upper)}
+        return [*self.kinks, *sorted(filter(math.isfinite, levels - {*self.kinks}))] if levels else self.kinks
+
+    @property
+    def _diffuses_twice(self) -> bool:
+        return False
+
+    @property
+    def _intervenes_any_time(self) -> bool:
+        return self.impulse is not None and self.impulse.times is None
+
+    @property
+    def _impulse_times(self) -> Sequence[float]:
+        return () if self.impulse is None or self.impulse.times is None else self.impulse.times
 
     @property
     def _may_stop(self) -> bool:
@@ -168,22 +187,37 @@ class Equation:
     def _check_controls(self) -> None:
         if not isinstance(self.controls, Mapping) or not all(isinstance(c, Control) for c in self.controls.values()):
             raise InputError('controls must map names to Controls, such as {"share": Control(0, 1)}.')
-        if taken := [name for name in self.controls if name in self._results]:
+        results = (*self._results, "impulse") if self.impulse else self._results
+        if taken := [name for name in self.controls if name in results]:
             raise InputError(f"controls: {taken[0]!r} is the name of another result. Rename the control.")
+
+    def _check_moves(self) -> None:
+        for name, kind in (("poisson", PoissonJumps), ("impulse", Impulse)):
+            if not isinstance(given := getattr(self, name), kind | None):
+                raise InputError(f"{name} must be one pdesolve.{kind.__name__}; got {given!r}.")
+        if self.poisson is not None and self.sensitivities:
+            raise InputError("sensitivities need an equation with no poisson jumps. Remove them.")
+        if not all(barrier.lower < barrier.upper for barrier in self.knock_outs):
+            raise InputError("knock_outs: each needs lower < upper, or nothing would survive it.")
 
     def _check_times(self) -> None:
         dates = () if self.exercise_times is None else self.exercise_times
         if not self._may_stop and self.exercise_times is not None:
             raise InputError("exercise_times needs an obstacle: give the reward for stopping.")
-        if self.horizon == math.inf and (len(self.breaks) or len(self.jumps) or len(dates) or self.exercise_from):
+        moves: list[Jump | KnockOut] = [*self.jumps, *self.knock_outs]
+        dated = (self.breaks, moves, dates, self._impulse_times)
+        if self.horizon == math.inf and (any(map(len, dated)) or self.exercise_from):
             raise InputError(
-                "With no horizon nothing depends on time. Remove breaks, jumps, exercise_times and exercise_from, "
-                "or set a horizon."
+                "With no horizon nothing depends on time. Remove breaks, jumps, knock_outs, exercise_times, "
+                "exercise_from and any impulse's times, or set a horizon."
             )
-        if not all(0 <= time <= self.horizon for time in dates):
-            raise InputError(f"exercise_times must lie between 0 and the horizon, {self.horizon:g}.")
-        if not all(0 < jump.time <= self.horizon for jump in self.jumps):
-            raise InputError(f"Each jump's time must be above 0 and at most the horizon, {self.horizon:g}.")
+        for name, times in (("exercise_times", dates), ("impulse: times", self._impulse_times)):
+            if not all(0 <= time <= self.horizon for time in times):
+                raise InputError(f"{name} must lie between 0 and the horizon, {self.horizon:g}.")
+        if not all(0 < move.time <= self.horizon for move in moves):
+            raise InputError(
+                f"Each jump's time, and each knock-out's, must be above 0 and at most the horizon, {self.horizon:g}."
+            )
 
     def _need_horizon(self) -> None:
         if self.horizon == math.inf:

@@ -24,7 +24,7 @@ class ControlEquation(OneOrTwoStates):
     Attributes
     ----------
     controls
-        Each `Control` by name, in the order in which the coefficients take them.
+        Each `Control` by name, in the order in which the coefficients take them. An `impulse` needs no other control.
 
     Examples
     --------

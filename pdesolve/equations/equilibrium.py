@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 from pdesolve.core.arrays import Coefficient
 from pdesolve.core.errors import InputError
 from pdesolve.equations.base import Equation, Shift, absent
+from pdesolve.equations.moves import Impulse, KnockOut, PoissonJumps
 from pdesolve.grids.edges import Dirichlet, Linear, Neumann, StateConstraint
 
 
@@ -75,6 +76,9 @@ class EquilibriumEquation(Equation):
     exercise_from: float = absent(0.0)
     minimise: bool = absent(False)
     without_stopping: bool = absent(False)
+    knock_outs: Sequence[KnockOut] = absent(())
+    poisson: PoissonJumps | None = absent(None)
+    impulse: Impulse | None = absent(None)
     sensitivities: Mapping[str, Shift] = absent({})
 
     def __post_init__(self) -> None:

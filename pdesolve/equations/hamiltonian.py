@@ -173,7 +173,7 @@ class Chooser:
         rule, (lower, upper), chosen = self.controls[k].best, self.limits[k], np.empty(slope.shape)
         assert rule is not None
         derivatives = {"V_x": slope, "V_xx": local[2]}
-        if len(self.states) == 2:
+        if len(self.functions) > len(TERMS):
             derivatives = {"V_x": slope, "V_y": local[6], "V_xx": local[2], "V_xy": local[8], "V_yy": local[7]}
         try:
             chosen[:] = rule(self.t, *self.states, local[0], *derivatives.values())

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from pdesolve.equations.base import absent
 from pdesolve.equations.controls import Control
+from pdesolve.equations.moves import Impulse
 from pdesolve.equations.two_states import OneOrTwoStates
 
 
@@ -43,3 +44,4 @@ class LinearEquation(OneOrTwoStates):
     """
 
     controls: Mapping[str, Control] = absent({})
+    impulse: Impulse | None = absent(None)

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 from pdesolve.equations.base import Equation, Shift, absent
 from pdesolve.equations.controls import Control
+from pdesolve.equations.moves import Impulse
 from pdesolve.equations.two_states import TwoStateEquation
 
 
@@ -54,6 +55,7 @@ class PathEquation(TwoStateEquation):
     _second_names: ClassVar[tuple[str, str]] = ("k", "path_state")
 
     controls: Mapping[str, Control] = absent({})
+    impulse: Impulse | None = absent(None)
     sensitivities: Mapping[str, Shift] = absent({})
 
     def __post_init__(self) -> None:

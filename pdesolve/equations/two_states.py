@@ -14,6 +14,9 @@ import numpy as np
 from pdesolve.core.arrays import Array, Coefficient, evaluate
 from pdesolve.core.errors import InputError
 from pdesolve.equations.base import Equation
+from pdesolve.equations.controls import Control
+from pdesolve.equations.moves import Impulse, KnockOut, PoissonJumps
+from pdesolve.equations.regimes import Regimes
 from pdesolve.grids.axis import Axis
 from pdesolve.grids.edges import Edge, Linear
 
@@ -53,7 +56,12 @@ class TwoStateEquation(Equation):
         """Whether the second state can simply be followed along its characteristic."""
         is_plain = all(isinstance(edge, self._plain_edges) for edge in self.edges) and self.horizon < math.inf
         is_free = not self.controls and self.upper_obstacle is None and self.path_edges == (Linear(), Linear())
-        return self.path_volatility == 0 and is_plain and is_free
+        is_local = self.poisson is None and not self._intervenes_any_time
+        return self.path_volatility == 0 and is_plain and is_free and is_local
+
+    @property
+    def _diffuses_twice(self) -> bool:
+        return not self._follows_path
 
     @cached_property
     def _drift_over_noise(self) -> float:
@@ -79,8 +87,29 @@ class TwoStateEquation(Equation):
 
 
 @dataclass(frozen=True, kw_only=True)
+class RegimeEquation(TwoStateEquation):
+    """Its second state is the regime's index. The solver holds a float, and the model is given an integer."""
+
+    _terms: ClassVar[tuple[str, ...]] = Equation._terms
+    _results: ClassVar[tuple[str, ...]] = Equation._results
+    _second_names: ClassVar[tuple[str, str]] = ("i", "regime")
+
+    regimes: Regimes
+
+    @property
+    def _follows_path(self) -> bool:
+        return False
+
+    @property
+    def _diffuses_twice(self) -> bool:
+        return False
+
+
+@dataclass(frozen=True, kw_only=True)
 class OneOrTwoStates(Equation):
     """With a pair of axes every function takes both states, and these fields have an entry for each.
+
+    The second axis may instead be `Regimes`.
 
     Attributes
     ----------
@@ -95,7 +124,7 @@ class OneOrTwoStates(Equation):
         They move the first state, and take that alone.
     """
 
-    axis: Axis | tuple[Axis, Axis]  # type: ignore[assignment]
+    axis: Axis | tuple[Axis, Axis | Regimes]  # type: ignore[assignment]
     drift: Coefficient | tuple[Coefficient, Coefficient] = 0.0  # type: ignore[assignment]
     volatility: Coefficient | tuple[Coefficient, Coefficient] = 0.0  # type: ignore[assignment]
     edges: tuple[Any, Any] = (Linear(), Linear())
@@ -112,8 +141,11 @@ class OneOrTwoStates(Equation):
     def _normal_form(self) -> Equation:
         if isinstance(self.axis, Axis):
             return self
-        if not _is_pair(self.axis) or not all(isinstance(axis, Axis) for axis in self.axis):
-            raise InputError(f"axis must be an Axis, or a pair of them for two states; got {self.axis!r}.")
+        if not (_is_pair(self.axis) and isinstance(self.axis[0], Axis) and isinstance(self.axis[1], Axis | Regimes)):
+            raise InputError(f"axis must be an Axis, or a pair: an Axis, then an Axis or Regimes; got {self.axis!r}.")
+        stated = {own.name: getattr(self, own.name) for own in fields(self)}
+        if isinstance(self.axis[1], Regimes):
+            return _with_regimes(stated, self.axis[0], self.axis[1])
         usual = next(own.default for own in fields(self) if own.name == "edges")
         edges = (usual, usual) if self.edges == usual else self.edges
         kinks = self.kinks if len(self.kinks) else ((), ())
@@ -125,11 +157,47 @@ class OneOrTwoStates(Equation):
             raise InputError("kinks must have a list for each axis, such as ([100], []).")
         pairs = {"axis": self.axis, "edges": [tuple(pair) for pair in edges], "kinks": kinks}
         pairs |= {name: _components(name, getattr(self, name)) for name in ("drift", "volatility")}
-        stated = {own.name: getattr(self, own.name) for own in fields(self)}
         for name, (first, second) in pairs.items():
             stated |= {name: first, f"path_{name}": second}
         equation = TwoStateEquation(**stated)
         return replace(equation, path_volatility=0.0) if _has_no_second_noise(equation) else equation
+
+
+def _with_regimes(stated: dict[str, Any], axis: Axis, regimes: Regimes) -> RegimeEquation:
+    count, start = len(regimes._rates), stated["start"]
+    if not hasattr(start, "__len__") or len(start) != 2 or start[1] not in range(count):
+        raise InputError(f"start must be a pair (x, regime) with a regime from 0 to {count - 1}; got {start}.")
+    if stated["correlation"] != 0:
+        raise InputError("correlation needs two states that diffuse. Leave it out with Regimes.")
+    for name in ("edges", "kinks"):  # As with any pair of axes, these may have an entry for each.
+        if _is_pair(stated[name]) and isinstance(stated[name][0], tuple | list):
+            stated[name] = tuple(stated[name][0])
+    for name in ("drift", "volatility"):
+        if _is_pair(stated[name]):
+            raise InputError(f"{name} is the first state's alone with Regimes. Give one number or function.")
+    second: dict[str, Any] = {"path_axis": Axis(0, count - 1, label=regimes.label), "path_drift": 0.0}
+    indexed = with_arguments(stated, lambda x, i: (x, np.asarray(i).astype(int)))
+    second |= {"axis": axis, "regimes": regimes}
+    return RegimeEquation(**indexed | second)
+
+
+def with_arguments(stated: dict[str, Any], change: Callable[[Any, Any], tuple[Any, Any]]) -> dict[str, Any]:
+    """An equation's fields, with every function of both states given `change` of them instead."""
+
+    def changed(name: str, given: Any) -> Any:
+        at = int(name not in ("terminal", "shape"))
+        if isinstance(given, dict):
+            return {key: changed(name, item) for key, item in given.items()}
+        if isinstance(given, KnockOut):
+            return given._replace(value=changed(name, given.value))
+        if isinstance(given, Edge | Control | PoissonJumps | Impulse):
+            names = [own.name for own in fields(given) if own.name != "size" or isinstance(given, Impulse)]
+            return replace(given, **{own: changed(own, getattr(given, own)) for own in names})
+        if name in ("edges", "path_edges", "knock_outs"):
+            return tuple(changed("", item) for item in given)
+        return (lambda *own: given(*own[:at], *change(*own[at : at + 2]), *own[at + 2 :])) if callable(given) else given
+
+    return {name: changed(name, dict(given) if name == "controls" else given) for name, given in stated.items()}
 
 
 def _is_pair(given: Any) -> bool:

@@ -26,7 +26,8 @@ def cell_averages(function: Callable[[Array], Array], nodes: Array, kinks: Seque
         if 0 < abs(kink - nodes[cell]) < reach[cell]:
             splits[cell] = (kink - nodes[cell]) / reach[cell]
             points[:4, cell] = kink + reach[cell] * (_HALVES - splits[cell] * np.abs(_HALVES))
-    samples = function(points.ravel()).reshape(5, -1)
+    samples = function(points.ravel())
+    samples = samples.reshape(5, -1, *samples.shape[1:])
     left, right = samples[0] + samples[1], samples[2] + samples[3]
     means = 0.25 * (left + right)
     for cell, split in splits.items():

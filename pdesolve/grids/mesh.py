@@ -1,9 +1,11 @@
 """The nodes of one or two axes, and a model's functions on them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pdesolve.core.arrays import Array, Coefficient, evaluate
 from pdesolve.core.errors import InputError
@@ -26,6 +28,17 @@ class Mesh:
     @property
     def shape(self) -> tuple[int, ...]:
         return (len(self.nodes),) if self.lanes is None else (len(self.nodes), len(self.lanes))
+
+    @cached_property
+    def states(self) -> tuple[Array, ...]:
+        """Each state at every node, with the lines end to end."""
+        if self.lanes is None:
+            return (self.nodes,)
+        return np.tile(self.nodes, len(self.lanes)), np.repeat(self.lanes, len(self.nodes))
+
+    def from_flat(self, values: NDArray[Any]) -> NDArray[Any]:
+        """A view, shaped like the mesh, of lines that lie end to end along the last axis."""
+        return values if self.lanes is None else values.reshape(*values.shape[:-1], *self.shape[::-1]).swapaxes(-1, -2)
 
     def evaluate(self, name: str, function: Coefficient, points: Array | None = None, **time: Any) -> Array:
         """`function`, of `t` if that is given and of the states, on every line at the nodes or at `points`."""

@@ -5,6 +5,7 @@ the rows value, slope, curvature, roughness (the curvature that upwinding acts o
 to the node below and the node above. At an end those are 0, unless it has a ghost node beyond it.
 A second state adds its drift, its volatility and the correlation to `terms`, and its slope, its curvature and the
 mixed derivative to `local`. Only `rank` and `newton_step` take those.
+With regimes the lines of nodes lie end to end, and `edges` has two rows for each.
 """
 
 import math
@@ -96,32 +97,34 @@ def differentiate(nodes: Array, values: Array, smooth: Array, edges: Array, loca
     constant.
     """
     last = len(nodes) - 1
-    for i in range(1, last):
-        below, above = nodes[i] - nodes[i - 1], nodes[i + 1] - nodes[i]
-        behind, ahead = (values[i] - values[i - 1]) / below, (values[i + 1] - values[i]) / above
-        inverse = 1.0 / (below + above)
-        local[0, i] = values[i]
-        local[1, i] = (behind * above + ahead * below) * inverse
-        local[2, i] = 2.0 * (ahead - behind) * inverse
-        local[3, i] = local[2, i] - smooth[i]
-    for side in range(2):
-        i, inner = (0, 1) if side == 0 else (last, last - 1)
-        difference = values[inner] - values[i]
-        local[0, i] = values[i]
-        local[1, i] = edges[side, 0] * difference + edges[side, 1]
-        local[2, i] = edges[side, 2] * difference + edges[side, 3]
-        local[3, i] = local[2, i] - smooth[i]
+    for line in range(len(edges) // 2):
+        first = line * len(nodes)
+        for node in range(1, last):
+            i, below, above = first + node, nodes[node] - nodes[node - 1], nodes[node + 1] - nodes[node]
+            behind, ahead = (values[i] - values[i - 1]) / below, (values[i + 1] - values[i]) / above
+            inverse = 1.0 / (below + above)
+            local[0, i] = values[i]
+            local[1, i] = (behind * above + ahead * below) * inverse
+            local[2, i] = 2.0 * (ahead - behind) * inverse
+            local[3, i] = local[2, i] - smooth[i]
+        for side in range(2):
+            i, inner = (first, first + 1) if side == 0 else (first + last, first + last - 1)
+            difference, edge = values[inner] - values[i], edges[2 * line + side]
+            local[0, i] = values[i]
+            local[1, i] = edge[0] * difference + edge[1]
+            local[2, i] = edge[2] * difference + edge[3]
+            local[3, i] = local[2, i] - smooth[i]
 
 
 @compiled
-def limit(local: Array, smooth: Array) -> None:
-    """The part of the curvature that neighbours agree on: nearly all where it is smooth, and none at a kink."""
-    curvature, last = local[2], len(smooth) - 1
+def limit(local: Array, smooth: Array, start: int, last: int) -> None:
+    """On one line, the part of the curvature that neighbours agree on: nearly all if smooth, and none at a kink."""
+    curvature = local[2]
     # An end with a ghost node is treated like the rest, so that a pure power stays one.
-    first, final = (0 if local[4, 0] else 1), (last if local[5, last] else last - 1)
+    first, final = (start if local[4, start] else start + 1), (last if local[5, last] else last - 1)
     for i in range(first, final + 1):
         before, here, after = curvature[max(i - 1, first)], curvature[i], curvature[min(i + 1, final)]
-        if i == 0 and after:
+        if i == start and after:
             before = here * (here / after)
         elif i == last and before:
             after = here * (here / before)
@@ -143,15 +146,16 @@ def linearise(terms: Array, local: Array, edges: Array, rate: float, known: Arra
 
     Returns whether every row is diagonally dominant, as it stands or with its columns scaled by the value.
     """
-    last = len(known) - 1
-    dominant = True
-    for i in range(last + 1):
+    size = 2 * len(known) // len(edges)
+    dominant, line, node = True, 0, -1
+    for i in range(len(known)):
+        line, node = (line + 1, 0) if node == size - 1 else (line, node + 1)
         drift, volatility, discount = terms[0, i], terms[1, i], terms[2, i]
         diffusion = max(0.5 * volatility * volatility, max(drift * local[5, i], -drift * local[4, i]))
-        if i == 0:
-            lower, upper = 0.0, drift * edges[0, 0] + diffusion * edges[0, 2]
-        elif i == last:
-            lower, upper = drift * edges[1, 0] + diffusion * edges[1, 2], 0.0
+        if node == 0:
+            lower, upper = 0.0, drift * edges[2 * line, 0] + diffusion * edges[2 * line, 2]
+        elif node == size - 1:
+            lower, upper = drift * edges[2 * line + 1, 0] + diffusion * edges[2 * line + 1, 2], 0.0
         else:
             lower, upper = weights(2.0 * local[4, i], 2.0 * local[5, i], drift, diffusion)
         gain = _hamiltonian(drift, volatility, discount, terms[3, i], local, i)[0]
@@ -178,11 +182,11 @@ def update(values: Array, change: Array, factor: float, typical: float) -> tuple
 
 @compiled
 def is_balanced(terms: Array, local: Array, rate: float, known: Array, held: NDArray[np.bool_], floor: float) -> bool:
-    """Whether the equation holds at each free inner node, to a small share of its terms or to their rounding.
+    """Whether the equation holds at each node that is not `held`, to a small share of its terms or to their rounding.
 
     A vast volatility at a node leaves the value straight there, and so all but unmoved by a better control.
     """
-    for i in range(1, len(known) - 1):
+    for i in range(len(known)):
         gain, size = _hamiltonian(terms[0, i], terms[1, i], terms[2, i], terms[3, i], local, i)
         rounding = 1e-14 * (abs(local[0, i]) + floor) * terms[1, i] ** 2 / (local[4, i] * local[5, i])
         allowed = 0.01 * (size + rate * (abs(local[0, i]) + floor)) + min(rounding, 0.1 * size) + floor

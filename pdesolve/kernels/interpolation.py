@@ -1,9 +1,12 @@
 """Local polynomial interpolation on uneven nodes."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from pdesolve.core.arrays import Array
-from pdesolve.kernels.compiler import compiled
+from pdesolve.kernels.compiler import compiled, inlined
 
 
 @compiled
@@ -41,3 +44,93 @@ def derivatives(nodes: Array, values: Array, points: Array, width: int) -> Array
             value = value * distance + table[j]
         out[0, k], out[1, k], out[2, k] = value, slope, curvature
     return out
+
+
+@inlined
+def _stencil(axis: Any, point: float, cell: int, width: int, weights: Array) -> tuple[int, int, int]:
+    """Fill in Lagrange's weights. Return the point's cell, the first node and the number of nodes.
+
+    An axis is its nodes and, for each cell, the first and the last node that may be read. Past its ends a function
+    goes on as a line. `cell` is a guess.
+    """
+    nodes, lowest, highest = axis
+    last = len(nodes) - 1
+    if not (cell < last and nodes[cell] <= point < nodes[cell + 1]):
+        cell, above = 0, last
+        while above - cell > 1:
+            middle = (cell + above) // 2
+            cell, above = (middle, above) if nodes[middle] <= point else (cell, middle)
+    if last == 0 or point == nodes[cell] or point == nodes[cell + 1]:
+        weights[0] = 1.0
+        return cell, cell + (last > 0 and point != nodes[cell]), 1
+    count = min(width, highest[cell] + 1 - lowest[cell]) if nodes[0] < point < nodes[last] else 2
+    first = max(lowest[cell], min(cell + 1 - count // 2, highest[cell] + 1 - count))
+    for k in range(count):
+        product = scale = 1.0
+        for other in range(count):
+            if other != k:
+                product *= point - nodes[first + other]
+                scale *= nodes[first + k] - nodes[first + other]
+        weights[k] = product / scale
+    return cell, first, count
+
+
+@compiled
+def stencils(axis: Any, points: Array, width: int) -> tuple[NDArray[np.intp], Array]:
+    """The nodes from which to read each of `points`, and their weights: a column for each point."""
+    numbers, weights = np.empty((width, len(points)), np.intp), np.zeros((width, len(points)))
+    own, cell = np.empty(width), 0
+    for i in range(len(points)):
+        cell, first, count = _stencil(axis, points[i], cell, width, own)
+        for k in range(width):
+            numbers[k, i] = first + min(k, count - 1)
+            weights[k, i] = own[k] if k < count else 0.0
+    return numbers, weights
+
+
+@compiled
+def cubics(axis: Any, values: Array) -> Array:
+    """For each cell of each line: three of the nodes that it is read from, then the coefficients of Newton's form."""
+    nodes, lowest, highest = axis
+    table = np.zeros((len(values), 7))
+    for start in range(0, len(values), len(nodes)):
+        for cell in range(len(nodes) - 1):
+            count, row = min(4, highest[cell] + 1 - lowest[cell]), start + cell
+            first = max(lowest[cell], min(cell + 1 - count // 2, highest[cell] + 1 - count))
+            for k in range(count):
+                table[row, min(k, 2)], table[row, 3 + k] = nodes[first + min(k, 2)], values[start + first + k]
+            for gap in range(1, count):
+                for k in range(count - 1, gap - 1, -1):
+                    rise = table[row, 3 + k] - table[row, 2 + k]
+                    table[row, 3 + k] = rise / (nodes[first + k] - nodes[first + k - gap])
+    return table
+
+
+@compiled
+def read_lines(nodes: Array, across: Any, table: Array, x: Array, y: Array) -> Array:
+    """Lines that lie end to end, read from their `cubics` at each (x, y). Clearly off the axes it is NaN."""
+    found, shares, lanes, last = np.empty(len(x)), np.empty(4), across[0], len(nodes) - 1
+    low, high = nodes[0] - 1e-9 * (nodes[1] - nodes[0]), nodes[last] + 1e-9 * (nodes[last] - nodes[last - 1])
+    slack, level, cell, lane_cell, first, count = 1e-12 * (lanes[-1] - lanes[0]), np.nan, 0, 0, 0, 0
+    for i in range(len(x)):
+        point = x[i]
+        if not (low <= point <= high and lanes[0] - slack <= y[i] <= lanes[-1] + slack):
+            found[i] = np.nan
+            continue
+        if y[i] != level:
+            level = y[i]
+            lane_cell, first, count = _stencil(across, level, lane_cell, 4, shares)
+        # Neighbours tend to land in the same cell or the next.
+        cell += cell + 1 < last and point >= nodes[cell + 1]
+        if not nodes[cell] <= point < nodes[cell + 1]:
+            cell, above = 0, last
+            while above - cell > 1:
+                middle = (cell + above) // 2
+                cell, above = (middle, above) if nodes[middle] <= point else (cell, middle)
+        total = 0.0
+        for lane in range(count):
+            row = (first + lane) * len(nodes) + cell
+            inner = table[row, 4] + (point - table[row, 1]) * (table[row, 5] + (point - table[row, 2]) * table[row, 6])
+            total += shares[lane] * (table[row, 3] + (point - table[row, 0]) * inner)
+        found[i] = total
+    return found

@@ -16,7 +16,7 @@ from pdesolve.kernels.compiler import compiled, inlined
 def add_sources(
     nodes: Array, new: Array, old: Array, implicit: float, explicit: Array, shifts: Array, rhs: Array, work: Array
 ) -> None:
-    """Add each shifted operator, applied to the value. A shift has rows of drift, diffusion and discount."""
+    """Add each shifted operator, applied to the value. A shift has rows of drift, diffusion, discount and source."""
     last = len(nodes) - 1
     slope, curvature, level = work[0], work[1], work[2]
     for k in range(last - 1):
@@ -35,6 +35,7 @@ def add_sources(
         drift, diffusion, discount, out = shifts[k, 0], shifts[k, 1], shifts[k, 2], rhs[k + 1]
         for i in range(last + 1):
             out[i] += drift[i] * slope[i] + diffusion[i] * curvature[i] - discount[i] * level[i]
+            out[i] += (implicit + explicit[i]) * shifts[k, 3, i]
 
 
 @compiled

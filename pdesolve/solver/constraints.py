@@ -35,7 +35,8 @@ class Constraint(NamedTuple):
         drift, volatility = (policy.terms[row] for row in TERM_ROWS[self.axis])
         if (leaving := drift[self.nodes] * self.inward < 0).any():
             nodes = np.atleast_1d(self.nodes)[np.atleast_1d(leaving)]
-            if len(fast := nodes[np.abs(drift[nodes]) > 1e-12 * np.abs(drift).max()]):
+            fast = nodes[np.abs(drift[nodes]) > 1e-12 * np.abs(drift).max()]
+            if len(fast) and not self._hold_still(fast, policy, chooser):
                 self._turn_inward(fast, policy, local, chooser, chooser_at)
             drift[nodes] *= drift[nodes] * self.inward > 0
         if volatility[self.nodes].any():
@@ -45,6 +46,19 @@ class Constraint(NamedTuple):
                     chooser, node, f"the volatility cannot be brought below {abs(volatility[node]):.3g}"
                 )
             volatility[self.nodes] = 0.0
+
+    def _hold_still(self, nodes: Any, policy: Policy, chooser: Chooser) -> bool:
+        """A lone control that moves the drift in proportion needs no price: just one value of it stops the state."""
+        if len(policy.controls) != 1 or chooser.controls[0].choices is not None:
+            return False
+        (control,), row = policy.controls, TERM_ROWS[self.axis][0]
+        drift, step = policy.terms[row], 1e-3 * np.abs(control) + 1e-9
+        still = control - drift * step / (chooser.terms([control + step], 1)[row, 0] - drift)
+        terms = chooser.terms([np.clip(still, *chooser.limits[0])], 1)[:, 0, nodes]
+        if not (np.isfinite(terms).all() and (np.abs(terms[row]) <= 1e-9 * np.abs(drift[nodes])).all()):
+            return False
+        control[nodes], policy.terms[:, nodes] = still[nodes], terms
+        return True
 
     def _turn_inward(
         self, nodes: Any, policy: Policy, local: Array, chooser: Chooser, chooser_at: Callable[..., Chooser]

@@ -77,12 +77,12 @@ class Criterion:
 
 
 class TwoStateCriterion(Criterion):
-    """Its second row of `readings` has the slope and curvature in the second state, and the mixed derivative."""
+    """Any second row of `readings` has the slope and curvature in the second state, and the mixed derivative."""
 
     equation: TwoStateEquation
 
     def results(self, x: Array, readings: Array) -> dict[str, Array]:
-        return dict(zip((*Reading._fields, *self.equation._results[-3:]), readings.reshape(6, -1), strict=True))
+        return dict(zip((*Reading._fields, *self.equation._results[5:]), readings.reshape(-1, len(x)), strict=True))
 
     def chooser_today(self, x: Array) -> Chooser:
         return Chooser.of(self.equation, 0.0, x, np.full(len(x), float(self.equation.start[1])))

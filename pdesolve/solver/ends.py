@@ -6,6 +6,7 @@ import numpy as np
 
 from pdesolve.core.arrays import Array, Coefficient, evaluate
 from pdesolve.grids.edges import Asymptote, Dirichlet, Edge, Neumann, StateConstraint
+from pdesolve.grids.mesh import Mesh
 from pdesolve.kernels.codes import EdgeRow
 from pdesolve.solver.constraints import forbid_risk
 
@@ -53,15 +54,24 @@ class End:
 class ControlledEnd(End):
     """An end at which controls are chosen. `row` is its row of `edges` in kernels.bellman.differentiate."""
 
-    def __init__(self, side: int, edge: Edge, nodes: Array, terminal: Array, shape: Coefficient, row: Array) -> None:
+    def __init__(
+        self, side: int, edge: Edge, mesh: Mesh, line: int, terminal: Array, shape: Coefficient, row: Array
+    ) -> None:
+        """The lines of `terminal` lie end to end."""
+        nodes = mesh.nodes
         super().__init__(side, edge, nodes, terminal)
-        self.row, self.ghost_gap = row, 0.0
+        self.node, self.inner = (line * len(nodes) + own % len(nodes) for own in (self.node, self.inner))
+        self.side, self.row, self.ghost_gap = side, row, 0.0
+        self._lane = {} if mesh.lanes is None else {mesh.lane_name: mesh.lanes[line]}
         row[:] = 1 / self.inward, 0.0, 0.0, 0.0
         if isinstance(edge, Asymptote):
             near = nodes[:4] if side == 0 else nodes[:-5:-1]
             shape = shape if edge.shape is None else edge.shape
-            found = evaluate(f"the {self.name} edge's shape", shape, x=near) + np.zeros(4)
+            found = evaluate(f"the {self.name} edge's shape", shape, x=near, **self._lane) + np.zeros(4)
             row[0], row[2], self.ghost_gap = self.following(near, found)
+
+    def given(self, t: Any, **states: Any) -> Any:
+        return super().given(t, **self._lane)
 
     def move_to(self, t: float) -> None:
         if isinstance(self.edge, Neumann):

@@ -1,5 +1,6 @@
-"""Changes to the value on a date: the terminal value, a jump of the state, and exercise."""
+"""Changes to the value on a date: the terminal value, a jump of the state, an impulse, exercise and a knock-out."""
 
+from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any
 
@@ -8,60 +9,144 @@ import numpy as np
 from pdesolve import kernels
 from pdesolve.core.arrays import Array, Coefficient, evaluate
 from pdesolve.equations.base import Equation, Party
-from pdesolve.equations.two_states import TwoStateEquation
+from pdesolve.equations.two_states import RegimeEquation, TwoStateEquation
 from pdesolve.grids.averaging import cell_averages, plane_averages, sampled_averages
+from pdesolve.grids.edges import Dirichlet
+from pdesolve.grids.mesh import Mesh
+from pdesolve.solver.couplings.decisions import FIRST_IMPULSE
 from pdesolve.solver.reading import interpolate, plain
 from pdesolve.solver.steppers.base import Setting, Stepper
 from pdesolve.survey.features import Envelope
+
+_ROUNDING = 1e-12
 
 
 def terminal_values(equation: Equation, setting: Setting, may_stop: bool) -> tuple[Array, Array]:
     """The value at the horizon on the nodes, and averaged over their cells. With `may_stop`, stopping then is in it."""
     mesh, timetable = setting.mesh, setting.timetable
+    is_stopped = equation._may_stop and timetable.stops_at_horizon
 
     def terminal(points: Array, *lanes: Array) -> Array:
         """On every line or, if `lanes` are given, where they broadcast with the points."""
-
-        def call(name: str, function: Coefficient, x: Array, **time: Any) -> Array:
-            if lanes:
-                return evaluate(name, function, **time, x=x, **{mesh.lane_name: lanes[0]})
-            return mesh.evaluate(name, function, x, **time)
-
-        values = call("terminal", equation.terminal, timetable.moved(0, points))
+        call: Any = partial(_on_lanes, mesh, lanes[0]) if lanes else mesh.evaluate
+        column = (lambda x: x) if lanes else partial(_column, mesh)
+        values = _after_jumps(setting, 0, points, partial(call, "terminal", equation.terminal), call, column)
         for name, reward, sign in equation._parties if timetable.stops_at_horizon and may_stop else ():
             stopped = call(name, reward, points, t=timetable.time.times[0] - timetable.time.nudge)
             values = (np.maximum if sign > 0 else np.minimum)(values, stopped)
-        return values
+        return _knocked_out(setting, 0, points, values, call, column) if may_stop or not is_stopped else values
 
-    if isinstance(equation, TwoStateEquation) and mesh.lanes is not None:
-        is_smooth = equation.controls and not len(equation.kinks) and not len(equation.path_kinks)
-        if is_smooth or not (callable(equation.terminal) or may_stop):
+    if isinstance(equation, TwoStateEquation) and not isinstance(equation, RegimeEquation) and mesh.lanes is not None:
+        is_smooth = equation.controls and not len(equation._kinks) and not len(equation.path_kinks)
+        if is_smooth or not (callable(equation.terminal) or may_stop or timetable.moves):
             return (terminal(mesh.nodes),) * 2
         if not may_stop:
             return terminal(mesh.nodes), sampled_averages(terminal, mesh.nodes)
         return terminal(mesh.nodes), plane_averages(terminal, mesh.nodes, mesh.lanes)
-    if equation.controls and not len(equation.kinks):
+    if equation.controls and not len(equation._kinks):
         # Averaging would cost a power its exact shape, which the controls and an Asymptote rely on.
         return (terminal(mesh.nodes),) * 2
-    return cell_averages(terminal, mesh.nodes, equation.kinks)
+    return cell_averages(terminal, mesh.nodes, equation._kinks)
+
+
+def apply(stepper: Stepper, index: int) -> None:
+    """Go from just after all that happens at `index` to just before it."""
+    timetable, history = stepper.setting.timetable, stepper.history
+    if index in timetable.jumps:
+        jump(stepper, index)
+    if index in timetable.impulses:
+        intervene(stepper, index)
+    for party in stepper.equation._parties if index in timetable.dates else ():
+        exercise(stepper, index, party)
+    if index in timetable.knock_outs:
+        knock_out(stepper, index)
+    if index in timetable.moves and history.rows[index] >= 0:
+        history.before_jumps[history.rows[index]] = np.array(
+            [*map(history.sample, stepper.functions[: stepper.unknowns])]
+        )
 
 
 def jump(stepper: Stepper, index: int) -> None:
     """Go from just after the state's jumps at `index` to just before them."""
-    nodes, timetable = stepper.nodes, stepper.setting.timetable
-    kinks = [kink for found in timetable.jumps[index] for kink in found.kinks if nodes[0] < kink < nodes[-1]]
+    setting, mesh, nodes = stepper.setting, stepper.mesh, stepper.nodes
+    kinks = [kink for found in setting.timetable.jumps[index] for kink in found.kinks if nodes[0] < kink < nodes[-1]]
     cells = [np.argmin(np.abs(nodes - kink)) for kink in kinks]
+    for row, function in enumerate(stepper.functions):
+        # Only the value is paid anything. A variance and a tangent vanish past an edge that pays.
+        call = mesh.evaluate if row == 0 else None
+        before = partial(_after_jumps, setting, index, read=partial(_read, nodes, function), call=call)
+        _replace(function, nodes, partial(before, column=partial(_column, mesh)), kinks, cells)
 
-    def before(line: Array, points: Array) -> Array:
-        return interpolate(nodes, line, timetable.moved(index, points), 4).value
 
-    for function in stepper.functions:
-        for line in np.atleast_2d(function.T):
-            if not kinks:
-                line[:] = before(line, nodes)
-                continue
-            line[:], averages = cell_averages(partial(before, line), nodes, kinks)
-            line[cells] = averages[cells]
+def knock_out(stepper: Stepper, index: int) -> None:
+    """The node on a barrier takes its cell's mean, which keeps second order."""
+    mesh, nodes, barriers = stepper.mesh, stepper.nodes, stepper.setting.timetable.knock_outs[index]
+    levels = [level for barrier in barriers for level in (barrier.lower, barrier.upper) if nodes[0] < level < nodes[-1]]
+    for row, function in enumerate(stepper.functions):
+
+        def before(points: Array, after: Array = function, call: Any = None if row else mesh.evaluate) -> Array:
+            return _knocked_out(
+                stepper.setting, index, points, _read(nodes, after, points), call, partial(_column, mesh)
+            )
+
+        _replace(function, nodes, before, levels, nodes.searchsorted(levels).tolist())
+
+
+def intervene(stepper: Stepper, index: int) -> None:
+    """Take the best impulse at `index`, where that is better than none."""
+    equation, history, time = stepper.equation, stepper.history, stepper.time
+    values, t = equation.sign * stepper.functions[0].ravel("F"), float(time.times[index])
+    options = stepper.impulses.options(values, t)
+    worth = options[0].worth(values)
+    chosen = FIRST_IMPULSE * (worth > values + _ROUNDING * np.abs(values))
+    stepper.impulses.keep(history, int(history.rows[index]), t, values, options, chosen)
+    stepper.functions[0] = stepper.mesh.from_flat(equation.sign * np.maximum(values, worth))
+
+
+def _replace(
+    function: Array, nodes: Array, new: Callable[[Array], Array], kinks: list[float], cells: list[Any]
+) -> None:
+    if not kinks:
+        function[:] = new(nodes)
+        return
+    function[:], averages = cell_averages(new, nodes, kinks)
+    function[cells] = averages[cells]
+
+
+def _read(nodes: Array, function: Array, points: Array) -> Array:
+    if function.ndim == 1:
+        return interpolate(nodes, function, points, 4).value
+    return np.column_stack([interpolate(nodes, line, points, 4).value for line in function.T])
+
+
+def _column(mesh: Mesh, values: Any) -> Any:
+    return values if mesh.lanes is None else np.asarray(values)[..., None]
+
+
+def _on_lanes(mesh: Mesh, lanes: Array, name: str, function: Coefficient, x: Array, **time: Any) -> Array:
+    return evaluate(name, function, **time, x=x, **{mesh.lane_name: lanes})
+
+
+def _after_jumps(setting: Setting, index: int, points: Array, read: Any, call: Any, column: Any) -> Array:
+    """What `read` gives where the jumps land, with what they pay. With no `call` nothing is paid."""
+    timetable, nodes = setting.timetable, setting.mesh.nodes
+    if index not in timetable.jumps:
+        return read(points)
+    moved, t = timetable.moved(index, points), timetable.time.times[index]
+    values = read(moved)
+    for edge, outward, end in zip(setting.edges, (-1, 1), nodes[[0, -1]], strict=True):
+        if isinstance(edge, Dirichlet) and not edge.far and edge.value is not None:
+            past = outward * (moved - end) > 0
+            paid = call("an edge", edge.value, np.where(past, moved, end), t=t + timetable.time.nudge) if call else 0.0
+            values = np.where(column(past), paid, values)
+    return values + column(timetable.paid(index, points)) if call else values
+
+
+def _knocked_out(setting: Setting, index: int, points: Array, values: Array, call: Any, column: Any) -> Array:
+    for t, lower, upper, value in reversed(setting.timetable.knock_outs.get(index, ())):
+        paid = call("a knock-out's value", value, points, t=np.float64(t)) if call else 0.0
+        values = np.where(column((lower < points) & (points < upper)), values, paid)
+    return values
 
 
 def exercise(stepper: Stepper, index: int, party: Party) -> None:
@@ -74,13 +159,16 @@ def exercise(stepper: Stepper, index: int, party: Party) -> None:
         chances = [(time - nudge, points)] if just_before else []
         if not equation._stops_any_time:
             chances.append((time + nudge, timetable.moved(index, points)))
-        return reduce(np.maximum, [sign * mesh.evaluate(party.name, party.reward, x, t=t) for t, x in chances])
+        rewards = [mesh.evaluate(party.name, party.reward, x, t=t) for t, x in chances]
+        if not equation._stops_any_time:
+            rewards[-1] += _column(mesh, timetable.paid(index, points))
+        return reduce(np.maximum, [sign * own for own in rewards])
 
     values, regions = plain(sign * stepper.functions[0]), np.empty((1, *mesh.shape[1:], 4))
     if mesh.lanes is not None:
         held, stopped = values.copy(), reward(mesh.nodes)
         kernels.lines.exercise(mesh.nodes, values, stopped, regions[0])
-        if isinstance(equation, TwoStateEquation) and not equation._follows_path:
+        if equation._diffuses_twice:
             _correct_across(mesh.lanes, values, held, stopped)
         regions = regions[:, history.lane_numbers]
     else:

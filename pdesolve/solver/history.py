@@ -34,13 +34,17 @@ class History:
         By function, row and place on that mesh.
     before_jumps
         For each row on which the state jumps, the functions once that date's events are past.
+    impulses
+        For each row on which one is allowed: its size, 1 where it is taken, and the first state after it.
+    chosen
+        With no horizon, the last of couplings.decisions, for a finer grid to start from.
     """
 
     def __init__(self, mesh: Mesh, time: TimeGrid, dates: Collection[int], functions: int, sampling: Sampling) -> None:
         self.stages = _kept_stages(time, dates, sampling.times, sampling.dates)
         self.times, self.rows = time.times[self.stages], np.full(len(time.times), -1)
         self.rows[self.stages] = np.arange(len(self.stages))
-        self.mesh = mesh
+        self.mesh, self.lane_numbers = mesh, np.zeros(1, np.intp)
         if mesh.lanes is not None:
             self.node_numbers = _sample(len(mesh.nodes), sampling.cells)
             self.lane_numbers = np.union1d(_sample(len(mesh.lanes), sampling.lane_cells), [mesh.today])
@@ -51,6 +55,8 @@ class History:
         self.values = np.empty((functions, len(self.stages), *self.mesh.shape))
         self.controls: dict[int, list[Array]] = {}
         self.before_jumps: dict[int, Array] = {}
+        self.impulses: dict[int, Array] = {}
+        self.chosen: Array | None = None
         self._regions: dict[str, list[tuple[Array, Array]]] = {}
 
     def keep(self, row: int, values: Array, function: int = 0) -> None:
@@ -84,6 +90,6 @@ def _kept_stages(time: TimeGrid, dates: Collection[int], wanted: int, most_dates
 
 
 def _sample(size: int, cells: int) -> NDArray[np.intp]:
-    """Evenly spread indices, both ends among them, that leave from `cells` to twice as many cells."""
-    stride = max(1, (size - 1) // cells)
+    """Evenly spread indices, both ends among them, that leave from `cells` to twice as many cells; all for 0."""
+    stride = max(1, (size - 1) // (cells or size))
     return np.append(np.arange(0, size - 1 - stride // 2, stride), size - 1)

@@ -11,49 +11,62 @@ from pdesolve.core.errors import ConvergenceError, InputError
 from pdesolve.equations.base import Equation
 from pdesolve.equations.control import ControlEquation
 from pdesolve.equations.equilibrium import EquilibriumEquation
-from pdesolve.equations.two_states import TwoStateEquation
-from pdesolve.grids.edges import Asymptote, Edge, StateConstraint
+from pdesolve.equations.two_states import RegimeEquation, TwoStateEquation
+from pdesolve.grids.edges import Asymptote, Dirichlet, Edge, Linear, StateConstraint
 from pdesolve.grids.mesh import Mesh
 from pdesolve.grids.schemes import SCHEMES
 from pdesolve.grids.spec import GridLevel
+from pdesolve.limits import MAX_STEPS
 from pdesolve.solver import events
+from pdesolve.solver.couplings.jumps import JumpIntegral
 from pdesolve.solver.history import History, Sampling
 from pdesolve.solver.solution import GridSolution
 from pdesolve.solver.steppers.adi import AdiStepper
 from pdesolve.solver.steppers.adi_bellman import AdiBellmanStepper
-from pdesolve.solver.steppers.adi_stationary import StationaryAdiStepper
 from pdesolve.solver.steppers.base import Setting, Stepper
 from pdesolve.solver.steppers.bellman import BellmanStepper
+from pdesolve.solver.steppers.factorised import FactorisedStepper, StationaryAdiStepper
 from pdesolve.solver.steppers.lanes import LaneStepper
 from pdesolve.solver.steppers.linear import LinearStepper
 from pdesolve.solver.steppers.moments import MomentStepper
 from pdesolve.solver.steppers.stationary import StationaryStepper
 from pdesolve.solver.timetable import Timetable
+from pdesolve.survey.far_field import is_entrance
 
 _DEFAULT_PATH_NODES, _FEWEST_PATH_NODES = 16, 4
-_STEPS_LIKE_A_STEADY_STATE = 20
+_STEPS_LIKE_A_STEADY_STATE, _MOST_KEPT = 20, 1e8
 _UNDAMPED = (
     "Crank-Nicolson without damping is not monotone: after a kink it can ring, spoil derivatives and mislead the "
     "controls. Set damping = 2 in the grid, or use another scheme."
 )
 
 
-def march(equation: Equation, level: GridLevel, guess: GridSolution | None = None) -> GridSolution:
-    """Solve on one grid. With no horizon, a `guess` from another grid saves most of the work."""
-    edges = level.grid.edges(equation.edges)
+def march(equation: Equation, level: GridLevel, guess: GridSolution | None = None, whole: bool = False) -> GridSolution:
+    """Solve on one grid. With no horizon, a `guess` from another grid saves most of the work.
+
+    With `whole`, the solution is kept at every step and node.
+    """
+    stated = level.grid.edges(equation.edges)
+    edges = _edge_row(equation, 0, stated[0]), _edge_row(equation, 1, stated[1])
     kind = _stepper_for(equation, edges)
     if "scheme" not in level.grid.model_fields_set and (scheme := kind.scheme_for(equation)) != level.grid.scheme:
         level = replace(level, grid=level.grid.model_copy(update={"scheme": scheme}))
     is_split = issubclass(kind, AdiStepper)
     mesh = _mesh(equation, level, edges, is_split)
-    setting = Setting(level, mesh, edges, Timetable(equation, mesh, level.along(2), is_split))
+    jumps = None if equation.poisson is None else JumpIntegral(equation, mesh, stated, level.along(0).level)
+    setting = Setting(level, mesh, edges, Timetable(equation, mesh, level.along(2), is_split), jumps)
     timetable, steps = setting.timetable, setting.timetable.time.steps
     load = _load(equation, kind, math.prod(mesh.shape), steps, level.pinned or level.level + max(level.leads) <= 0)
+    if whole and (load := max(load, math.prod(mesh.shape) * steps / _MOST_KEPT)) > 1:
+        raise ConvergenceError("This grid is too large to keep at every step. Use fewer nodes, or a larger tol.")
 
     with np.errstate(all="ignore"):
-        stepper = _run(kind, equation, setting, kind.sampling, guess)
-        stats: dict[str, Any] = dict(zip(("nodes", "path_nodes"), mesh.shape, strict=False))
+        stepper = _run(kind, equation, setting, Sampling(MAX_STEPS, MAX_STEPS) if whole else kind.sampling, guess)
+        second = "regimes" if isinstance(equation, RegimeEquation) else "path_nodes"
+        stats: dict[str, Any] = dict(zip(("nodes", second), mesh.shape, strict=False))
         stats |= {"steps": steps, "scheme": level.grid.scheme} | stepper.finish()
+        if timetable.last in timetable.impulses:
+            events.intervene(stepper, timetable.last)
         today = mesh.band_today(stepper.functions).copy()
         for party in equation._parties if timetable.last in timetable.dates else ():
             events.exercise(stepper, timetable.last, party)
@@ -73,7 +86,7 @@ def _run(
     kind: type[Stepper], equation: Equation, setting: Setting, sampling: Sampling, guess: GridSolution | None = None
 ) -> Stepper:
     timetable, stops = setting.timetable, equation._may_stop
-    history = History(setting.mesh, timetable.time, {*timetable.dates, *timetable.jumps}, kind.unknowns, sampling)
+    history = History(setting.mesh, timetable.time, {*timetable.dates, *timetable.moves}, kind.unknowns, sampling)
     terminal, averaged = events.terminal_values(equation, setting, kind is not LaneStepper)
     history.keep(0, terminal)
     stepper = kind(equation, setting, history, terminal)
@@ -83,17 +96,16 @@ def _run(
     if stops and timetable.stops_at_horizon and kind is LaneStepper:
         # Across lanes its kinks cannot be declared, so they are located as on any date.
         events.exercise(stepper, 0, equation._parties[0])
+        if 0 in timetable.knock_outs:
+            events.knock_out(stepper, 0)
+    if 0 in timetable.impulses:
+        events.intervene(stepper, 0)
 
-    marks = sorted({0, timetable.closes, timetable.last, *timetable.dates, *timetable.jumps})
+    marks = sorted({0, timetable.closes, timetable.last, *timetable.dates, *timetable.moves})
     for first, stop in pairwise(marks) if timetable.last else [(0, 0)]:
         if first:
             stepper.interrupt()
-            if first in timetable.jumps:
-                events.jump(stepper, first)
-            for party in equation._parties if first in timetable.dates else ():
-                events.exercise(stepper, first, party)
-            if first in timetable.jumps and history.rows[first] >= 0 and setting.mesh.lanes is None:
-                history.before_jumps[history.rows[first]] = stepper.functions[: kind.unknowns].copy()
+            events.apply(stepper, first)
         stepper.advance(first, stop, stops and (first < timetable.closes or timetable.pastes_today))
     if not np.isfinite(stepper.functions).all():
         raise ConvergenceError(
@@ -103,15 +115,24 @@ def _run(
     return stepper
 
 
+def _edge_row(equation: Equation, side: int, edge: Edge) -> Edge:
+    """A value that is paid only for jumping past an edge, as at ruin by a claim, is not the value on that edge."""
+    return Linear(far=False) if isinstance(edge, Dirichlet) and not edge.far and is_entrance(equation, side) else edge
+
+
 def _stepper_for(equation: Equation, edges: tuple[Edge, Edge]) -> type[Stepper]:
     """The fastest stepper that can take all that the equation states."""
-    if isinstance(equation, TwoStateEquation):
+    if isinstance(equation, TwoStateEquation) and not isinstance(equation, RegimeEquation):
         if equation.horizon == math.inf:
             return StationaryAdiStepper
+        if equation._intervenes_any_time:
+            return FactorisedStepper
         return LaneStepper if equation._follows_path else AdiBellmanStepper if equation.controls else AdiStepper
     if isinstance(equation, EquilibriumEquation):
         return MomentStepper
-    general = isinstance(equation, ControlEquation) or any(isinstance(e, Asymptote | StateConstraint) for e in edges)
+    general = isinstance(equation, ControlEquation | RegimeEquation) or any(
+        isinstance(e, Asymptote | StateConstraint) for e in edges
+    )
     general |= equation.upper_obstacle is not None and equation._stops_any_time
     if not general and equation.horizon < math.inf:
         return LinearStepper
@@ -121,9 +142,11 @@ def _stepper_for(equation: Equation, edges: tuple[Edge, Edge]) -> type[Stepper]:
 
 
 def _mesh(equation: Equation, level: GridLevel, edges: tuple[Edge, Edge], diffuses: bool) -> Mesh:
-    nodes = equation.axis.nodes(level.along(0), equation.kinks, (edges[0].far, edges[1].far))
+    nodes = equation.axis.nodes(level.along(0), equation._kinks, (edges[0].far, edges[1].far))
     if not isinstance(equation, TwoStateEquation):
         return Mesh(nodes)
+    if isinstance(equation, RegimeEquation):
+        return Mesh(nodes, np.arange(equation.path_axis.upper + 1.0), int(equation.start[1]), "i")
     count, (lower, upper) = level.grid.path_nodes or _DEFAULT_PATH_NODES, equation.path_edges
     level = level.along(1) if diffuses else level
     if not equation.refine_path:

@@ -13,14 +13,14 @@ import numpy as np
 from pdesolve.core.answer import Answer
 from pdesolve.core.errors import ConvergenceError
 from pdesolve.equations.base import Equation
-from pdesolve.equations.two_states import TwoStateEquation
 from pdesolve.grids.spec import GridLevel
+from pdesolve.solver.couplings.jumps import steps_needed
 from pdesolve.solver.march import march
 from pdesolve.solver.solution import GridSolution
 from pdesolve.survey.findings import Survey
 
 Made = TypeVar("Made")
-_SIZES = ("nodes", "path_nodes", "steps")
+_SIZES = ("nodes", "path_nodes", "regimes", "steps")
 
 
 class _Solve(NamedTuple):
@@ -30,13 +30,15 @@ class _Solve(NamedTuple):
     load: float
     size: float
     axes: int
+    far: tuple[bool, ...]
 
 
 class Run(NamedTuple):
     """A method's answer on one grid.
 
     It `scatters` if it solved an equation of unknown smoothness. `load` is the share of the limit on work that its
-    largest solve took, and `size` that of its value over the equation's own axis. `axes` are those that diffuse.
+    largest solve took, and `size` that of its value over the equation's own axis. `axes` are those that diffuse,
+    and `far` says of the first one's ends whether widening can move them.
     """
 
     answer: Answer
@@ -44,6 +46,7 @@ class Run(NamedTuple):
     load: float
     size: float
     axes: int
+    far: tuple[bool, ...]
 
 
 @dataclass(frozen=True)
@@ -80,15 +83,18 @@ class Resolution(GridLevel):
     _shared: dict[Hashable, Any] = field(default_factory=dict, compare=False, repr=False)
     _solves: list[_Solve] = field(default_factory=list, compare=False, repr=False)
 
-    def solve(self, equation: Equation) -> GridSolution:
-        """Solve an equation on this grid."""
+    def solve(self, equation: Equation, *, whole: bool = False) -> GridSolution:
+        """Solve an equation on this grid. With `whole` every step and node is kept, for another equation to read."""
         equation = self._restated(equation._normal_form) if self.surveyed else equation._normal_form
-        diffuses_twice = isinstance(equation, TwoStateEquation) and not equation._follows_path
+        diffuses_twice = equation._diffuses_twice
         sized = self._for_two_states() if diffuses_twice and not self.grid.path_nodes else self
-        solved = sized._steady_state(equation) if equation.horizon == math.inf else march(equation, sized)
+        if equation.poisson is not None:
+            sized = sized.at_least(steps=steps_needed(equation))
+        solved = sized._steady_state(equation) if equation.horizon == math.inf else march(equation, sized, whole=whole)
+        is_irregular = equation._stops_any_time or equation.impulse is not None
         size = float(np.median(np.abs(solved.values))) if self.surveyed and not self.widenings else 0.0
         self._solves.append(
-            _Solve(solved.stats, solved.warnings, equation._stops_any_time, solved._load, size, 1 + diffuses_twice)
+            _Solve(solved.stats, solved.warnings, is_irregular, solved._load, size, 1 + diffuses_twice, solved._far)
         )
         return solved
 
@@ -144,4 +150,5 @@ class Resolution(GridLevel):
         answer.warnings = list(dict.fromkeys([*answer.warnings, *(text for s in solves for text in s.warnings)]))
         answer.irregular |= any(solve.has_free_boundary for solve in solves)
         load, size = (max((getattr(solve, name) for solve in solves), default=0.0) for name in ("load", "size"))
-        return Run(answer, self.surveyed and bool(solves), load, size, max((s.axes for s in solves), default=1))
+        far = tuple(any(solve.far[side] for solve in solves) or not solves for side in range(2))
+        return Run(answer, self.surveyed and bool(solves), load, size, max((s.axes for s in solves), default=1), far)

@@ -3,25 +3,25 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pdesolve.core.answer import Answer, Field
-from pdesolve.core.arrays import NEVER, Array
+from pdesolve.core.arrays import Array
 from pdesolve.core.errors import InputError
 from pdesolve.core.estimate import Estimate
 from pdesolve.equations.base import Party
 from pdesolve.equations.hamiltonian import TERMS
-from pdesolve.equations.two_states import TwoStateEquation
-from pdesolve.grids.axis import Axis
-from pdesolve.grids.edges import Dirichlet, Edge, StateConstraint
+from pdesolve.equations.two_states import RegimeEquation, TwoStateEquation
+from pdesolve.grids.edges import Dirichlet, StateConstraint
+from pdesolve.grids.mesh import Mesh
 from pdesolve.grids.time import SAME_TIME
+from pdesolve.solver.fields import solution_fields
 from pdesolve.solver.reading import Reading, interpolate
-from pdesolve.solver.regions import region_fields
 from pdesolve.solver.steppers.base import Stepper
+from pdesolve.solver.surfaces import regrid
 from pdesolve.survey.features import Homogenised
 
 _EPSILON, _FEWEST_TO_READ = float(np.finfo(float).eps), 4
@@ -69,10 +69,14 @@ class GridSolution:
         today = today if mesh.lanes is None else today[..., mesh.today - mesh.band.start].copy()
         self.equation, self.nodes, self.values = stepper.equation, stepper.nodes, today[0]
         self.unstopped, self.stats, self.warnings = unstopped, stats, warnings
-        self._load = load
+        self._load, self._jumps = load, stepper.jumps
+        self._jumped = np.array(stepper.functions[0] if stepper.jumps else ())
+        self._is_singular = stepper.equation.impulse is not None and bool(stepper.impulses.singular)
         self._today, self._active, self._unknowns = today, stepper.active, stepper.unknowns
         self._mesh, self._timetable, self._history = stepper.mesh, stepper.setting.timetable, stepper.history
         self._surveyed, self._edges = stepper.setting.level.surveyed, stepper.setting.edges
+        follows_path = mesh.lanes is not None and getattr(stepper.equation, "_follows_path", False)
+        self._far = tuple(edge.far or follows_path for edge in self._edges)
         self._criterion, self._residual = stepper.criterion, stepper.residual
         history, timetable = self._history, self._timetable
         self.exercisable_today = timetable.pastes_today or timetable.last in timetable.dates
@@ -158,6 +162,15 @@ class GridSolution:
         free, row = self.free_run(state), 2 + list(self.equation.sensitivities).index(name)
         return interpolate(self.nodes[free], self._today[row, free], state).value
 
+    def jump_term(self, state: float) -> float:
+        """What random jumps add to today's equation: their intensity, times the mean change that one makes."""
+        if self._jumps is None:
+            return 0.0
+        with np.errstate(all="ignore"):
+            term = self._mesh.line_today(self._jumps.integral.term(self._jumped, self._timetable.time.nudge))
+        free = self.free_run(state)
+        return interpolate(self.nodes[free], term[free], state).value
+
     def cell(self, state: float) -> float:
         """The width of the cell that holds `state`."""
         above = min(max(int(self.nodes.searchsorted(state)), 1), len(self.nodes) - 1)
@@ -218,7 +231,7 @@ class GridSolution:
         others = [interpolate(self.nodes, row, state) for row in self._today[1 : self._unknowns]]
         readings, cell, x = np.array([self.read(state), *others]), self.cell(state), np.full(2, state)
         doubts = np.array([self.doubt(state, max(abs(value), abs(slope) * cell)) for value, slope, _ in readings])
-        if (lanes := self._mesh.lanes) is not None:
+        if (lanes := self._mesh.lanes) is not None and not isinstance(equation, RegimeEquation):
             gap = float(np.diff(self._mesh.band_today(lanes)).min())
             readings = np.array([readings[0], self.across(state)])
             doubts = np.array([doubts[0], doubts[0, 1] * np.array([cell / gap, 4 * cell / gap**2, 4 / gap])])
@@ -239,58 +252,19 @@ class GridSolution:
         for name, result in (("obstacle", "boundary"), ("upper_obstacle", "upper_boundary")):
             if ends := self._ends(name):
                 results[result] = min(ends, key=lambda end: abs(end.value - state))
+        results |= self._impulse_today(state)
         stops = equation._may_stop
         return Answer(results, {}, self.fields, dict(self.stats), bounds, notes, list(self.warnings), irregular=stops)
 
     def fields(self) -> dict[str, Field]:
         """The surfaces and regions. A date with an event has two rows: just before it, and an instant after."""
-        equation, axis, mesh = self.equation, self.equation.axis, self._history.mesh
-        rows, times, surfaces = self._with_both_sides()
-        fields = {
-            "time": Field(times, ("time",), "time", "years"),
-            "state": Field(mesh.nodes, ("state",), axis.label, axis.unit),
-        }
-        dims: tuple[str, ...] = ("time", "state")
-        if isinstance(equation, TwoStateEquation) and mesh.lanes is not None:
-            dims, second = (*dims, equation._second_names[1]), equation.path_axis
-            label = "second state" if second.label == axis.label else second.label
-            fields[dims[-1]] = Field(mesh.lanes, dims[-1:], label, second.unit)
-            rows_shown = map(
-                _shown, (mesh.nodes, mesh.lanes), (axis, second), (self._edges, equation.path_edges), equation.start
-            )
-            fields["shown"] = Field(np.array(list(rows_shown)), ("axis", "place"), "range shown in plots")
-            if equation._follows_path:
-                fields["continuation"] = Field(self.continuation_surface[rows], dims, "value of going on")
-        policies = {name: policy[rows] for name, policy in self.policies.items()}
-        fields |= self._criterion.fields(times, mesh.nodes, surfaces, policies)
-        for name, control in equation.controls.items():
-            label = control.label or name.replace("_", " ")
-            fields[f"policy_{name}"] = Field(policies[name], dims, label, control.unit)
-        for name, reward, _ in equation._parties:
-            prefix, whose = ("", "reward for stopping") if name == "obstacle" else ("upper_", "other party's price")
-            if mesh.lanes is None:
-                today = mesh.evaluate(name, reward, t=np.float64(0.0))
-                fields[name] = Field(np.where(abs(today) < NEVER, today, np.nan), ("state",), f"{whose} today")
-            dated = equation.exercise_times is not None
-            region = region_fields(*self._regions(name), axis.label, axis.unit, dated=dated, across=dims[-1])
-            for key, part in region.items():
-                fields[prefix + key] = replace(part, dims=(prefix + part.dims[0], *part.dims[1:]))
-        if self._surveyed and mesh.lanes is None:
-            fields["axis_ends"] = Field(np.array([axis.lower, axis.upper], float), ("end",), "ends before widening")
-        return fields
+        return solution_fields(self)
 
-    def _with_both_sides(self) -> tuple[Any, Array, Array]:
-        """Rows of the kept surfaces, their times, and the functions on them."""
-        history, timetable, last = self._history, self._timetable, len(self.times) - 1
-        events = {last - row for row in history.rows[[*timetable.dates, *timetable.jumps]].tolist() if row > 0}
-        rows = np.sort(np.append(np.arange(last + 1), list(events)).astype(int))
-        after = np.append(False, rows[1:] == rows[:-1])
-        surfaces = np.array([self.surface, *history.values[1:, ::-1]])
-        for row, functions in history.before_jumps.items():
-            surfaces[:, last - row] = functions
-        surfaces = surfaces[:, rows]
-        surfaces[:, after] = history.values[:, last - rows[after]]
-        return rows, self.times[rows] + after * timetable.time.nudge, surfaces
+    def _on(self, mesh: Mesh, kept: Array, width: int) -> Array:
+        """A function on the kept mesh, on another. Past the ends it is level."""
+        axes = [own for own in (self.surface_nodes, self.path_nodes) if own is not None]
+        wanted = [np.clip(new, old[0], old[-1]) for new, old in zip((mesh.nodes, mesh.lanes), axes, strict=False)]  # type: ignore[arg-type]
+        return regrid(kept, axes, wanted, width)
 
     def _regions(self, party: str) -> tuple[Array, Array]:
         times, regions = self._history.regions(party)
@@ -318,6 +292,30 @@ class GridSolution:
         stops = [name for name, runs in self._intervals.items() if any(low <= state <= high for low, high in runs)]
         return next(party for party in self.equation._parties if party.name == stops[-1]) if stops else None
 
+    def _impulse_today(self, state: float) -> dict[str, Estimate]:
+        """Its size at `state`, and on each side the nearest state that triggers one, with where that leads."""
+        if (kept := self._history.impulses.get(len(self.times) - 1)) is None:
+            return {}
+        mesh, found = self._history.mesh, {"impulse": Estimate(0.0)}
+        (sizes, taken, targets), ends = mesh.line_today(kept), mesh.line_today(self._regions("impulse")[1][0].T)
+        # Only a cost with a fixed part, paid at any moment, leaves a parabola that places the trigger within its cell.
+        doubt = _PLACE_IN_CELL if self.equation._intervenes_any_time and not self._is_singular else 1.0
+
+        def within(run: Array, row: Array, x: float) -> Estimate:
+            held = (taken > 0) & (run[0] - self.cell(x) <= mesh.nodes) & (mesh.nodes <= run[1] + self.cell(x))
+            value = interpolate(mesh.nodes[held], row[held], x, 2).value
+            return Estimate(value, doubt * max(self.cell(x), self.cell(value) * (row is targets)))
+
+        runs = [run for run in ends.reshape(2, 2) if run[0] <= run[1]]
+        for run in (run for run in runs if run[0] <= state <= run[1]):
+            found["impulse"] = within(run, sizes, state)
+        for side, name in ((1, "lower"), (0, "upper")):
+            if edged := [run for run in runs if math.isfinite(run[side])]:
+                run = min(edged, key=lambda run: abs(run[side] - state))
+                found[f"{name}_trigger"] = Estimate(float(run[side]), doubt * self.cell(run[side]))
+                found[f"{name}_target"] = within(run, targets, float(run[side]))
+        return found
+
     def _controls(self, x: Array, readings: Array) -> dict[str, Estimate]:
         node, kept = int(np.argmin(np.abs(self.surface_nodes - x[0]))), self._history.controls[len(self.times) - 1]
         today = [self._history.mesh.line_today(control) for control in kept]
@@ -344,11 +342,3 @@ class GridSolution:
         ends = changes if self._active[0] else [0, *changes]
         ends = ends if self._active[-1] else [*ends, len(self.nodes)]
         return [slice(low, high + 2) for low, high in zip(ends[::2], ends[1::2], strict=True)] or [slice(None)]
-
-
-def _shown(nodes: Array, axis: Axis, edges: tuple[Edge, Edge], today: float) -> list[float]:
-    """The interest lies where the nodes are dense, and at an edge that is the model's own."""
-    inner = nodes[(axis.lower <= nodes) & (nodes <= axis.upper)]
-    place, reach = int(inner.searchsorted(today)), len(inner) // 3
-    low, high = inner[np.clip([place - reach, place + reach], 0, len(inner) - 1)]
-    return [low if edges[0].far else axis.lower, today, high if edges[1].far else axis.upper]

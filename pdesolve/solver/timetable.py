@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from pdesolve.core.arrays import NEVER, Array, evaluate
-from pdesolve.equations.base import Equation, Jump
+from pdesolve.equations.base import Equation
+from pdesolve.equations.moves import Jump, KnockOut
 from pdesolve.grids.mesh import Mesh
 from pdesolve.grids.spec import GridLevel
 from pdesolve.grids.time import SAME_TIME, time_grid
@@ -20,27 +22,49 @@ class Timetable:
     dates
         Where stopping leaves a kink: on the given dates or, if it is always allowed, where the obstacle or the
         state jumps.
+    moves
+        Where the state jumps, may be knocked out, or may be given an impulse.
     closes
         The stages before this one are constrained by the obstacle.
     """
 
     def __init__(self, equation: Equation, mesh: Mesh, level: GridLevel, few_steps: bool) -> None:
         jump_times, opens = [jump.time for jump in equation.jumps], equation.exercise_from
+        others = [*equation._impulse_times, *(barrier.time for barrier in equation.knock_outs)]
         dates = [] if equation.exercise_times is None else list(equation.exercise_times)
         if equation._stops_any_time:
-            dates = [*jump_times, *_obstacle_jumps(equation, mesh)]
+            dates = [*jump_times, *equation._impulse_times, *_obstacle_jumps(equation, mesh)]
         dates = [date for date in dates if date >= opens - SAME_TIME * equation.horizon]
-        self.time = time = time_grid(equation.horizon, level, [*dates, *jump_times, opens], equation.breaks, few_steps)
+        kinks = [*dates, *jump_times, *others, opens]
+        self.time = time = time_grid(equation.horizon, level, kinks, equation.breaks, few_steps)
         self.last = len(time.times) - 1
-        self.dates = set(time.index(dates).tolist()) if dates else set()
+        self.dates = set(self._indices(dates))
         self.jumps: dict[int, list[Jump]] = {}
         for jump in equation.jumps:
             self.jumps.setdefault(int(time.index([jump.time])[0]), []).append(jump)
+        self.knock_outs: dict[int, list[KnockOut]] = {}
+        for barrier, index in zip(
+            equation.knock_outs, self._indices(others[len(equation._impulse_times) :]), strict=True
+        ):
+            self.knock_outs.setdefault(index, []).append(barrier)
+        self.impulses = set(self._indices(equation._impulse_times))
+        self.moves = {*self.jumps, *self.knock_outs, *self.impulses}
         self.closes = 0
         if equation._stops_any_time:
             self.closes = int(time.index([opens])[0]) if opens > 0 else self.last
         self.stops_at_horizon = equation._stops_any_time or 0 in self.dates
         self.pastes_today = equation._stops_any_time and self.closes == self.last
+
+    def _indices(self, times: Sequence[float]) -> list[int]:
+        return self.time.index(times).tolist() if len(times) else []
+
+    def paid(self, index: int, points: Array) -> Any:
+        """What the jumps at `index` pay at these states."""
+        total: Any = 0.0
+        for jump in self.jumps.get(index, ()) if any(own.reward for own in self.jumps.get(index, ())) else ():
+            total = total + evaluate("a jump's reward", jump.reward, x=points)
+            points = np.broadcast_to(evaluate("jump", jump.to, x=points), points.shape)
+        return total
 
     def moved(self, index: int, points: Array) -> Array:
         """Where the jumps at `index` take these states."""

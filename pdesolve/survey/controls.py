@@ -96,8 +96,10 @@ def _vertex(probe: Probe, k: int) -> Callable[..., Any]:
                     bends[row] = bend * is_real
             known.update(t=t, x=x, centre=centre, step=step, parts=(rises, bends))
         # In the order of the terms. Two states give V_x, V_y, V_xx, V_xy and V_yy.
-        own, others = (derivatives[0:3:2], [derivatives[k] for k in (1, 4, 3)]) if path else (derivatives, [])
-        factors = [*own, -value, 1.0, *others]
+        first, others = (
+            (derivatives[0:3:2], [derivatives[k] for k in (1, 4, 3)]) if derivatives[2:] else (derivatives, [])
+        )
+        factors = [*first, -value, 1.0, *others]
         gain, bend = (
             equation.sign * sum((own * factors[row] for row, own in part.items()), np.zeros(1))
             for part in known["parts"]

@@ -7,6 +7,8 @@ from itertools import product
 import numpy as np
 
 from pdesolve.core.arrays import Array, Coefficient
+from pdesolve.equations.base import Equation
+from pdesolve.equations.moves import landed
 from pdesolve.grids.edges import Asymptote, Dirichlet, Edge, Linear, Neumann
 from pdesolve.survey.probe import Probe
 
@@ -43,10 +45,29 @@ def _holds_back(probe: Probe, x: float, outward: int) -> bool:
     points = np.append(x, probe.states)
     for t, lane in product(probe.times, probe.on_lanes()):
         drift, volatility = lane.terms(t, points)[:2]
-        steered = bool(probe.equation.controls) and x != 0
+        steered = bool(probe.equation.controls or probe.equation.impulse) and x != 0
+        steered |= _jumps_past(lane, t, x, outward)
         if steered or not (abs(volatility[0]) <= 1e-9 * np.abs(volatility[1:]).max() and outward * drift[0] <= 0):
             return False
     return True
+
+
+def _jumps_past(probe: Probe, t: float, end: float, outward: int) -> bool:
+    if (poisson := probe.equation.poisson) is None:
+        return False
+    sizes, odds = poisson._law.points
+    states = np.append(end + 1e-6 * (probe.states[20] - end), probe.states)
+    found = landed("poisson", poisson.to, t, (states, *probe.path), sizes[odds > 1e-15, None])[0]
+    return bool((outward * (found - end) > 0).any())
+
+
+def is_entrance(equation: Equation, side: int) -> bool:
+    """Whether only a jump can reach this end: there is no noise on it, and the drift points inward."""
+    if equation.poisson is None or equation.controls:
+        return False
+    probe, end = Probe(equation), np.array([(equation.axis.lower, equation.axis.upper)[side]])
+    found = np.array([lane.terms(t, end)[:2, 0] for t, lane in product(probe.times, probe.on_lanes())])
+    return bool(((2 * side - 1) * found[:, 0] < 0).all() and not found[:, 1].any())
 
 
 def first_guess(probe: Probe) -> Coefficient:
@@ -54,7 +75,11 @@ def first_guess(probe: Probe) -> Coefficient:
     equation = probe.equation
     if np.ptp(probe.call(equation.terminal, probe.states)) or not callable(equation.source):
         return equation.terminal
-    rewards = lambda x, *path: probe.at(*path).term("source", probe.times[-1], x)  # noqa: E731
+
+    def rewards(x: Array, *path: Array) -> Array:
+        lane, t = probe.at(*path), probe.times[-1]
+        return lane.term("source", t, x, lane.first_policy(t, x))
+
     ends = np.array([equation.axis.lower, *probe.states, equation.axis.upper])
     found = probe.call(rewards, ends)
     return rewards if np.isfinite(found).all() and np.ptp(found) else equation.terminal
@@ -80,7 +105,13 @@ def far_edge(probe: Probe, side: int, limit: float, guess: Coefficient) -> Edge:
     is_monotone = bool((np.diff(shape) * (shape[1] - shape[0]) > 0).all())
     if not stationary or math.isfinite(limit):
         return Asymptote(guess) if is_monotone and callable(guess) else edge
-    if is_monotone and callable(guess) and (equation.controls or _is_discounted(probe, guess, side)):
+    # Impulses give the value another shape than that of the rewards.
+    if (
+        is_monotone
+        and callable(guess)
+        and not equation.impulse
+        and (equation.controls or _is_discounted(probe, guess, side))
+    ):
         return Asymptote(guess)
     return Neumann(0.0, far=True)
 

@@ -30,7 +30,7 @@ class Features(NamedTuple):
 
 
 def find_features(probe: Probe) -> Features:
-    equation, kinks = probe.equation, list(probe.equation.kinks)
+    equation, kinks = probe.equation, list(probe.equation._kinks)
     jumps: dict[str, list[float]] = {}
     span = probe.upper - probe.lower
     for name, slices in _along_state(probe):
@@ -42,9 +42,9 @@ def find_features(probe: Probe) -> Features:
                 kinks.append(point := _tidy(float(probe.outward(place))))
             if is_jump:
                 jumps.setdefault(name, []).append(point)
-    if len(kinks) > len(equation.kinks) + _MOST_KINKS:
-        found = sorted(kinks[len(equation.kinks) :], key=lambda kink: abs(kink - probe.start))
-        kinks = [*equation.kinks, *found[:_MOST_KINKS]]
+    if len(kinks) > len(equation._kinks) + _MOST_KINKS:
+        found = sorted(kinks[len(equation._kinks) :], key=lambda kink: abs(kink - probe.start))
+        kinks = [*equation._kinks, *found[:_MOST_KINKS]]
 
     breaks, horizon = list(equation.breaks), equation.horizon
     for slices in _along_time(probe) if horizon < math.inf else ():

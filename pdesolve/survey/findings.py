@@ -10,7 +10,7 @@ from pdesolve.core.arrays import Array
 from pdesolve.equations.base import Equation
 from pdesolve.equations.equilibrium import EquilibriumEquation
 from pdesolve.equations.hamiltonian import TERMS
-from pdesolve.equations.two_states import TwoStateEquation
+from pdesolve.grids.edges import StateConstraint
 from pdesolve.survey.controls import Form, form_of, recognised
 from pdesolve.survey.far_field import far_edge, first_guess, limit_of
 from pdesolve.survey.features import OBSTACLES, Envelope, Homogenised, find_features
@@ -26,11 +26,11 @@ class Survey:
 
     def __init__(self, equation: Equation, is_second: bool = False) -> None:
         probe = Probe(equation)
-        self._second = Survey(transposed(equation), True) if _diffuses_twice(equation) and not is_second else None
+        self._second = Survey(transposed(equation), True) if equation._diffuses_twice and not is_second else None
         self.features = find_features(probe)
         self.limits = limit_of(probe, 0), limit_of(probe, 1)
         self.focus = equation.axis.focus or _focus(probe, self.features.kinks)
-        if not _diffuses_twice(equation):
+        if not equation._diffuses_twice:
             self.focus = _with_natural_ends(probe, self.focus, self.limits)
         is_plain = not is_second and not isinstance(equation, EquilibriumEquation)
         searched = [is_plain and control._is_searched for control in equation.controls.values()]
@@ -90,10 +90,6 @@ class Survey:
         return {name: getattr(found, name) for name in names} | {"breaks": sorted({*found.breaks, *changes["breaks"]})}
 
 
-def _diffuses_twice(equation: Equation) -> bool:
-    return isinstance(equation, TwoStateEquation) and not equation._follows_path
-
-
 def _focus(probe: Probe, kinks: list[float]) -> list[tuple[float, ...]]:
     """Nodes around today's state and what it can feel, if it moves over only a small part of the axis."""
     equation, axis, start = probe.equation, probe.equation.axis, probe.start
@@ -108,7 +104,9 @@ def _focus(probe: Probe, kinks: list[float]) -> list[tuple[float, ...]]:
     if not 0 < width < span / 4:
         return []
     # The best policy may move the state much further than the probe's.
-    width = max(width, span * (0.03 if equation.controls and not axis.log else 1e-9))
+    width = max(
+        width, span * (0.03 if (equation.controls or equation.impulse or equation.poisson) and not axis.log else 1e-9)
+    )
     ends = [end for end, edge in zip((axis.lower, axis.upper), equation.edges, strict=True) if not edge.far]
     places = [point for point in (*kinks, *ends) if axis.lower <= point <= axis.upper]
     felt = [point for point in places if abs(probe.inward(point) - probe.inward(start)) < _FELT * width]
@@ -120,6 +118,10 @@ def _with_natural_ends(probe: Probe, focus: Any, limits: tuple[float, float]) ->
     axis = probe.equation.axis
     ends = [end for end, limit in zip((axis.lower, axis.upper), limits, strict=True) if end == limit]
     ends = [end for end in ends if probe.terms(probe.times[0], np.array([end]))[0, 0] and not probe.equation.controls]
+    for edge, end in zip(probe.equation.edges, (axis.lower, axis.upper), strict=True):
+        # With no noise, a state that runs into its constraint leaves the curvature infinite there.
+        if isinstance(edge, StateConstraint) and not probe.terms(probe.times[0], probe.states)[1].any():
+            ends.append(end)
     if not ends or axis.focus or axis.log:
         return focus
     focus = focus or [(probe.start, 0.3 * (axis.upper - axis.lower))]

@@ -8,10 +8,12 @@ import numpy as np
 
 from pdesolve.core.arrays import Array, Coefficient
 from pdesolve.equations.base import Equation
-from pdesolve.equations.two_states import TwoStateEquation
+from pdesolve.equations.two_states import RegimeEquation, TwoStateEquation
+from pdesolve.grids.edges import StateConstraint
 
 # No round number, so that it falls on nothing special.
 _GOLDEN = 0.618
+_MOST_REGIMES = 8
 
 
 class Probe:
@@ -29,6 +31,8 @@ class Probe:
             (start, lane), lower, upper = equation.start, equation.path_axis.lower, equation.path_axis.upper
             self.lanes = [lower + share * (upper - lower) for share in (0.07, _GOLDEN, 0.94)]
             self.path = (np.float64(lane if lower < lane < upper else self.lanes[0 if lane == lower else -1]),)
+        if isinstance(equation, RegimeEquation):
+            self.lanes, self.path = np.arange(upper + 1.0)[:_MOST_REGIMES].tolist(), (np.float64(lane),)
         self.inward: Any = np.log if axis.log else np.asarray
         self.outward: Any = np.exp if axis.log else np.asarray
         self.lower, self.upper = float(self.inward(axis.lower)), float(self.inward(axis.upper))
@@ -74,6 +78,23 @@ class Probe:
                 inside = np.where(np.isfinite(upper - lower), lower + _GOLDEN * (upper - lower), free)
             values.append(inside if control.choices is None else np.full(lower.shape, float(control.choices[-1])))
         return values
+
+    def first_policy(self, t: Any, x: Array) -> list[Array]:
+        """Controls to start from. With a state constraint and no noise, those that keep the state where it is."""
+        usual = self.controls(t, x)
+        if not any(isinstance(edge, StateConstraint) for edge in self.equation.edges) or not usual:
+            return usual
+        drift, volatility = self.terms(t, x, usual)[:2]
+        for k, control in enumerate(self.equation.controls.values() if not volatility.any() else ()):
+            with np.errstate(all="ignore"):
+                slope = self.term("drift", t, x, [*usual[:k], usual[k] + 1, *usual[k + 1 :]]) - drift
+                still = np.clip(
+                    usual[k] - drift / slope, self.call(control.lower, t, x), self.call(control.upper, t, x)
+                )
+            tried = [*usual[:k], still, *usual[k + 1 :]]
+            if control.choices is None and np.isfinite(self.terms(t, x, tried)).all():
+                return tried
+        return usual
 
     def term(self, name: str, t: Any, x: Array, controls: list[Array] | None = None) -> Array:
         function = getattr(self.equation, name)

@@ -56,9 +56,12 @@ class AdiStepper(CompiledStepper):
         )
         self._diffusion_varies = True
         self._loaded: dict[int, list[Array]] = {}
-        self._unfolded: list[tuple[Side, Array]] = []
+        self._unfolded: list[tuple[Array, Array]] = []
+        self.jumped: Array | None = None
         # If nothing can be lost, to stop for nothing is no decision, though a mixed term may press the value onto 0.
-        self._worthless = 0.0 if (equation.sign * terminal).min() >= 0 and equation.source == 0 else -np.inf
+        self._worthless = (
+            0.0 if (equation.sign * terminal).min() >= 0 and equation.source == 0 and not equation.impulse else -np.inf
+        )
 
     @classmethod
     def most_work(cls, equation: Equation) -> float:
@@ -106,6 +109,8 @@ class AdiStepper(CompiledStepper):
         for stage in range(first, stop):
             self.unfold()
             self._load(wanted if stage == first else varying, stage - begin)
+            if self.jumps is not None:
+                self.jumped = self.equation.sign * self.jump_source(stage, self.equation.sign * self.functions[0])
             self.take_stage(stage, constrained)
             if rows[stage + 1] >= 0:
                 self.keep(stage + 1, constrained)
@@ -133,10 +138,13 @@ class AdiStepper(CompiledStepper):
         return None
 
     def fold(self, stage: int) -> None:
-        """Put the edges' conditions into the coefficients. Dirichlet's come last, and so hold at the corners."""
+        """Put any jumps and the edges' conditions into the coefficients. Dirichlet's come last, and hold at corners."""
+        changed = [side.line(self.terms) for side in self.conditions] + [self.terms[3]] * (self.jumped is not None)
+        self._unfolded = [(view, view.copy()) for view in changed]
+        if self.jumped is not None:
+            self.terms[3] += self.jumped
         if not self.conditions:
             return
-        self._unfolded = [(side, side.line(self.terms).copy()) for side in self.conditions]
         for side in self.conditions:
             side.move_to(self.time_of(stage))
             side.fold(self.terms, self.equation.sign)
@@ -146,8 +154,8 @@ class AdiStepper(CompiledStepper):
         self.planes.transpose_second()
 
     def unfold(self) -> None:
-        for side, line in self._unfolded:
-            side.line(self.terms)[:] = line
+        for view, saved in self._unfolded:
+            view[:] = saved
 
     def time_of(self, stage: int) -> float:
         return float(self.time.coefficient_times[stage])
@@ -170,6 +178,7 @@ class AdiStepper(CompiledStepper):
             history.keep_regions(self.time.times[index : index + 1], regions, name)
 
     def interrupt(self) -> None:
+        super().interrupt()
         self.planes[kernels.adi.MULTIPLIER : kernels.adi.HELD + 1][:] = 0.0
 
     def finish(self) -> dict[str, Any]:

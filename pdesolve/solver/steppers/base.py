@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,6 +16,8 @@ from pdesolve.grids.mesh import Mesh
 from pdesolve.grids.spec import GridLevel, SchemeName
 from pdesolve.kernels.codes import Lcp
 from pdesolve.limits import MAX_STEPS, MAX_WORK
+from pdesolve.solver.couplings.impulses import Impulses
+from pdesolve.solver.couplings.jumps import JumpIntegral, JumpSource
 from pdesolve.solver.criterion import Criterion
 from pdesolve.solver.history import History, Sampling
 from pdesolve.solver.timetable import Timetable
@@ -28,6 +31,7 @@ class Setting:
     mesh: Mesh
     edges: tuple[Edge, Edge]
     timetable: Timetable
+    jumps: JumpIntegral | None = None
     tables: dict[str, tuple[int | None, Array]] = field(default_factory=dict)
 
 
@@ -64,6 +68,17 @@ class Stepper(ABC):
         self.active: NDArray[np.bool_] = np.zeros(len(self.nodes), bool)
         self.tangents = np.empty((0, len(self.nodes)))
         self.warnings: dict[str, str] = {}
+        self.jumps = None if setting.jumps is None else JumpSource(setting.jumps)
+
+    @cached_property
+    def impulses(self) -> Impulses:
+        return Impulses(self.equation, self.mesh, self.setting.edges)
+
+    def jump_source(self, stage: int, values: Array) -> Array:
+        """What random jumps add to the source in a stage that starts from `values`."""
+        assert self.jumps is not None
+        now, end = self.time.times[stage : stage + 2].tolist()
+        return self.jumps.ahead(values, now, float(self.time.coefficient_times[stage]), end)
 
     @classmethod
     def scheme_for(cls, equation: Equation) -> SchemeName:
@@ -86,6 +101,8 @@ class Stepper(ABC):
     def interrupt(self) -> None:
         """An event is about to change `functions`."""
         self.active[:] = False
+        if self.jumps is not None:
+            self.jumps.forget()
 
     def finish(self) -> dict[str, Any]:
         """Leave today's `functions` ready to be read, and give the work counts."""

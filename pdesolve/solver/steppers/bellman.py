@@ -13,16 +13,18 @@ class BellmanStepper(PolicyIteration):
     """Every stage is one implicit step. A second-order stage that fails is retaken as a monotone, first-order one."""
 
     def advance(self, first: int, stop: int, constrained: bool) -> None:
-        self.values[:] = self.previous = self.functions[0].copy()
+        self.values[:] = self.previous = self.flat[0].copy()
         self.coefficient_times, self.last_solved = self.time.coefficient_times.tolist(), float(self.time.times[first])
-        self.earlier = self.last_solved, np.zeros(len(self.nodes))
+        self.earlier = self.last_solved, np.zeros(len(self.values))
         super().advance(first, stop, constrained)
 
     def take_stage(self, stage: int, constrained: bool) -> None:
-        time, t, current = self.time, self.coefficient_times[stage], self.functions[0].copy()
+        time, t, current = self.time, self.coefficient_times[stage], self.flat[0].copy()
         end, rate = float(time.times[stage + 1]) + time.nudge, 1 / float(time.implicit[stage])
         fixed, obstacles = self.data_at(end, constrained)
         guess, policy = self.values.copy(), self.policy
+        jumped = 0.0 if self.jumps is None else self.jump_source(stage, self.functions[0]).ravel("F")
+        known = current + time.history[stage] * (current - self.previous) + jumped / rate
         try:
             self.sharpen()
             self._look_ahead(t)
@@ -32,16 +34,17 @@ class BellmanStepper(PolicyIteration):
                 midway = {
                     name: np.where(abs(row) < NEVER, 0.5 * (row + current), row) for name, row in obstacles.items()
                 }
-                self.solve(Step(t, rate, current, halfway, midway))
-                self.functions[0] = 2 * self.values - current
+                self.solve(Step(t, rate, known, halfway, midway))
+                self.flat[0] = 2 * self.values - current
             else:
-                self.solve(Step(t, rate, current + time.history[stage] * (current - self.previous), fixed, obstacles))
-                self.functions[0] = self.values
+                self.solve(Step(t, rate, known, fixed, obstacles))
+                self.flat[0] = self.values
         except FAILURES:
             # `current` may be the overshoot of a trapezoid stage; the last value solved for never is.
             self.values[:], self.smooth[:], self.policy = guess, 0.0, policy
-            self.solve(Step(end, 1 / (self.last_solved - end), guess, fixed, obstacles))
-            self.functions[0] = self.values
+            length = self.last_solved - end
+            self.solve(Step(end, 1 / length, guess + length * jumped, fixed, obstacles))
+            self.flat[0] = self.values
             self.retaken += 1
         self.previous, self.last_solved = current, t
 

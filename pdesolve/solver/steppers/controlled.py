@@ -20,27 +20,31 @@ from pdesolve.solver.steppers.base import Setting, Stepper
 
 
 class ControlledStepper(Stepper):
-    """`local` is what the controls see, as in kernels.bellman, and `policy` is the latest choice."""
+    """`local` is what the controls see, as in kernels.bellman, and `policy` is the latest choice.
+
+    `flat` is a view of `functions` with the lines of any regimes end to end, as are all other arrays here.
+    """
 
     most_steps = 200_000
     unbounded = "there, so the value is infinite. Give"
 
     def __init__(self, equation: Equation, setting: Setting, history: History, terminal: Array) -> None:
         super().__init__(equation, setting, history, terminal)
-        self.functions, self.local = np.zeros((self.unknowns, len(self.nodes))), np.zeros((6, len(self.nodes)))
-        self.edge_rows = np.empty((2, 4))
+        self.flat, self.local = np.zeros((self.unknowns, terminal.size)), np.zeros((6, terminal.size))
+        self.functions, lines = self.mesh.from_flat(self.flat), terminal.size // len(self.nodes)
+        self.edge_rows = np.empty((2 * lines, 4))
         self.ends = [
-            ControlledEnd(side, edge, self.nodes, terminal, equation.terminal, self.edge_rows[side])
-            for side, edge in enumerate(setting.edges)
+            ControlledEnd(k % 2, edge, self.mesh, k // 2, terminal.ravel("F"), equation.terminal, self.edge_rows[k])
+            for k, edge in enumerate(setting.edges * lines)
         ]
         self.fixed_ends = [end for end in self.ends if isinstance(end.edge, Dirichlet)]
         self.constraints = [
             Constraint(end.name, end.node, end.inward) for end in self.ends if isinstance(end.edge, StateConstraint)
         ]
         # A fixed end has no decision to make, and the model need not be finite on it.
-        self.states = self.nodes.copy()
+        self.states = self.mesh.states[0].copy()
         for end in self.fixed_ends:
-            self.states[end.node] = self.nodes[end.inner]
+            self.states[end.node] = self.states[end.inner]
         self.policy: Policy | None = None
         self.rounds = 0
 
@@ -59,7 +63,8 @@ class ControlledStepper(Stepper):
             self.take_stage(stage, constrained)
             assert self.policy is not None
             # At the horizon itself a choice is often a tie, so it is shown as it is just before.
-            self.history.controls.setdefault(0, self.policy.controls)
+            if 0 not in self.history.controls:
+                self.history.controls[0] = [*map(self.mesh.from_flat, self.policy.controls)]
             if rows[stage + 1] >= 0:
                 # A trapezoid stage chooses for its middle. Today's choice is a result, so it is always made afresh.
                 afresh = time.explicit[stage] or stage + 1 == len(time.implicit)
@@ -67,10 +72,16 @@ class ControlledStepper(Stepper):
 
     def keep(self, index: int, policy: Policy) -> None:
         row = int(self.history.rows[index])
-        self.history.values[:, row], self.history.controls[row] = self.functions, policy.controls
+        self.history.values[:, row], self.history.controls[row] = (
+            self.functions,
+            [*map(self.mesh.from_flat, policy.controls)],
+        )
 
     def finish(self) -> dict[str, Any]:
         return {"policy_iterations": self.rounds}
+
+    def chooser(self, t: float) -> Chooser:
+        return Chooser.of(self.equation, t, self.states, *self.mesh.states[1:])
 
     def confined(self, policy: Policy, chooser: Chooser) -> Policy:
         """The policy, made feasible on each state constraint."""

@@ -49,8 +49,19 @@ class LinearStepper(CompiledStepper):
         return given, (*terms, self._shifts(middles[begin:end], terms[1]), obstacle)
 
     def run(self, begin: int, first: int, stop: int, constrained: bool, arguments: Any) -> None:
+        if self.jumps is None:
+            return self._march(begin, first, stop, constrained, arguments)
+        sign = self.equation.sign
+        for stage in range(first, stop):
+            jumped = sign * self.jump_source(stage, sign * self.functions[:2].sum(axis=0))
+            self._march(begin, stage, stage + 1, constrained, arguments, jumped)
+        return None
+
+    def _march(self, begin: int, first: int, stop: int, constrained: bool, arguments: Any, jumped: Any = None) -> None:
         time, history, stages = self.time, self.history, slice(first - begin, stop - begin)
         *terms, shifts, obstacle = (table if len(table) == 1 else table[stages] for table in arguments[1])
+        if jumped is not None:
+            terms[3] = terms[3] + jumped
         regions, rows = np.empty((stop - first, 4)), history.rows[first + 1 : stop + 1]
         passes = kernels.marching.march(
             self.nodes,
@@ -98,13 +109,13 @@ class LinearStepper(CompiledStepper):
             self.tangents[0] = 0.0
 
     def _shifts(self, times: Array, volatility: Array) -> Array:
-        """By stage, sensitivity, then drift, diffusion and discount."""
-        shifts = np.zeros((1, len(self.equation.sensitivities), 3, len(self.nodes)))
+        """By stage, sensitivity, then drift, diffusion, discount and source."""
+        shifts = np.zeros((1, len(self.equation.sensitivities), 4, len(self.nodes)))
         for column, (name, shift) in enumerate(self.equation.sensitivities.items()):
             for row, part in enumerate(shift):
                 if part:
                     table = tabulate(f"sensitivity {name}", part, times, self.nodes)
-                    table = table * volatility if row == 1 else table
+                    table = table * volatility if row == 1 else table * self.equation.sign if row == 3 else table
                     if len(table) > len(shifts):
                         shifts = np.repeat(shifts, len(table), axis=0)
                     shifts[:, column, row] = table

@@ -10,9 +10,13 @@ from pdesolve.core.arrays import NEVER, Array
 from pdesolve.core.errors import ConvergenceError, IllPosedError, InputError
 from pdesolve.equations.base import Equation
 from pdesolve.equations.hamiltonian import Chooser, Policy
+from pdesolve.equations.two_states import RegimeEquation
 from pdesolve.grids.edges import Asymptote, Linear
 from pdesolve.grids.schemes import SCHEMES
 from pdesolve.kernels.codes import Lcp
+from pdesolve.solver.couplings.coupled_lines import CoupledLines
+from pdesolve.solver.couplings.decisions import CAPPED, GO_ON, STOP
+from pdesolve.solver.criterion import TwoStateCriterion
 from pdesolve.solver.history import History
 from pdesolve.solver.steppers.base import Setting
 from pdesolve.solver.steppers.controlled import ControlledStepper
@@ -47,13 +51,21 @@ class PolicyIteration(ControlledStepper):
 
     def __init__(self, equation: Equation, setting: Setting, history: History, terminal: Array) -> None:
         super().__init__(equation, setting, history, terminal)
-        nodes, size, self.sign = self.nodes, len(self.nodes), equation.sign
+        size, self.sign, halves = terminal.size, equation.sign, 0.5 * np.diff(self.nodes)
         self.values, self.smooth, self.change = np.zeros((3, size))
         self.system, self.work = np.empty((4, size)), np.empty((6, size))
-        self.local[4, 1:-1], self.local[5, 1:-1] = 0.5 * np.diff(nodes)[:-1], 0.5 * np.diff(nodes)[1:]
-        for side, end in enumerate(self.ends):
+        self.local[4:6].reshape(2, -1, len(self.nodes))[:, :, 1:-1] = [[halves[:-1]], [halves[1:]]]
+        self.is_end, self.active = np.zeros((2, size), bool)
+        for end in self.ends:
+            self.is_end[end.node] = True
             if end.ghost_gap:
-                self.local[4 + side, end.node], self.local[5 - side, end.node] = end.ghost_gap / 2, abs(end.inward) / 2
+                self.local[[4 + end.side, 5 - end.side], end.node] = end.ghost_gap / 2, abs(end.inward) / 2
+        self.coupled: CoupledLines | None = None
+        steady_jumps = self.jumps.integral if self.jumps is not None and equation.horizon == math.inf else None
+        if isinstance(equation, RegimeEquation):
+            self.criterion = TwoStateCriterion(equation)
+        if isinstance(equation, RegimeEquation) or equation._intervenes_any_time or steady_jumps is not None:
+            self.coupled = CoupledLines(equation, self.mesh, [end.node for end in self.fixed_ends], steady_jumps)
         self.second_order, self.retaken = SCHEMES[self.grid.scheme].order > 1, 0
         self.obstacles: dict[str, Array] = {}
         self.capped = np.zeros(size, bool)
@@ -61,7 +73,7 @@ class PolicyIteration(ControlledStepper):
     def data_at(self, t: float, constrained: bool) -> tuple[list[float], dict[str, Array]]:
         """The values at the Dirichlet ends, and the obstacles."""
         parties = self.equation._parties if constrained else []
-        self.obstacles = {name: self.mesh.evaluate(name, reward, t=t) for name, reward, _ in parties}
+        self.obstacles = {name: self.mesh.evaluate(name, reward, t=t).ravel("F") for name, reward, _ in parties}
         return [float(end.given(t)) for end in self.fixed_ends], self.obstacles
 
     def interrupt(self) -> None:
@@ -70,8 +82,8 @@ class PolicyIteration(ControlledStepper):
 
     def choice_at(self, t: float) -> Policy:
         iterate, policy = self.values, self.policy
-        self.values = self.functions[0]
-        chosen = self.improve(Chooser.of(self.equation, float(t), self.states))
+        self.values = self.flat[0]
+        chosen = self.improve(self.chooser(float(t)))
         self.values, self.policy = iterate, policy
         return chosen
 
@@ -79,13 +91,19 @@ class PolicyIteration(ControlledStepper):
         super().keep(index, policy)
         for name, reward in self.obstacles.items():
             sign, held = (self.sign, self.active) if name == "obstacle" else (-self.sign, self.capped)
-            region = np.empty((1, 4))
-            kernels.contact.pasting_region(self.nodes, sign * self.functions[0], sign * reward, held, region[0])
-            self.history.keep_regions(self.time.times[index : index + 1], region, name)
+            regions = np.empty((1, *self.mesh.shape[1:], 4))
+            lines = (own.reshape(-1, len(self.nodes)) for own in (sign * self.flat[0], sign * reward, held))
+            for line in zip(*lines, regions.reshape(-1, 4), strict=True):
+                kernels.contact.pasting_region(self.nodes, *line)
+            self.history.keep_regions(self.time.times[index : index + 1], regions, name)
+        if self.coupled is not None and self.equation._intervenes_any_time:
+            row, t, values = int(self.history.rows[index]), float(self.time.times[index]), self.sign * self.flat[0]
+            options = self.coupled.options if t else self.impulses.options(values, self.time.nudge)
+            self.impulses.keep(self.history, row, t, values, options, self.coupled.decisions.chosen)
 
     def finish(self) -> dict[str, Any]:
         assert self.policy is not None
-        self.active |= self.capped
+        self.active = self.mesh.line_today(self.mesh.from_flat(self.active | self.capped))  # type: ignore[assignment]
         drift, volatility = self.policy.terms[:2]
         upwinded = np.maximum(drift * self.local[5], -drift * self.local[4]) > 0.5 * volatility**2
         return super().finish() | {"first_order_stages": self.retaken, "upwinded_nodes": int(upwinded.sum())}
@@ -94,7 +112,8 @@ class PolicyIteration(ControlledStepper):
         """Let the next step undo its upwinding where the value is now smooth, which restores second order."""
         if self.second_order:
             kernels.bellman.differentiate(self.nodes, self.values, self.smooth, self.edge_rows, self.local)
-            kernels.bellman.limit(self.local, self.smooth)
+            for lower, upper in zip(self.ends[::2], self.ends[1::2], strict=True):
+                kernels.bellman.limit(self.local, self.smooth, lower.node, upper.node)
 
     def improve(self, chooser: Chooser, challenge: bool = True) -> Policy:
         """The best policy for the present value."""
@@ -139,16 +158,19 @@ class PolicyIteration(ControlledStepper):
 
     def check_summable(self) -> None:
         """Under the last policy a positive stream has a negative present value only if the true sum diverges."""
-        system, worth, stopped = self.system.copy(), np.empty(len(self.nodes)), self.active | self.capped
-        system[3] = np.abs(self.values)
-        system[:, stopped] = np.array([[0.0], [1.0], [0.0], [0.0]])
-        kernels.tridiagonal.solve(system[0], system[1], system[2], system[3], worth, self.work[0])
+        system, worth, stopped = self.system.copy(), np.empty(len(self.values)), self.active | self.capped
+        if self.coupled is None:
+            system[3] = np.abs(self.values)
+            system[:, stopped] = np.array([[0.0], [1.0], [0.0], [0.0]])
+            kernels.tridiagonal.solve(system[0], system[1], system[2], system[3], worth, self.work[0])
+        else:
+            worth = np.where(stopped, 0.0, self.coupled.decisions.worth(np.abs(self.values)))
         if (~(np.isfinite(worth) & (worth >= 0))).sum() > 0.5 * (~stopped).sum():
             raise ConvergenceError("Policy iteration reached a policy under which the rewards do not sum.")
 
     def endless_growth(self, node: int) -> IllPosedError:
         return IllPosedError(
-            f"The value is infinite, as at x = {self.nodes[node]:.6g}: the rewards grow at least as fast as they are "
+            f"The value is infinite, as at x = {self.states[node]:.6g}: the rewards grow at least as fast as they are "
             "discounted. Raise the discount rate, or limit the controls or the horizon."
         )
 
@@ -157,12 +179,16 @@ class PolicyIteration(ControlledStepper):
         t = step.time
         for end in self.ends:
             end.move_to(t)
-        chooser = Chooser.of(self.equation, t, self.states)
+        chooser = self.chooser(t)
         challenge, before = True, math.nan
         for count in range(_MOST_ROUNDS):
             policy = self.improve(chooser, challenge)
             challenge = policy.contested or (challenge and count > 0) or count >= 5
-            dominant = self._find_change(policy, step)
+            # In a stage, sizes that lag by a step cost only its square.
+            if self.coupled is not None and self.equation._intervenes_any_time and not (count and self.time.steps):
+                self.coupled.options = self.impulses.options(self.sign * self.values, t)
+            terms = policy.terms if self.coupled is None else self.coupled.with_flows(policy.terms, self.values)
+            dominant = self._find_change(terms, step)
             if count == 0:
                 typical = self.typical(np.abs(self.values) + np.abs(self.change)) + 1e-300
             factor = self.sign * (1.0 if count < _UNDAMPED_ROUNDS else 0.5)
@@ -170,30 +196,34 @@ class PolicyIteration(ControlledStepper):
             self.rounds += 1
             if moved == math.inf or (policy.unbounded and count >= _MOST_UNBOUNDED_ROUNDS):
                 break
+            if self.coupled is not None and self.time.steps and not self.equation.controls:
+                return self._inspect(policy, t, dominant)
             rounding = _ROUNDING * (1 if count < _UNDAMPED_ROUNDS else 100)
             # What is left is the last change times the rate at which changes are shrinking.
             if moved <= _SETTLED or moved * moved <= _SETTLED * min(before, 1e-2) or before <= moved <= rounding:
-                balance = (policy.terms, self.local, step.rate, step.known, self.active | self.capped, 1e-6 * typical)
+                held = self.active | self.capped if self.coupled is None else self.coupled.decisions.chosen != GO_ON
+                balance = (terms, self.local, step.rate, step.known, held | self.is_end, 1e-6 * typical)
                 if count >= _UNDAMPED_ROUNDS or (not policy.unbounded and kernels.bellman.is_balanced(*balance)):
-                    self._inspect(policy, t, dominant)
-                    return
+                    return self._inspect(policy, t, dominant)
                 challenge = True
             before = moved
         self._inspect(policy, t, True)
         cause = "the value is not finite" if moved == math.inf else f"the value still moves by {moved:.1g} of itself"
         raise ConvergenceError(
-            f"Policy iteration stalled at t = {t:.6g}, x = {self.nodes[node]:.6g}: {cause} after {count + 1} rounds. "
+            f"Policy iteration stalled at t = {t:.6g}, x = {self.states[node]:.6g}: {cause} after {count + 1} rounds. "
             "Check that the model's value is finite and that each `best` is right; limits on the controls or more "
             "steps may help."
         )
 
-    def _find_change(self, policy: Policy, step: Step) -> bool:
+    def _find_change(self, terms: Array, step: Step) -> bool:
         system, sign = self.system, self.sign
-        dominant = kernels.bellman.linearise(
-            policy.terms, self.local, self.edge_rows, step.rate, step.known, sign, system
-        )
+        dominant = kernels.bellman.linearise(terms, self.local, self.edge_rows, step.rate, step.known, sign, system)
         for end, value in zip(self.fixed_ends, step.fixed, strict=True):
             system[:, end.node] = 0.0, 1.0, 0.0, sign * (value - self.values[end.node])
+        if self.coupled is not None:
+            self.change[:] = self.coupled.change(system, self.values, step.obstacles)
+            self.active[:], self.capped[:] = (self.coupled.decisions.chosen == choice for choice in (STOP, CAPPED))
+            return dominant
         if not step.obstacles:
             kernels.tridiagonal.solve(system[0], system[1], system[2], system[3], self.change, self.work[0])
             return dominant

@@ -7,7 +7,7 @@ import numpy as np
 from pdesolve import kernels
 from pdesolve.core.arrays import Array
 from pdesolve.core.errors import ConvergenceError
-from pdesolve.equations.hamiltonian import Chooser, Policy
+from pdesolve.equations.hamiltonian import Policy
 from pdesolve.solver.reading import interpolate
 from pdesolve.solver.solution import GridSolution
 from pdesolve.solver.steppers.policy_iteration import FAILURES, PolicyIteration, Step
@@ -27,27 +27,34 @@ class StationaryStepper(PolicyIteration):
     _warm: tuple[Array, Policy] | None = None
 
     def start_from(self, guess: GridSolution) -> None:
-        controls = [np.interp(self.nodes, guess.nodes, policy[0]) for policy in guess.policies.values()]
-        self._warm = interpolate(guess.nodes, guess.values, self.nodes, 4).value, Policy(controls, np.empty(0))
+        controls = [guess._on(self.mesh, policy[0], 2).ravel("F") for policy in guess.policies.values()]
+        lines = guess._history.values[0, 0].reshape(len(guess.nodes), -1).T
+        values = np.ravel([interpolate(guess.nodes, line, self.nodes, 4).value for line in lines])
+        self._warm = values, Policy(controls, np.empty(0))
+        if self.coupled is not None and guess._history.chosen is not None:
+            self.coupled.decisions.chosen = guess._on(self.mesh, guess._history.chosen, 1).ravel("F").astype(int)
 
     def advance(self, first: int, stop: int, constrained: bool) -> None:
         self.take_stage(0, constrained)
         self.keep(0, self.choice_at(0.0))
+        if self.coupled is not None:
+            self.history.chosen = self.mesh.from_flat(self.coupled.decisions.chosen)
 
     def take_stage(self, stage: int, constrained: bool) -> None:
         """Policy iteration is quickest from a good start. From a poor one, ever longer steps lead there."""
-        step = Step(0.0, 0.0, np.zeros(len(self.nodes)), *self.data_at(0.0, constrained))
-        guess = self.functions[0].copy()
+        step = Step(0.0, 0.0, np.zeros(len(self.values)), *self.data_at(0.0, constrained))
+        guess = self.flat[0].copy()
         if self._warm is not None:
             with suppress(*FAILURES):
                 self._restart(*self._warm)
                 self.sharpen()
                 return self._settle(step)
-        if not self.equation.controls or not np.ptp(guess):
+        if not self.equation.controls or not np.ptp(guess) or self.constraints:
             self._restart(guess, None)
-            guess = self._worth_of_ordinary_policy(step)
+            worth = self._worth_of_ordinary_policy(step)
+            guess = guess if self.equation.controls and np.ptp(guess) else worth
             with suppress(*FAILURES):
-                self._restart(guess, self.policy)
+                self._restart(worth, self.policy)
                 return self._settle(step)
         self._restart(guess, None)
         try:
@@ -64,14 +71,16 @@ class StationaryStepper(PolicyIteration):
 
     def _worth_of_ordinary_policy(self, step: Step) -> Array:
         """A first guess that knows the edges."""
-        chooser, controls = Chooser.of(self.equation, 0.0, self.states), Probe(self.equation).controls(0.0, self.states)
+        chooser = self.chooser(0.0)
+        controls = Probe(self.equation).at(*chooser.states[1:]).first_policy(0.0, self.states)
         if not controls:
             return self.values.copy()
         for end in self.ends:
             end.move_to(0.0)
         kernels.bellman.differentiate(self.nodes, self.values, self.smooth, self.edge_rows, self.local)
         self.policy = Policy(controls, np.nan_to_num(chooser.terms(controls, 1)[:, 0], posinf=0.0, neginf=0.0))
-        self._find_change(self.policy, step._replace(rate=1e-3, obstacles={}))
+        terms = self.policy.terms if self.coupled is None else self.coupled.with_flows(self.policy.terms, self.values)
+        self._find_change(terms, step._replace(rate=1e-3, obstacles={}))
         worth = self.values + self.sign * self.change
         return worth if np.isfinite(worth).all() else self.values.copy()
 
@@ -83,10 +92,10 @@ class StationaryStepper(PolicyIteration):
             self.check_summable()
             moves, sizes = np.abs(self.values - last), np.abs(last)
             if count > _SHARPENINGS and (moves <= 1e-8 * (sizes + self.typical(sizes))).all():
-                self.functions[0] = self.values
+                self.flat[0] = self.values
                 return
             if count < _SHARPENINGS:
                 self.sharpen()
         if self.typical(moves) > 0.5 * self.typical(sizes) / _MOST_SETTLINGS:
             raise self.endless_growth(int(moves.argmax()))
-        raise ConvergenceError(f"The value does not settle at x = {self.nodes[moves.argmax()]:.6g}. Check its edges.")
+        raise ConvergenceError(f"The value does not settle at x = {self.states[moves.argmax()]:.6g}. Check its edges.")
