@@ -16,6 +16,8 @@ from pdesolve.core.charts import Chart
 from pdesolve.core.errors import InputError, unknown_name
 from pdesolve.core.estimate import Estimate
 from pdesolve.core.problem import Problem
+from pdesolve.distributions.law import Distribution
+from pdesolve.distributions.refined import distribution
 from pdesolve.files.export import curve_names, export
 from pdesolve.files.record import Record
 from pdesolve.grids.spec import Grid
@@ -23,7 +25,7 @@ from pdesolve.plots.boundary import other_party
 from pdesolve.plots.catalogue import Catalogue, catalogue, charts_of
 from pdesolve.simulation.engine import simulate, simulated_plots
 from pdesolve.simulation.outcome import Simulation
-from pdesolve.solver.surfaces import read_surface, reading_width
+from pdesolve.solver.surfaces import read_impulse, read_surface, reading_width
 
 if TYPE_CHECKING:
     import xarray
@@ -91,13 +93,39 @@ class Solution:
         return self._read("value", t, state)
 
     def policy(self, t: ArrayLike, *state: ArrayLike) -> dict[str, Any]:
-        """Each control at any time and state within the grid. Arrays broadcast."""
+        """Each control at any time and state within the grid, and the size of any `impulse`. Arrays broadcast."""
         policies = [name for name in self._answer.data if name.startswith("policy_")]
-        if not policies:
+        found = {name.removeprefix("policy_"): self._read(name, t, state) for name in policies}
+        if "impulse_size" in self._answer.data:
+            size = read_impulse(self._answer, *self._place("value", t, state))[1] + 0.0
+            found["impulse"] = size if np.ndim(size) else float(size)
+        if not found:
             raise InputError(f"Method {self.method} of {self.problem.name} has no controls. See to_xarray().")
-        return {name.removeprefix("policy_"): self._read(name, t, state) for name in policies}
+        return found
+
+    def distribution(self, t: float | None = None, *, tol: float | None = None) -> Distribution:
+        """The law of the state at time `t`, from `start` and under the policy, by the forward equation.
+
+        Parameters
+        ----------
+        t
+            By default the horizon. With no horizon that gives the stationary law.
+        tol
+            The largest error of its mean and standard deviation, relative to the latter. By default 1e-4 where all
+            is smooth and there is one state that diffuses, and otherwise 2e-3.
+
+        Returns
+        -------
+        Distribution
+            That of the first state. A path that is stopped stays where it was.
+        """
+        return distribution(self.problem, self.method, self.grid, t, tol)
 
     def _read(self, name: str, t: ArrayLike, state: Sequence[ArrayLike]) -> Any:
+        found = read_surface(self._answer, name, *self._place(name, t, state), width=reading_width(self._answer, name))
+        return found if np.ndim(found) else float(found)
+
+    def _place(self, name: str, t: ArrayLike, state: Sequence[ArrayLike]) -> list[Array]:
         dims = self._answer.data[name].dims
         if dims[0] != "time" or len(state) != len(dims) - 1:
             raise InputError(f"{name} is a function of {', '.join(dims)}. Give an argument for each.")
@@ -112,9 +140,10 @@ class Solution:
                     f"{dim} must be from {low:.6g} to {high:.6g} in this solution; got {points[outside][0]:g}."
                     + " To go further, solve on a wider axis." * (dim != "time")
                 )
+            if dim == "regime" and (points % 1).any():
+                raise InputError(f"regime must be a whole number; got {points[points % 1 != 0][0]:g}.")
             place.append(points.clip(nodes[0], nodes[-1]))
-        found = read_surface(self._answer, name, *place, width=reading_width(self._answer, name))
-        return found if np.ndim(found) else float(found)
+        return place
 
     @property
     def boundary(self) -> Boundary | None:
@@ -135,7 +164,7 @@ class Solution:
         """Draw a plot and return its figure.
 
         `ax` is a matplotlib Axes to draw on, or one for each panel. `path` saves the figure as PNG, SVG
-        or PDF. No display is needed.
+        or PDF. No display is needed. Besides `plot_kinds`, "distribution" draws that at the horizon.
         """
         from pdesolve.plots.drawing import draw
 
@@ -197,6 +226,8 @@ class Solution:
 
     def _charts(self, kind: str | None) -> list[Chart]:
         offered = self._plots()
+        if kind == "distribution" and kind not in offered:
+            return self.distribution()._charts()
         if not offered:
             raise InputError(f"Method {self.method} of {self.problem.name} has no plots. Try another method.")
         if kind is not None and kind not in offered:

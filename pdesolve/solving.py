@@ -7,20 +7,18 @@ import time
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from numbers import Real
 from os import PathLike
 from typing import Any, TypeAlias
 
 from pdesolve.accuracy.lone_equation import LoneEquation
 from pdesolve.accuracy.methods import GridMethod
-from pdesolve.accuracy.refinement import Refinement
+from pdesolve.accuracy.refinement import Refinement, checked_tol
 from pdesolve.core.answer import Answer
 from pdesolve.core.errors import AccuracyWarning, ConvergenceError, InputError, unknown_name
 from pdesolve.core.problem import Method, Problem
 from pdesolve.equations.base import Equation
 from pdesolve.files.problem_file import read_grid
 from pdesolve.grids.spec import Grid
-from pdesolve.limits import MAX_TOL, MIN_TOL
 from pdesolve.problems import registry
 from pdesolve.solution import Solution
 from pdesolve.solver.resolution import Resolution
@@ -117,12 +115,6 @@ def choose_method(problem: Problem, name: str | None) -> Method:
     if not isinstance(name, str) or name not in methods:
         raise unknown_name(f"method for {problem.name}", name, methods)
     return methods[name]
-
-
-def checked_tol(tol: Any) -> float:
-    if isinstance(tol, bool) or not isinstance(tol, Real) or not MIN_TOL <= float(tol) <= MAX_TOL:
-        raise InputError(f"tol must be a number from {MIN_TOL:g} to {MAX_TOL:g}; got {tol!r}.")
-    return float(tol)
 
 
 def as_grid(grid: GridLike) -> Grid | None:

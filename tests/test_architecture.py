@@ -17,8 +17,8 @@ FILES = {
 # Each layer imports only from those before it.
 LAYERS = [
     "limits", "units", "core", "errors", "typing", "kernels", "grids", "equations", "survey", "solver", "accuracy",
-    "tables", "finance", "plots", "simulation", "problems.registry", "files", "solution", "solving", "convergence",
-    "problems", "books", "batches", "validation", "cli", "__main__",
+    "tables", "finance", "plots", "simulation", "distributions", "problems.registry", "files", "solution", "solving",
+    "convergence", "problems", "books", "batches", "validation", "cli", "__main__",
 ]  # fmt: skip
 
 

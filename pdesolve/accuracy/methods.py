@@ -4,9 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from pdesolve.core.problem import Marked, Method, marker
+from pdesolve.core.problem import Marked, Method, Problem, marker
+from pdesolve.equations.base import Equation
 from pdesolve.grids.spec import Grid
 from pdesolve.limits import MAX_WORK
+from pdesolve.solver.resolution import Resolution
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,6 +19,14 @@ class GridMethod(Method):
     min_levels: int
     max_work: float
     vetted: bool
+
+
+def stated_equation(problem: Problem, name: str) -> Equation | None:
+    """The equation of a method that states one and nothing more."""
+    if not isinstance(method := problem.methods().get(name), GridMethod):
+        return None
+    stated = method.function(problem, Resolution(method.grid))
+    return stated._normal_form if isinstance(stated, Equation) else None
 
 
 def grid_method(

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from pdesolve.core.arrays import Array
 from pdesolve.core.errors import ConvergenceError, InputError
 from pdesolve.grids.schemes import SCHEMES
 from pdesolve.grids.spec import Grid
-from pdesolve.limits import MAX_NODES, MAX_STEPS, MAX_TOL, MAX_WORK
+from pdesolve.limits import MAX_NODES, MAX_STEPS, MAX_TOL, MAX_WORK, MIN_TOL
 from pdesolve.solver.resolution import Resolution, Run
 
 _MOST_LEVELS = 14
@@ -281,6 +283,12 @@ class Refinement:
             f"and {answer.stats.get('steps')} steps, which is an accuracy of {accuracy:.2g}. tol = {tol:g} is out of "
             f"reach: {cause.rstrip('.')}. {advice} another method or axis."
         )
+
+
+def checked_tol(tol: Any) -> float:
+    if isinstance(tol, bool) or not isinstance(tol, Real) or not MIN_TOL <= float(tol) <= MAX_TOL:
+        raise InputError(f"tol must be a number from {MIN_TOL:g} to {MAX_TOL:g}; got {tol!r}.")
+    return float(tol)
 
 
 def _range(rows: Array) -> Array:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pdesolve.accuracy.refinement import checked_tol
 from pdesolve.books.contracts import Contracts, Faults
 from pdesolve.books.market import Market
 from pdesolve.books.pricing import warn_of_faults
@@ -16,7 +17,6 @@ from pdesolve.books.routing import Priced, checked_method
 from pdesolve.books.threads import Proceed, checked_threads, in_parts
 from pdesolve.core.arrays import Array
 from pdesolve.finance.vanilla.options import Options
-from pdesolve.solving import checked_tol
 
 # Tried in turn as the top of the bracket. The last is just inside the largest volatility accepted.
 _TOPS = (0.3, 0.7, 1.6, 4.999)

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pdesolve.accuracy.refinement import checked_tol
 from pdesolve.books.contracts import Contracts, Faults
 from pdesolve.books.routing import Priced, checked_method
 from pdesolve.books.threads import Proceed, checked_threads, in_parts
 from pdesolve.core.arrays import Array
 from pdesolve.core.errors import AccuracyWarning, InputError
 from pdesolve.finance.vanilla.options import RESULTS
-from pdesolve.solving import checked_tol
 
 _METHOD_NAMES = np.array(["", "integral", "pde"], dtype=object)
 

@@ -34,12 +34,13 @@ class Band:
 
 @dataclass(frozen=True)
 class Surface:
-    """Filled contours of `z`, which has a row for each `x` and a column for each `y`."""
+    """Filled contours of `z`, which has a row for each `x` and a column for each `y`. If `stepped`, a cell for each."""
 
     x: ArrayLike
     y: ArrayLike
     z: ArrayLike
     label: str = ""
+    stepped: bool = False
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ from typing import Any, ClassVar
 
 from pdesolve.equations.base import Equation, Shift, absent
 from pdesolve.equations.controls import Control
-from pdesolve.equations.moves import Impulse
 from pdesolve.equations.two_states import TwoStateEquation
 
 
@@ -32,7 +31,7 @@ class PathEquation(TwoStateEquation):
     start
         Today's (x, k), at which the results are read.
     refine_path
-        Set it to False if V does not depend on k, so that refinement adds no path nodes.
+        Set it to False if V does not depend on k, or k keeps to `path_kinks`. Refinement then adds no path nodes.
 
     Examples
     --------
@@ -55,7 +54,6 @@ class PathEquation(TwoStateEquation):
     _second_names: ClassVar[tuple[str, str]] = ("k", "path_state")
 
     controls: Mapping[str, Control] = absent({})
-    impulse: Impulse | None = absent(None)
     sensitivities: Mapping[str, Shift] = absent({})
 
     def __post_init__(self) -> None:

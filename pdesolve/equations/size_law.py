@@ -65,6 +65,11 @@ class SizeLaw:
             odds = np.nan_to_num(self.given.pdf(sizes), posinf=0.0) * (halves * _WEIGHTS).ravel()
         return sizes, odds
 
+    def drawn(self, uniforms: Array) -> Array:
+        if self.width:
+            return np.asarray(self._quantile(uniforms.clip(1e-16, 1 - 1e-16)), float)
+        return self._atoms[0][self._atoms[1].cumsum()[:-1].searchsorted(uniforms)]
+
     def _steep_ends(self) -> list[tuple[float, int]]:
         ends = [(end, side) for end, side in zip(self.support, (1, -1), strict=True) if math.isfinite(end)]
         with np.errstate(all="ignore"):

@@ -20,8 +20,9 @@ _BOUNDARY = {
 
 def curve_names(fields: Mapping[str, Field]) -> list[str]:
     """What can be exported. The first is the default."""
-    hidden = {*_BOUNDARY, "exercise_piece", "axis_ends", "shown"}
+    hidden = {*_BOUNDARY, "exercise_piece", "axis_ends", "shown", "impulse_taken"}
     others = [name for name, field in fields.items() if field.dims != (name,) and name not in hidden]
+    others = [name for name in others if not name.startswith(("impulse_exercise_", "impulse_second_"))]
     has_boundary = "exercise_lower" in fields
     return list(dict.fromkeys(["boundary"] * has_boundary + others))
 

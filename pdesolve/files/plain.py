@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from pdesolve.core.problem import Problem
 from pdesolve.finance.curves import Function
+from pdesolve.finance.surfaces import SurfaceFunction
 
 
 def plain_params(problem: Problem) -> dict[str, Any]:
@@ -15,7 +16,7 @@ def plain_params(problem: Problem) -> dict[str, Any]:
     params = problem.params
     ends = [params[name] for name in ("horizon", "maturity") if isinstance(params.get(name), int | float)]
     for name in params:
-        if isinstance(curve := getattr(problem, name, None), Function):
+        if isinstance(curve := getattr(problem, name, None), Function | SurfaceFunction):
             horizon = ends[0] if ends else 1.0  # The span over which the problem itself checks its curves.
             params[name] = curve.tabulated(horizon).spec() if horizon > 0 else float(curve(0.0))
     return plain(params)

@@ -190,6 +190,25 @@ class StepUp(Curve):
         return {"start": self.start, "step_up": self.step_up, "per_year": self.per_year}
 
 
+class Raised(Curve):
+    """Another curve plus a number."""
+
+    def __init__(self, curve: Curve, amount: float) -> None:
+        self.curve, self.amount = curve, amount
+
+    def __call__(self, time: ArrayLike) -> Any:
+        return self.curve(time) + self.amount
+
+    def breaks(self, horizon: float) -> Array:
+        return self.curve.breaks(horizon)
+
+    def integral(self, time: ArrayLike) -> Any:
+        return self.curve.integral(time) + self.amount * np.asarray(time)
+
+    def spec(self) -> Callable[..., Any]:
+        return self.__call__
+
+
 class Function(Curve):
     """A Python function of time. Jumps and kinks are found by a search, so that grids land on them too."""
 

@@ -1,5 +1,7 @@
 """Monotone three-point weights for drift V' + diffusion V'' on an uneven grid."""
 
+import numpy as np
+
 from pdesolve.core.arrays import Array
 from pdesolve.kernels.codes import EdgeRow
 from pdesolve.kernels.compiler import compiled, inlined
@@ -45,3 +47,12 @@ def assemble(
     for i in range(last + 1):
         centre[i] = -lower[i] - upper[i] - discount[i]
     return first_slope, last_slope
+
+
+@compiled
+def rates(below: Array, above: Array, drift: Array, diffusion: Array) -> Array:
+    """`weights` at many nodes: a Markov chain's rates of moving down and up."""
+    found = np.empty((2, len(below)))
+    for i in range(len(below)):
+        found[0, i], found[1, i] = weights(below[i], above[i], drift[i], diffusion[i])
+    return found

@@ -63,12 +63,12 @@ def boundary_chart(
     return Chart(title, "time (years)", y_label, [*marks, *lines], (0.0, span or 1.0), limits, remark=remark)
 
 
-def other_party(answer: Answer) -> Answer:
-    """The answer with the region of its `upper_obstacle`, if any, in place of its own."""
+def other_party(answer: Answer, prefix: str = "upper_") -> Answer:
+    """The answer with the region of its `upper_obstacle`, or another, in place of its own."""
     fields = {name: field for name, field in answer.data.items() if "exercise_" not in name}
     for name, field in answer.data.items():
-        if name.startswith(("upper_exercise_", "upper_second_exercise_")):
-            fields[name.removeprefix("upper_")] = replace(field, dims=("exercise_time", *field.dims[1:]))
+        if name.startswith((f"{prefix}exercise_", f"{prefix}second_exercise_")):
+            fields[name.removeprefix(prefix)] = replace(field, dims=("exercise_time", *field.dims[1:]))
     return Answer({}, fields=fields)
 
 

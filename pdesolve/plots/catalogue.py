@@ -10,6 +10,7 @@ from pdesolve.core.answer import Answer
 from pdesolve.core.charts import Chart, Line, Mark, Rule
 from pdesolve.core.problem import Problem
 from pdesolve.plots.boundary import stopping_chart
+from pdesolve.plots.impulses import MOST_PANELS, impulse_charts, in_regime
 from pdesolve.plots.plane import region_charts, section_charts
 
 Catalogue = dict[str, Callable[[], Chart | Sequence[Chart]]]
@@ -31,8 +32,32 @@ def catalogue(problem: Problem, answer: Answer) -> Catalogue:
         if surfaces := [name for name in answer.data if name.startswith("policy_")]:
             general["policy"] = lambda: [chart for name in surfaces for chart in section_charts(answer, name)]
         general["value"] = partial(section_charts, answer, "value")
+    if "regime" in answer.data:
+        general = _by_regime(answer)
+    if "impulse_size" in answer.data and len(answer["impulse_size"]):
+        general = {"impulse": partial(impulse_charts, answer)} | general
+        general.setdefault("policy", general["impulse"])
     own = {kind: partial(make, problem, answer) for kind, make in problem.plots().items()}
     return own | {kind: make for kind, make in general.items() if kind not in own}
+
+
+def _by_regime(answer: Answer) -> Catalogue:
+    """Today's value and policies with a line for each regime, and a panel for each regime's boundary."""
+    regimes = {f"{answer.data['regime'].label} {k}": in_regime(answer, k) for k in range(len(answer["regime"]))}
+
+    def today(name: str) -> Chart:
+        charts = [_profiles(own, name) for own in regimes.values()]
+        marks = [replace(chart.marks[0], label=label) for chart, label in zip(charts, regimes, strict=True)]
+        return replace(charts[0], title=charts[0].title + " today" * (len(answer["time"]) > 1), marks=marks)
+
+    def boundaries() -> list[Chart]:
+        draw = stopping_chart if len(answer["time"]) > 1 else _steady_boundary
+        return [replace(draw(own), title=f"Stopping in {label}") for label, own in list(regimes.items())[:MOST_PANELS]]
+
+    plots: Catalogue = {"boundary": boundaries} if {"exercise_lower", "upper_exercise_lower"} & {*answer.data} else {}
+    if policies := [name for name in answer.data if name.startswith("policy_")]:
+        plots["policy"] = lambda: [today(name) for name in policies]
+    return plots | {"value": partial(today, "value")}
 
 
 def charts_of(plot: Callable[[], Chart | Sequence[Chart]]) -> list[Chart]:
@@ -44,6 +69,8 @@ def _steady_boundary(answer: Answer) -> Chart:
     """With no horizon a boundary is a point, so it is marked on the value."""
     chart, rules = _profiles(answer, "value"), []
     for name in (name for name in answer.data if name.endswith(("exercise_lower", "exercise_upper"))):
+        if name.startswith("impulse_"):
+            continue
         whose, colour = ("other party's boundary", 1) if name.startswith("upper_") else ("boundary", 0)
         rules += [Rule(x=end, label=f"{whose}: {end:.5g}", colour=colour) for end in answer[name] if np.isfinite(end)]
     remark = "" if rules else "The stopping region has no edge."

@@ -109,7 +109,10 @@ def _draw_line(ax: Axes, line: Line, colour: str) -> None:
 
 def _draw_surface(ax: Axes, surface: Surface) -> None:
     heights = np.ma.masked_invalid(np.asarray(surface.z, dtype=float).T)
-    filled = ax.contourf(surface.x, surface.y, heights, levels=16, cmap="viridis")
+    if surface.stepped:
+        filled: Any = ax.pcolormesh(surface.x, surface.y, heights, shading="nearest", cmap="viridis", rasterized=True)
+    else:
+        filled = ax.contourf(surface.x, surface.y, heights, levels=16, cmap="viridis")
     ax.figure.colorbar(filled, ax=ax, label=_literal(surface.label))
 
 

@@ -1,7 +1,11 @@
 from . import registry as registry
+from .annuities.maturity_guarantee import MaturityGuarantee as MaturityGuarantee
+from .annuities.withdrawal_guarantee import WithdrawalGuarantee as WithdrawalGuarantee
 from .mean_risk.mean_deviation import MeanDeviation as MeanDeviation
 from .mean_risk.mean_variance import MeanVariance as MeanVariance
 from .options.american_option import AmericanOption as AmericanOption
+from .options.markets.jump_option import JumpOption as JumpOption
+from .options.markets.local_volatility import LocalVolatilityOption as LocalVolatilityOption
 from .options.stochastic_strike_put import StochasticStrikePut as StochasticStrikePut
 from .options.two_factor.heston import HestonOption as HestonOption
 from .options.two_factor.stochastic_rate import StochasticRateOption as StochasticRateOption

@@ -9,20 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from pdesolve.accuracy.methods import GridMethod
+from pdesolve.accuracy.methods import stated_equation
 from pdesolve.core.answer import Answer
 from pdesolve.core.arrays import Array
 from pdesolve.core.charts import Chart
 from pdesolve.core.errors import ConvergenceError, InputError, unknown_name
 from pdesolve.core.problem import Problem
 from pdesolve.core.strategy import Quantity, Strategy, whole_number
-from pdesolve.equations.base import Equation
 from pdesolve.limits import MAX_PATHS
 from pdesolve.simulation.charts import PLOTTED_PATHS
 from pdesolve.simulation.equation_paths import EquationPaths
 from pdesolve.simulation.outcome import Simulation
 from pdesolve.simulation.tally import Tally
-from pdesolve.solver.resolution import Resolution
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 _BLOCK = 50_000
@@ -117,11 +115,8 @@ def _strategy(problem: Problem, method: str, answer: Answer, options: dict[str, 
 
 def _from_equation(problem: Problem, name: str) -> Callable[..., Strategy] | None:
     """A method that returns an equation needs no strategy of its own."""
-    method = problem.methods().get(name)
-    if not isinstance(method, GridMethod):
-        return None
-    stated = method.function(problem, Resolution(method.grid))
-    return EquationPaths(stated._normal_form).strategy if isinstance(stated, Equation) else None
+    equation = stated_equation(problem, name)
+    return None if equation is None else EquationPaths(equation).strategy
 
 
 def _follow(

@@ -1,28 +1,37 @@
 """The strategy of a model that states an equation and nothing more."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy
 
 from pdesolve.core.answer import Answer
 from pdesolve.core.arrays import Array, Coefficient, evaluate
 from pdesolve.core.errors import InputError
 from pdesolve.core.strategy import Quantity, State, Strategy
-from pdesolve.equations.base import Equation
+from pdesolve.equations.base import Equation, Party
 from pdesolve.equations.hamiltonian import TERM_ROWS, Chooser
-from pdesolve.equations.two_states import TwoStateEquation
+from pdesolve.equations.moves import landed
+from pdesolve.equations.two_states import RegimeEquation, TwoStateEquation
 from pdesolve.grids.edges import Dirichlet, Neumann
+from pdesolve.limits import MAX_DATES
+from pdesolve.plots.boundary import other_party
 from pdesolve.simulation.following import follow_policy
-from pdesolve.solver.surfaces import read_surface
+from pdesolve.solver.couplings.averages import paid_past
+from pdesolve.solver.couplings.jumps import steps_needed
+from pdesolve.solver.surfaces import read_impulse, read_surface
 
 _YEARS_WITH_NO_HORIZON = 20.0
 # An edge that is watched on dates acts as one this many standard deviations of a step further off (Siegmund 1979).
 _OVERSHOOT = 0.5826
+# A step holds a tenth of a jump at most, on average. More than this many then have a chance below 4e-6.
+_JUMPS_IN_A_STEP, _MOST_JUMPS = 0.1, 3
 
 
 class EquationPaths:
-    """Stopping and edges are watched on the simulation's dates only, with a correction for edges that absorb."""
+    """Stops, impulses, jumps and switches fall on the simulation's dates. Absorbing edges are corrected for that."""
 
     def __init__(self, equation: Equation) -> None:
         self.equation, self.starts = equation, [equation.start]
@@ -39,21 +48,24 @@ class EquationPaths:
         if not 0 < self.end <= equation.horizon:
             raise InputError(f"years must be above 0 and at most the horizon, {equation.horizon:g}; got {years}.")
         dates = () if equation.exercise_times is None else equation.exercise_times
-        events = [*equation.breaks, *dates, *(jump.time for jump in equation.jumps), equation.exercise_from]
+        moves = [*(jump.time for jump in equation.jumps), *(barrier.time for barrier in equation.knock_outs)]
+        events = [*equation.breaks, *dates, *moves, *equation._impulse_times, equation.exercise_from]
+        self.regions = {"obstacle": answer, "upper_obstacle": other_party(answer)}
         start = dict(zip(self.axes, self.starts, strict=True))
         start |= {f"{name} held": own for name, own in start.items()} | {"discounting": 0, "payoff": 0, "running": 1}
         today = self._stop(0.0, {name: np.array([float(value)]) for name, value in start.items()})
+        today = self._intervene(0.0, today)
         quantities = {"payoff": Quantity("discounted payoff")}
         quantities |= {name: Quantity(answer.data[name].label, axis.unit) for name, axis in self.axes.items()}
         quantities |= {name: Quantity(c.label or name, c.unit) for name, c in equation.controls.items()}
-        self.times = Strategy.dates(self.end, steps, events)
+        self.times = Strategy.dates(self.end, self._enough(steps), events)
         logs: Any = tuple(axis.log for axis in self.axes.values())
         # A grid that ends at 0, and was not widened past it, is that of a state that stays positive.
         floors: Any = tuple(
-            0.0 if answer[name][0] == 0 and edges[0].far else -math.inf
+            0.0 if answer[name][0] == 0 and edges[0].far and name != "regime" else -math.inf
             for name, edges in zip(self.axes, self.edges, strict=True)
         )
-        return follow_policy(
+        diffusing = follow_policy(
             times=self.times,
             start={name: float(value[0]) for name, value in today.items()},
             drift=self._drift,
@@ -63,8 +75,26 @@ class EquationPaths:
             lowest=floors,
             log=logs,
             correlation=None if is_single else self._correlation(),
-            on_date=self._on_date,
         )
+        own = diffusing.factors
+        extra = isinstance(equation, RegimeEquation) + (1 + _MOST_JUMPS) * (equation.poisson is not None)
+
+        def advance(step: int, state: State, increments: Array) -> State:
+            """Further Brownian increments serve as uniform draws."""
+            rows, length = np.atleast_2d(increments), self.times[step + 1] - self.times[step]
+            t, draws = float(self.times[step + 1]), scipy.special.ndtr(rows[own:] / math.sqrt(length))
+            state = diffusing.advance(step, state, rows[0] if own == 1 else rows[:own])
+            if isinstance(equation, RegimeEquation):
+                odds = scipy.linalg.expm(length * equation.regimes._rates).cumsum(axis=1)[:, :-1]
+                state = state | {"regime": (draws[-1, :, None] > odds[state["regime"].astype(int)]).sum(axis=1) + 0.0}
+            return self._on_date(t, self._jump_at_random(t, length, self._at_edges(t, state), draws))
+
+        return replace(diffusing, advance=advance, factors=own + extra)
+
+    def _enough(self, steps: int) -> int:
+        """Steps are added if random jumps are frequent."""
+        needed = steps_needed(self.equation, self.end, _JUMPS_IN_A_STEP) // 2
+        return max(steps, min(needed, MAX_DATES)) if needed and isinstance(steps, int) and steps > 0 else steps
 
     def _correlation(self) -> Coefficient:
         given = getattr(self.equation, "correlation")  # noqa: B009
@@ -82,7 +112,8 @@ class EquationPaths:
     def _terms(self, t: float, *states: Array) -> Array:
         with np.errstate(all="ignore"):
             chooser, chosen = self._controls(t, *states)
-            return chooser.terms(chosen, 1)[:, 0]
+            terms = chooser.terms(chosen, 1)[:, 0]
+        return np.pad(terms, ((0, 3), (0, 0))) if isinstance(self.equation, RegimeEquation) else terms
 
     def _inside(self, *states: Array) -> list[Array]:
         """The model need not be finite past an edge of its own."""
@@ -100,7 +131,7 @@ class EquationPaths:
         earning = state["running"] * np.exp(-state["discounting"]) * terms[3]
         return dict(zip(self.axes, terms[::4], strict=True)) | {"discounting": terms[2], "payoff": earning}
 
-    def _on_date(self, t: float, state: State) -> State:
+    def _at_edges(self, t: float, state: State) -> State:
         for axis, (name, edges) in enumerate(zip(self.axes, self.edges, strict=True)):
             for edge, side, end in zip(edges, (-1, 1), self.answer[name][[0, -1]], strict=True):
                 if edge.far:
@@ -111,17 +142,65 @@ class EquationPaths:
                     step = t - self.times[self.times.searchsorted(t) - 1]
                     missed = _OVERSHOOT * np.abs(self._terms(t, *self._states(state))[TERM_ROWS[axis][1]]) * step**0.5
                     state = self._paid(state, side * (x - end) + missed >= 0, self._stored(t, state | {name: end}))
-        for jump in self.equation.jumps:
-            if abs(jump.time - t) < self.nudge:
-                state = self._stop(t - self.nudge, state)
-                state = state | {"state": evaluate("jump", jump.to, x=state["state"]) + 0 * state["state"]}
-        state = self._stop(t, state)
+        return state
+
+    def _jump_at_random(self, t: float, length: float, state: State, draws: Array) -> State:
+        if (poisson := self.equation.poisson) is None:
+            return state
+        expected = length * evaluate("intensity", poisson.intensity, t=np.float64(t - length / 2), **self._named(state))
+        for count, draw in enumerate(draws[1 : 1 + _MOST_JUMPS]):
+            if (hit := draws[0] > scipy.special.pdtr(count, expected)).any():
+                sizes = np.full(len(hit), poisson._law.points[0][0])
+                sizes[hit] = poisson._law.drawn(draw[hit])
+                state = self._land(t, state, hit, landed("poisson", poisson.to, t, self._states(state), sizes))
+        return state
+
+    def _land(self, t: float, state: State, moves: Any, ends: list[Array]) -> State:
+        """A move past an absorbing edge is paid there, and one past any other edge of the model's own ends on it."""
+        state = state | {name: np.where(moves, end, state[name]) for name, end in zip(self.axes, ends, strict=False)}
+        for side, (edge, end) in enumerate(zip(self.edges[0], self.answer["state"][[0, -1]], strict=True)):
+            if not edge.far and (past := (2 * side - 1) * (state["state"] - end) > 0).any():
+                if isinstance(edge, Dirichlet):
+                    places = dict(zip("xy", self._states(state), strict=False)) | {
+                        "x": np.where(past, state["state"], end)
+                    }
+                    state = self._paid(state, past, paid_past(self.equation, side, edge, np.float64(t), places))
+                state = state | {"state": np.where(past, end, state["state"])}
+        return state
+
+    def _on_date(self, t: float, state: State) -> State:
+        equation = self.equation
+        for date, lower, upper, value in equation.knock_outs:
+            if abs(date - t) < self.nudge:
+                paid = evaluate("a knock-out's value", value, t=np.float64(t), **self._named(state))
+                state = self._paid(state, (state["state"] <= lower) | (upper <= state["state"]), paid)
+        jumps = [jump for jump in equation.jumps if abs(jump.time - t) < self.nudge]
+        state = self._intervene(t, self._stop(t - self.nudge * bool(jumps), state))
+        for jump in jumps:
+            state = self._earn(state, evaluate("a jump's reward", jump.reward, x=state["state"]))
+            state = self._stop(t, self._land(t, state, True, [evaluate("jump", jump.to, x=state["state"])]))
         return state | {name: np.where(state["running"] > 0, state[name], state[f"{name} held"]) for name in self.axes}
 
-    def _stop(self, t: float, state: State) -> State:
-        equation, answer, (x, *second) = self.equation, self.answer, self._states(state)
-        if equation.obstacle is None or not len(answer["exercise_time"]) or t < equation.exercise_from:
+    def _intervene(self, t: float, state: State) -> State:
+        if (impulse := self.equation.impulse) is None or (t == self.equation.horizon and impulse.times is None):
             return state
+        states = self._states(state)
+        taken, size = read_impulse(self.answer, t, *states)
+        with np.errstate(all="ignore"):
+            reward = impulse.reward(t, *states, size) if callable(impulse.reward) else impulse.reward
+        state = self._earn(state, np.where(taken, reward, 0.0))
+        return self._land(t, state, taken, landed("impulse", impulse.to, t, states, size))
+
+    def _earn(self, state: State, amount: Any) -> State:
+        return state | {"payoff": state["payoff"] + state["running"] * np.exp(-state["discounting"]) * amount}
+
+    def _stop(self, t: float, state: State) -> State:
+        for party in reversed(self.equation._parties) if t >= self.equation.exercise_from else ():
+            state = self._stop_for(party, t, state) if len(self.regions[party.name]["exercise_time"]) else state
+        return state
+
+    def _stop_for(self, party: Party, t: float, state: State) -> State:
+        equation, answer, (x, *second) = self.equation, self.regions[party.name], self._states(state)
         times = answer["exercise_time"]
         row = int(np.argmin(np.abs(times - t)))
         if equation.exercise_times is not None and abs(times[row] - t) > 10 * self.nudge:
@@ -133,8 +212,8 @@ class EquationPaths:
                 lower, upper = (np.interp(second[0], answer[list(self.axes)[1]], end) for end in (lower, upper))
             inside |= (lower <= x) & (x <= upper)
         # The nearest time on record may be far off, if there was no region in between.
-        reward, value = self._call("obstacle", state, t=np.float64(t)), self._stored(t, state)
-        return self._paid(state, inside & (equation.sign * (value - reward) <= 1e-2 * np.abs(reward)), reward)
+        reward, value = self._call(party.name, state, t=np.float64(t)), self._stored(t, state)
+        return self._paid(state, inside & (party.sign * (value - reward) <= 1e-2 * np.abs(reward)), reward)
 
     def _observe(self, t: float, state: State) -> dict[str, Any]:
         with np.errstate(all="ignore"):
@@ -146,8 +225,10 @@ class EquationPaths:
         return seen
 
     def _call(self, name: str, state: State, **time: Any) -> Array:
-        states = dict(zip("xy", self._inside(*self._states(state)), strict=False))
-        return evaluate(name, getattr(self.equation, name), **time, **states)
+        return evaluate(name, getattr(self.equation, name), **time, **self._named(state))
+
+    def _named(self, state: State) -> dict[str, Array]:
+        return dict(zip("xy", self._inside(*self._states(state)), strict=False))
 
     def _stored(self, t: float, state: State) -> Array:
         return read_surface(self.answer, "mean" if "mean" in self.answer.data else "value", t, *self._states(state))
@@ -157,14 +238,15 @@ class EquationPaths:
         if t < equation.horizon:
             return self._stored(t, state)
         values = self._call("terminal", state)
-        if equation.obstacle is None or not (equation.exercise_times is None or t in equation.exercise_times):
-            return values
-        reward = self._call("obstacle", state, t=np.float64(t))
-        return equation.sign * np.maximum(equation.sign * values, equation.sign * reward)
+        for name, _, sign in (
+            equation._parties if equation.exercise_times is None or t in equation.exercise_times else ()
+        ):
+            values = sign * np.maximum(sign * values, sign * self._call(name, state, t=np.float64(t)))
+        return values
 
     def _paid(self, state: State, stops: Any, reward: Any) -> State:
         """The state once the running paths among `stops` have taken `reward`."""
         stops = stops & (state["running"] > 0)
-        payoff = state["payoff"] + np.where(stops, np.exp(-state["discounting"]) * reward, 0.0)
+        state = self._earn(state, np.where(stops, reward, 0.0))
         held = {f"{name} held": np.where(stops, state[name], state[f"{name} held"]) for name in self.axes}
-        return state | held | {"payoff": payoff, "running": state["running"] * ~stops}
+        return state | held | {"running": state["running"] * ~stops}

@@ -73,7 +73,10 @@ def _impulse_fields(solved: Any, dims: tuple[str, ...]) -> dict[str, Field]:
     along = ("impulse_time" if equation._intervenes_any_time else "impulse_date", *dims[1:])
     kept = np.reshape([history.impulses[row] for row in rows], (-1, 3, *history.mesh.shape))
     size, taken, target = kept.swapaxes(0, 1)
-    return _region(solved, "impulse", "impulse_", "impulse_date" in along, dims[-1]) | {
+    fields = _region(solved, "impulse", "impulse_", "impulse_date" in along, dims[-1])
+    if control.choices is not None:
+        fields["impulse_choice"] = Field(np.unique(control.choices) + 0.0, ("impulse_choice",), "sizes allowed")
+    return fields | {
         along[0]: Field(history.times[rows], along[:1], "time", "years"),
         "impulse_size": Field(size, along, control.label or "size of the impulse", control.unit),
         "impulse_taken": Field(taken, along, "1 where an impulse is taken"),

@@ -89,7 +89,7 @@ class Resolution(GridLevel):
         diffuses_twice = equation._diffuses_twice
         sized = self._for_two_states() if diffuses_twice and not self.grid.path_nodes else self
         if equation.poisson is not None:
-            sized = sized.at_least(steps=steps_needed(equation))
+            sized = sized.at_least(steps=steps_needed(equation, equation.horizon))
         solved = sized._steady_state(equation) if equation.horizon == math.inf else march(equation, sized, whole=whole)
         is_irregular = equation._stops_any_time or equation.impulse is not None
         size = float(np.median(np.abs(solved.values))) if self.surveyed and not self.widenings else 0.0

@@ -55,6 +55,18 @@ def read_surface(answer: Answer, name: str, *place: ArrayLike, width: int = 2) -
     return along(())
 
 
+def read_impulse(answer: Answer, t: ArrayLike, *states: ArrayLike) -> tuple[Any, Any]:
+    """Whether an impulse is taken there, and its size. That jumps at a trigger, so only taken ones are blended."""
+    along = answer.data["impulse_size"].dims[0]
+    if not len(times := answer[along]):
+        return (np.zeros(np.broadcast(t, *states).shape, bool),) * 2
+    t = np.asarray(t, float)
+    nearest, width = times[_stencil(times, t, 1)[0][0]], 1 if "impulse_choice" in answer.data else 2
+    taken, size = (read_surface(answer, f"impulse_{n}", nearest, *states, width=width) for n in ("taken", "size"))
+    is_taken = (taken >= 0.5) & ((along == "impulse_time") | (np.abs(nearest - t) <= 1e-9 * times[-1]))
+    return is_taken, is_taken * size / np.maximum(taken, 0.5)
+
+
 def regrid(values: Array, axes: Sequence[Array], wanted: Sequence[Array], width: int) -> Array:
     """The same on all combinations of the `wanted` coordinates, one axis at a time."""
     for axis, (nodes, points) in enumerate(zip(axes, wanted, strict=True)):

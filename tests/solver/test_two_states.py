@@ -258,7 +258,7 @@ def test_a_grid_past_the_limit_is_refused_before_it_is_allocated():
         ({"start": (0.3, 9.0)}, "start must be a pair"),
         ({"edges": (Dirichlet(0), Dirichlet(0))}, "a pair for each axis"),
         ({"kinks": [1.0]}, "a list for each axis"),
-        ({"axis": (UNIT, UNIT, UNIT)}, "or a pair of them"),
+        ({"axis": (UNIT, UNIT, UNIT)}, "or a pair: an Axis"),
         ({"axis": UNIT}, "correlation needs two states"),
     ],
 )

@@ -3,13 +3,22 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from pdesolve import Answer, Chart, Resolution, direct_method, grid_method, plot
-from pdesolve.problems.options import black_scholes, charts
-from pdesolve.problems.options.contract import PutOrCall
+from pdesolve import Answer, Resolution, Shift, direct_method, grid_method
+from pdesolve.problems.options.black_scholes import Market
+from pdesolve.problems.options.charts import OneStateOption
+from pdesolve.problems.options.pricing import solve_on_grid
+
+_SHIFTS = {"vega": Shift(volatility=lambda t, x: x), "rho": Shift(drift=lambda t, x: x, discount=1.0)}
 
 
-class AmericanOption(PutOrCall):
-    """A put or call with American, Bermudan or European exercise, curves and dividends."""
+class _WithGreeks(Market):
+    @property
+    def shifts(self) -> Mapping[str, Shift]:
+        return _SHIFTS
+
+
+class AmericanOption(OneStateOption):
+    """A put or call with American, Bermudan or European exercise, curves, dividends and barriers."""
 
     source: ClassVar[str] = "Black and Scholes 1973; Brennan and Schwartz 1977; Andersen, Lake and Offengenden 2016"
     outputs: ClassVar[Mapping[str, str]] = {
@@ -27,7 +36,7 @@ class AmericanOption(PutOrCall):
     @grid_method("pde", vetted=True, tol=1e-6, nodes=47, steps=9, min_levels=4)
     def _pde(self, resolution: Resolution) -> Answer:
         """Finite differences, with the complementarity problem solved inside each step."""
-        return black_scholes.solve_on_grid(self, resolution)
+        return solve_on_grid(self, _WithGreeks(self), resolution)
 
     @direct_method("integral", tol=1e-8)
     def _integral(self, tol: float) -> Answer:
@@ -35,15 +44,3 @@ class AmericanOption(PutOrCall):
         from pdesolve.problems.options.integral import solve_by_integral
 
         return solve_by_integral(self, tol)
-
-    @plot("boundary")
-    def _boundary(self, answer: Answer) -> Chart:
-        return charts.boundary(self, answer)
-
-    @plot("value")
-    def _value(self, answer: Answer) -> Chart:
-        return charts.value(self, answer)
-
-    @plot("greeks")
-    def _greeks(self, answer: Answer) -> list[Chart]:
-        return charts.greeks(self, answer)

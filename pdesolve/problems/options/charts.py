@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from pdesolve import Answer, Chart, InputError, Line, Rule, boundary_chart, interpolate
+from pdesolve import Answer, Chart, InputError, Line, Rule, boundary_chart, interpolate, plot
 from pdesolve.problems.options.contract import PutOrCall
 from pdesolve.typing import Array, Mark
 
@@ -13,13 +13,31 @@ _SPOT = "stock price (money)"
 _FEWEST_FOR_FINDIFF = 12
 
 
-def boundary(option: PutOrCall, answer: Answer) -> Chart:
-    times = np.linspace(0, option.maturity, 1001)
-    strike = Line(times, option.strike(times), "strike", "dashed", "black")
-    return boundary_chart(answer, f"Exercise boundary of the {_name(option)}", _SPOT, [strike])
+class OneStateOption(PutOrCall):
+    """A put or call whose only state is the stock price."""
+
+    @plot("boundary")
+    def _boundary(self, answer: Answer) -> Chart:
+        times = np.linspace(0, self.maturity, 1001)
+        lines = [Line(times, self.strike(times), "strike", "dashed", "black")]
+        lines += [Line(times[[0, -1]], [level] * 2, label, "dotted", 3) for level, label in _barriers(self)]
+        return boundary_chart(answer, f"Exercise boundary of the {_name(self)}", _SPOT, lines)
+
+    @plot("value")
+    def _value(self, answer: Answer) -> Chart:
+        return _value(self, answer)
+
+    @plot("greeks")
+    def _greeks(self, answer: Answer) -> list[Chart]:
+        return _greeks(self, answer)
 
 
-def value(option: PutOrCall, answer: Answer) -> Chart:
+def _barriers(option: PutOrCall) -> list[tuple[float, str]]:
+    levels = [level for level in option.barriers if np.isfinite(level)]
+    return list(zip(levels, (f"knock-{option.knock} barrier", ""), strict=False))
+
+
+def _value(option: PutOrCall, answer: Answer) -> Chart:
     spots, shown = _window(option, answer)
     payoff = np.maximum(option.sign * (spots - option.strike(0.0)), 0.0)
     marks: list[Mark] = [
@@ -27,10 +45,11 @@ def value(option: PutOrCall, answer: Answer) -> Chart:
         Line(spots[shown], payoff[shown], "payoff", "dashed", "black"),
         Line([option.spot], [answer.results["price"]], "today's spot", "points", 1),
     ]
+    marks += [Rule(x=level, label=label, colour=3) for level, label in _barriers(option)]
     return Chart(f"Value of the {_name(option)}", _SPOT, "value (money)", marks + _edges(answer, spots[shown]))
 
 
-def greeks(option: PutOrCall, answer: Answer) -> list[Chart]:
+def _greeks(option: PutOrCall, answer: Answer) -> list[Chart]:
     spots, shown = _window(option, answer)
     edges = [answer.results[name] for name in ("boundary", "far_boundary") if name in answer.results]
     delta, gamma = _smooth_derivatives(spots, answer["value"][0], edges)
@@ -53,7 +72,8 @@ def _window(option: PutOrCall, answer: Answer) -> tuple[Array, NDArray[np.bool_]
         raise InputError("This plot needs the value at every spot, which method pde gives. Solve with that.")
     spots, strike = answer["spot"], float(option.strike(0.0))
     boundary = min(answer.results.get("boundary", strike), 3 * strike)
-    low, high = min(option.spot, strike, boundary), max(option.spot, strike, boundary)
+    points = [option.spot, strike, boundary, *(level for level, _ in _barriers(option))]
+    low, high = min(points), max(points)
     margin = 1 + min(2 * float(option.volatility(0.0)) * option.maturity**0.5 + 0.02, 1.0)
     return spots, (spots >= low / margin) & (spots <= (high or spots[-1]) * margin)
 

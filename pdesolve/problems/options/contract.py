@@ -1,5 +1,6 @@
 """The terms that the options share: the market, the maturity and when exercise is allowed."""
 
+import math
 from collections.abc import Mapping
 from typing import ClassVar, Literal
 
@@ -56,7 +57,7 @@ class OptionProblem(Dated):
 
 
 class PutOrCall(OptionProblem):
-    """A put or a call, on a stock that may pay dividends."""
+    """A put or a call, on a stock that may pay dividends, perhaps with barriers."""
 
     _schedules: ClassVar[tuple[str, ...]] = ("dividends", "proportional_dividends")
 
@@ -65,6 +66,11 @@ class PutOrCall(OptionProblem):
     proportional_dividends: list[tuple[float, float]] = parameter(
         [], "dividends as a share of the price, each [time, share]", at_least=0
     )
+    lower_barrier: float | None = parameter(None, "barrier below the stock price", MONEY, above=0)
+    upper_barrier: float | None = parameter(None, "barrier above the stock price", MONEY, above=0)
+    knock: Literal["out", "in"] = parameter("out", "whether touching a barrier ends the option or starts it")
+    rebate: float = parameter(0.0, "paid at a knock-out, or at maturity if never knocked in", MONEY, at_least=0)
+    barrier_per_year: float | None = parameter(None, "dates a year on which barriers are watched; else always", above=0)
 
     def check(self) -> None:
         super().check()
@@ -73,6 +79,28 @@ class PutOrCall(OptionProblem):
                 raise InputError(f"proportional_dividends: a share must be below 1; got {share:g}. Write 3% as 0.03.")
         if len(self.dividends) + len(self.proportional_dividends) > MAX_DIVIDENDS:
             raise InputError(f"dividends: the limit is {MAX_DIVIDENDS:,}. Use a dividend_yield for so many.")
+        lower, upper = self.barriers
+        if lower >= upper:
+            raise InputError(f"lower_barrier must be below upper_barrier; got {lower:g} and {upper:g}.")
+        for name, usual in (("knock", "out"), ("rebate", 0.0), ("barrier_per_year", None)):
+            if not self.has_barrier and getattr(self, name) != usual:
+                raise InputError(f"{name} needs a barrier. Give lower_barrier or upper_barrier, or leave {name} out.")
+        self.barrier_dates()
+
+    @property
+    def barriers(self) -> tuple[float, float]:
+        """The lower and the upper one. One that is not there is infinite."""
+        return self.lower_barrier or -math.inf, self.upper_barrier or math.inf
+
+    @property
+    def has_barrier(self) -> bool:
+        return bool(self.lower_barrier or self.upper_barrier)
+
+    def barrier_dates(self) -> list[float] | None:
+        """The dates on which the barriers are watched, the maturity last; None if they always are."""
+        if self.barrier_per_year is None:
+            return None
+        return regular_dates("barrier_per_year", self.barrier_per_year, self.maturity).tolist()
 
     @property
     def sign(self) -> float:

@@ -57,6 +57,8 @@ def _as_option(problem: Any) -> Options:
     constants = [getattr(problem, name).constant for name in _CURVES]
     if None in constants:
         raise refuse(_CURVES[constants.index(None)], "a constant, not a curve")
+    if problem.has_barrier:
+        raise refuse("lower_barrier" if problem.lower_barrier else "upper_barrier", "an option with no barrier")
     if problem.exercise == "bermudan":
         raise refuse("exercise", "American or European exercise")
     american = problem.exercise == "american"

@@ -39,15 +39,15 @@ class Convolution:
         hats.weights[:] *= np.repeat(np.diff(edges), 2) / (2 * spacing)
         self.hats = hats.matrix(len(even)).T[1:-1]
         self._length = scipy.fft.next_fast_len(self.count, real=True)
-        self._spectrum = scipy.fft.rfft(self._kernel, self._length)
+        self._spectrum = np.fft.rfft(self._kernel, self._length)
         self._back = Reader(Mesh(targets)).rows([nodes[near]], width=_WIDTH).matrix(len(targets))
 
     def __call__(self, averages: Array, typical: float) -> Array:
         """The integral at the `near` nodes, for one line of `averages` or a column for each."""
         if np.abs(averages).max() > _WIDEST_RANGE * typical:
             return self._back @ np.apply_along_axis(np.convolve, 0, averages, self._kernel, "valid")
-        product = scipy.fft.rfft(averages.T, self._length) * self._spectrum
-        return self._back @ scipy.fft.irfft(product, self._length).T[len(self._kernel) - 1 : self.count]
+        product = np.fft.rfft(averages.T, self._length) * self._spectrum
+        return self._back @ np.fft.irfft(product, self._length).T[len(self._kernel) - 1 : self.count]
 
 
 def _covering(places: Array, spacing: float) -> Array:

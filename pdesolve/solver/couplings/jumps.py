@@ -26,15 +26,15 @@ _MOST_LANDINGS, _FEW_SIZES = 8_000_000, 6
 _JUMPS_IN_A_STEP = 0.5
 
 
-def steps_needed(equation: Equation) -> int:
+def steps_needed(equation: Equation, years: float, jumps_in_a_step: float = _JUMPS_IN_A_STEP) -> int:
     """On the base grid, whose longest step is twice the mean."""
-    if equation.poisson is None or equation.horizon == math.inf:
+    if equation.poisson is None or years == math.inf:
         return 0
     axes = [axis for axis in (equation.axis, getattr(equation, "path_axis", None)) if axis is not None]
     nodes, *lanes = (np.linspace(axis.lower, axis.upper, 9) for axis in axes)
     mesh = Mesh(nodes, lanes[0] if lanes else None)
-    rates = mesh.over_time("intensity", equation.poisson.intensity, np.linspace(0, equation.horizon, 17))
-    return math.ceil(2 * rates.max() * equation.horizon / _JUMPS_IN_A_STEP)
+    rates = mesh.over_time("intensity", equation.poisson.intensity, np.linspace(0, years, 17))
+    return math.ceil(2 * rates.max() * years / jumps_in_a_step)
 
 
 class JumpIntegral:

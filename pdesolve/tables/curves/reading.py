@@ -28,7 +28,7 @@ _TIMES = (
     ("days", "months", "weeks", "days_to_maturity", "days_to_expiry"),
     ("date",),
 )
-_TIME_NAMES = tuple(name for group in _TIMES for name in group)
+TIME_NAMES = tuple(name for group in _TIMES for name in group)
 _VALUES = ("value", "values")
 _SHORT_SPANS = {"day", "days", "week", "weeks", "month", "months"}
 _NOT_YEARS = {*_SHORT_SPANS, "quarter", "quarters", "date", "age"}
@@ -36,7 +36,7 @@ _NOT_YEARS = {*_SHORT_SPANS, "quarter", "quarters", "date", "age"}
 
 def read_curve(path: str | PathLike[str], *, column: str | None = None, **options: Any) -> Quotes:
     """The curve in a file. `column` names the values where it has several. The other options are those of a Table."""
-    expected = (*_TIME_NAMES, *_VALUES, layouts.EIOPA_HEADING, *([str(column)] if column else []))
+    expected = (*TIME_NAMES, *_VALUES, layouts.EIOPA_HEADING, *([str(column)] if column else []))
     own = ("column", "shape", "quote", "compounding", "valuation_date", "day_count")
     table = open_small(path, expected, options, own, usual_sheet=layouts.EIOPA_SHEET)
     rows = small_rows(table)
@@ -56,7 +56,7 @@ def _times_down(table: Table, rows: list[Record], name: str | None) -> Quotes:
     time = _time_column(table, numeric, rows)
     value = _value_column(table, time, numeric, name)
     table.survey([time, value])
-    times = _times(table, time, rows, headings.is_maturity(time.heading) or bool(headings.quote_in(value.heading)))
+    times = times_in(table, time, rows, headings.is_maturity(time.heading) or bool(headings.quote_in(value.heading)))
     values = table.numbers(headings.without_conventions(value), rows)
     order = in_order(table, time, rows, times)
     points = Points([times[i] for i in order], [values[i] for i in order], [(rows[i][0], value.label) for i in order])
@@ -71,7 +71,7 @@ def _times_down(table: Table, rows: list[Record], name: str | None) -> Quotes:
     )
 
 
-def _times(table: Table, column: Column, rows: list[Record], to_maturity: bool) -> list[Time]:
+def times_in(table: Table, column: Column, rows: list[Record], to_maturity: bool) -> list[Time]:
     """Days and months count only up to a maturity. Elsewhere month 1 may be now, a month on, or January."""
     named = {*column.name.split("_"), column.unit}
     spans = named & _SHORT_SPANS if to_maturity else set()
@@ -114,7 +114,7 @@ def _time_column(table: Table, numeric: list[Column], rows: list[Record]) -> Col
 def _value_column(table: Table, time: Column, numeric: list[Column], name: str | None) -> Column:
     if found := table.column(*([str(name)] if name else _VALUES)):
         return found
-    others = [column for column in numeric if column != time and not column.called(*_TIME_NAMES)] or [
+    others = [column for column in numeric if column != time and not column.called(*TIME_NAMES)] or [
         column for column in table.columns if column != time and column.heading
     ]
     if not others:

@@ -2,16 +2,18 @@
 
 import math
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy
 
 from pdesolve import Answer, Axis, parameter
 from pdesolve.finance.curves import Constant
-from pdesolve.problems.options.contract import PutOrCall
-from pdesolve.problems.options.two_factor import heston_formula
-from pdesolve.problems.options.two_factor.one_stock import Factor, TwoFactorOption
+from pdesolve.problems.options.markets import fourier
+from pdesolve.problems.options.markets.base import in_plain_market
+from pdesolve.problems.options.markets.jumps import JumpTerms, jump_intensity
+from pdesolve.problems.options.two_factor.one_stock import Factor, TwoFactorMarket, TwoFactorOption
+from pdesolve.typing import Array
 from pdesolve.units import VOLATILITY
 
 _VARIANCE = "per year"
@@ -20,10 +22,10 @@ _DEVIATIONS = 5.0
 _LEAST_VARIANCE = 1e-8
 
 
-class HestonOption(TwoFactorOption):
-    """A put or call under stochastic volatility, with American, Bermudan or European exercise."""
+class HestonOption(TwoFactorOption, JumpTerms):
+    """A put or call under stochastic volatility and jumps, with American, Bermudan or European exercise."""
 
-    source: ClassVar[str] = "Heston 1993"
+    source: ClassVar[str] = "Heston 1993; Bates 1996"
     volatility: ClassVar[None] = None  # type: ignore[assignment, misc]
 
     variance: float = parameter(0.04, "variance of the stock today", _VARIANCE, at_least=0, at_most=25)
@@ -31,6 +33,7 @@ class HestonOption(TwoFactorOption):
     long_variance: float = parameter(0.04, "level to which the variance reverts", _VARIANCE, at_least=0, at_most=25)
     variance_volatility: float = parameter(0.3, "volatility of the variance, over its root", VOLATILITY, at_least=0)
     correlation: float = parameter(-0.7, "correlation of the stock and its variance", at_least=-1, at_most=1)
+    jump_intensity: float = jump_intensity(0.0)
 
     @property
     def _mean_variance(self) -> float:
@@ -38,9 +41,9 @@ class HestonOption(TwoFactorOption):
         return float(self.long_variance + (self.variance - self.long_variance) * memory)
 
     def _european(self, spot: float, strike: float, tol: float) -> Answer:
-        return heston_formula.european(self, spot, strike, self._mean_variance, tol)
+        return fourier.european(self, spot, strike, [self._exponent, self._jump_exponent], self._mean_variance, tol)
 
-    def _market(self) -> tuple[PutOrCall, Factor]:
+    def _market(self) -> TwoFactorMarket:
         today, mean, years = self.variance, self._mean_variance + _LEAST_VARIANCE, self.maturity
         # Where the stock's own growth weighs the paths, a positive correlation weakens the reversion.
         reversion = max(self.mean_reversion - max(self.correlation, 0.0) * self.variance_volatility / 2, 0.0)
@@ -54,7 +57,7 @@ class HestonOption(TwoFactorOption):
             focus = [(centre, width * narrowing, *rest) for centre, width, *rest in axis.focus]
             return replace(axis, lower=axis.lower / reach, upper=axis.upper * reach, focus=focus)
 
-        return self._plain(volatility=Constant(math.sqrt(mean))), Factor(
+        factor = Factor(
             name="variance",
             axis=Axis(
                 0.0,
@@ -72,3 +75,21 @@ class HestonOption(TwoFactorOption):
             reversion=self.mean_reversion,
             reshape=reshape,
         )
+        plain = in_plain_market(self, volatility=Constant(math.sqrt(mean)), dividend_yield=self._compensated_yield)
+        return TwoFactorMarket(plain, factor, self._jumps)
+
+    def _exponent(self, u: Array) -> tuple[Any, Any]:
+        """In the form that crosses no branch cut (Albrecher, Mayer, Schoutens and Tistaert 2007)."""
+        years, noise, size = self.maturity, max(self.variance_volatility, 1e-12), u**2 + 0.25
+        reversion = self.mean_reversion - self.correlation * noise * (1j * u + 0.5)
+        root = np.sqrt(reversion**2 + noise**2 * size)
+        memory, limit = -np.expm1(-root * years) / root, -size / (reversion + root)
+        loading = -size * memory / (reversion * memory + 2 - root * memory)
+        z = 0.5 * noise**2 * limit * memory
+        # log(1 + z)/z, by its series where that would cancel.
+        ratio = np.where(
+            np.abs(z) < 1e-3, 1 - z * (1 / 2 - z * (1 / 3 - z * (1 / 4 - z / 5))), np.log(1 + z) / (z + (z == 0))
+        )
+        inflow = self.mean_reversion * self.long_variance
+        growth = inflow * loading + self.variance * (0.5 * (noise * loading) ** 2 - reversion * loading - 0.5 * size)
+        return inflow * limit * (years - memory * ratio) + self.variance * loading, growth

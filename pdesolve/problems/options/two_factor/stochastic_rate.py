@@ -7,12 +7,11 @@ import numpy as np
 import scipy
 
 from pdesolve import Answer, Axis, Estimate, InputError, parameter
+from pdesolve.finance.black import black_call
 from pdesolve.finance.curves import Constant, Curve, as_coefficient
 from pdesolve.problems.options.black_scholes import slope_today
-from pdesolve.problems.options.contract import PutOrCall
-from pdesolve.problems.options.dividends import Dividend
-from pdesolve.problems.options.two_factor.black import black_call
-from pdesolve.problems.options.two_factor.one_stock import Factor, TwoFactorOption
+from pdesolve.problems.options.markets.base import in_plain_market
+from pdesolve.problems.options.two_factor.one_stock import Factor, TwoFactorMarket, TwoFactorOption
 from pdesolve.typing import Array
 from pdesolve.units import RATE
 
@@ -79,11 +78,7 @@ class StochasticRateOption(TwoFactorOption):
         estimates = map(Estimate, map(float, found[0]), np.abs(np.subtract(found[0], found[1])) + size)
         return Answer(dict(zip(("price", "delta", "gamma", "theta"), estimates, strict=True)))
 
-    def _dates_worth_using(self, plain: PutOrCall, dividends: list[Dividend]) -> list[float] | None:
-        """The rate can take either sign, so exercise may pay on any date."""
-        return [] if self.exercise == "european" else self.exercise_dates()
-
-    def _market(self) -> tuple[PutOrCall, Factor]:
+    def _market(self) -> TwoFactorMarket:
         """The second state is the rate less today's forward curve or, if there is none, less its mean."""
         years, speed, noise, today = self.maturity, self.mean_reversion, self.rate_volatility, float(self.rate(0.0))
         log_bond, variance = self._moments(4)
@@ -102,7 +97,7 @@ class StochasticRateOption(TwoFactorOption):
         focus = [(0.5 * (low + high), 1.5 * deviation + 0.5 * (high - low) + _NARROWEST)]
         levels, margin, stock = base.extremes(years), 2.5 * deviation + _NARROWEST, as_coefficient(self.volatility)
         widest = math.sqrt(max(variance, 0.25 * max(self.volatility.extremes(years)) ** 2 * years) / years)
-        return self._plain(rate=base, volatility=Constant(widest)), Factor(
+        factor = Factor(
             name="short_rate",
             axis=Axis(low - reach, high + reach, focus=focus, label="short rate", unit=RATE),
             start=start,
@@ -117,3 +112,4 @@ class StochasticRateOption(TwoFactorOption):
             level_slope=slope_today(base, years),
             breaks=(*self.long_rate.breaks(years), *self.volatility.breaks(years)),
         )
+        return TwoFactorMarket(in_plain_market(self, rate=base, volatility=Constant(widest)), factor)

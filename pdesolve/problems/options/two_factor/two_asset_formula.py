@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from pdesolve import Answer, Estimate
-from pdesolve.problems.options.two_factor.black import black_call
+from pdesolve.finance.black import black_call
 from pdesolve.typing import Array
 
 _REACH, _STEP, _ROUNDING = 9.0, 1e-30, 1e-14

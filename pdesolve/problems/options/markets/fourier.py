@@ -1,16 +1,16 @@
-"""The European option under Heston's model, as one Fourier integral (Lewis 2001).
+"""A European option as one Fourier integral (Lewis 2001).
 
-Black's price at the mean variance is taken out first, so that what is left is small and decays. The characteristic
-function is in the form that crosses no branch cut (Albrecher, Mayer, Schoutens and Tistaert 2007).
+Black's price at the mean variance is taken out first, so that what is left is small and decays.
 """
 
 import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from pdesolve import Answer, Estimate
-from pdesolve.problems.options.two_factor.black import black_call
+from pdesolve.finance.black import black_call
 from pdesolve.typing import Array
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(12)
@@ -18,7 +18,14 @@ _CUT_OFFS = 1.3 ** np.arange(62.0)
 _MOST_PANELS, _ROUNDING = 2**16, 1e-14
 
 
-def european(option: Any, spot: float, strike: float, mean_variance: float, tol: float) -> Answer:
+# Gives the logarithm of a characteristic function at u − i/2, and its derivative by the time left.
+Exponent = Callable[[Array], tuple[Any, Any]]
+
+
+def european(
+    option: Any, spot: float, strike: float, parts: Sequence[Exponent], mean_variance: float, tol: float
+) -> Answer:
+    """The logarithm of the stock over its forward price is the sum of independent `parts`."""
     years = option.maturity
     discount, kept = (math.exp(-float(curve.integral(years))) for curve in (option.rate, option.dividend_yield))
     forward = spot * kept / discount
@@ -27,7 +34,8 @@ def european(option: Any, spot: float, strike: float, mean_variance: float, tol:
     def integrands(u: Array) -> Any:
         """Of the price, its two derivatives by the forward and its derivative by the time left."""
         size, turn = u**2 + 0.25, 1j * u + 0.5
-        (exponent, growth), plain = _exponent(option, u), np.exp(-0.5 * size * mean_variance * years)
+        exponent, growth = np.sum([part(u) for part in parts], axis=0)
+        plain = np.exp(-0.5 * size * mean_variance * years)
         change = plain - np.exp(exponent)
         aging = -0.5 * size * mean_variance * plain - growth * np.exp(exponent)
         return (
@@ -58,20 +66,3 @@ def european(option: Any, spot: float, strike: float, mean_variance: float, tol:
     theta = rate * price - (rate - float(option.dividend_yield(0.0))) * spot * delta - discount * aging
     price = Estimate(max(price.value, 0.0), price.error)
     return Answer({"price": price, "delta": delta, "gamma": kept**2 / discount * curvature, "theta": theta})
-
-
-def _exponent(option: Any, u: Array) -> tuple[Any, Any]:
-    """The logarithm of the characteristic function at u − i/2, and its derivative by the time left."""
-    years, noise, size = option.maturity, max(option.variance_volatility, 1e-12), u**2 + 0.25
-    reversion = option.mean_reversion - option.correlation * noise * (1j * u + 0.5)
-    root = np.sqrt(reversion**2 + noise**2 * size)
-    memory, limit = -np.expm1(-root * years) / root, -size / (reversion + root)
-    loading = -size * memory / (reversion * memory + 2 - root * memory)
-    z = 0.5 * noise**2 * limit * memory
-    # log(1 + z)/z, by its series where that would cancel.
-    ratio = np.where(
-        np.abs(z) < 1e-3, 1 - z * (1 / 2 - z * (1 / 3 - z * (1 / 4 - z / 5))), np.log(1 + z) / (z + (z == 0))
-    )
-    inflow = option.mean_reversion * option.long_variance
-    growth = inflow * loading + option.variance * (0.5 * (noise * loading) ** 2 - reversion * loading - 0.5 * size)
-    return inflow * limit * (years - memory * ratio) + option.variance * loading, growth

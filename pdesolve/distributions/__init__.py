@@ -1,0 +1,1 @@
+"""The law of the state under a solved policy, by the forward equation."""

@@ -1,0 +1,1 @@
+"""Variable annuities: a fund that pays a fee for a guarantee."""

@@ -1,0 +1,50 @@
+"""The terms that the variable annuities share."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pdesolve import Problem, parameter
+from pdesolve.finance.curves import Curve
+from pdesolve.typing import Array
+from pdesolve.units import MONEY, RATE, VOLATILITY, YEARS
+
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+
+
+def fee(default: float) -> Any:
+    return parameter(default, "fee taken from the fund", RATE, at_least=0)
+
+
+class VariableAnnuity(Problem):
+    premium: float = parameter(100.0, "single premium, which is today's fund", MONEY, above=0)
+    maturity: float = parameter(10.0, "term of the contract", YEARS, above=0)
+    rate: Curve = parameter(0.03, "interest rate, continuously compounded", RATE)
+    volatility: Curve = parameter(0.2, "volatility of the fund", VOLATILITY, above=0)
+    fee: float = fee(0.02)
+
+    def scales(self, results: Mapping[str, float]) -> Mapping[str, float]:
+        return {"value": self.premium}
+
+    @property
+    def _breaks(self) -> list[float]:
+        return [*self.rate.breaks(self.maturity), *self.volatility.breaks(self.maturity)]
+
+    @property
+    def _spread(self) -> float:
+        """The standard deviation of the fund's logarithm at maturity."""
+        return math.sqrt(self._variances(np.array([self.maturity]))[0])
+
+    def _variances(self, times: Array) -> Array:
+        """Of the fund's logarithm, at increasing times."""
+        knots = np.union1d(np.linspace(0, times[-1], 17), [*times, *self.volatility.breaks(times[-1])])
+        points, weights = gauss_panels(knots)
+        return np.append(0, (self.volatility(points) ** 2 * weights).sum(axis=1).cumsum())[knots.searchsorted(times)]
+
+
+def gauss_panels(knots: Array) -> tuple[Array, Array]:
+    """A row of points, and one of weights, between each two knots."""
+    halves = 0.5 * np.diff(knots)[:, None]
+    return knots[:-1, None] + halves * (1 + _POINTS), halves * _WEIGHTS

@@ -1,0 +1,1 @@
+"""The put or call in markets with a smile: local volatility and jumps."""

@@ -1,0 +1,80 @@
+"""Reading a table of values by time and stock price: a grid with the spots across, or a row for each point."""
+
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any
+
+from pdesolve.core.errors import InputError
+from pdesolve.tables.curves.reading import TIME_NAMES, times_in
+from pdesolve.tables.entries import in_order, numeric_columns, open_small, small_rows
+from pdesolve.tables.numbers import is_number, parse_number
+from pdesolve.tables.table import Table
+from pdesolve.tables.text import Record
+
+_SPOTS = ("spot", "spots", "s", "stock", "stock_price", "underlying")
+_OPTIONS = ("decimal", "encoding", "sheet")
+Grid = tuple[list[float], list[float], list[list[float]]]
+
+
+def read_surface_table(path: str | PathLike[str], options: Mapping[str, Any]) -> Grid | None:
+    """The times, the spots and a row of values for each time; or None if the file holds a curve."""
+    if not set(options) <= set(_OPTIONS):
+        return None
+    table = open_small(path, (*TIME_NAMES, *_SPOTS), options)
+    rows = small_rows(table)
+    if table.column("strike", "strikes", "moneyness") or any("implied" in own.name for own in table.columns[2:]):
+        raise InputError(
+            f"{path} seems to hold implied volatilities, which are not local ones. Convert them by Dupire's formula, "
+            "and head the columns time, spot and volatility."
+        )
+    if _is_grid(table, rows):
+        return _by_grid(table, rows)
+    return _by_points(table, rows) if table.column(*_SPOTS) else None
+
+
+def _is_grid(table: Table, rows: list[Record]) -> bool:
+    headings: list[Any] = [own.heading for own in table.columns[1:]]
+    if not any(headings) and not is_number(rows[0][1][0]):
+        headings = rows[0][1][1:]
+    return len(headings) > 1 and all(map(is_number, headings))
+
+
+def _by_grid(table: Table, rows: list[Record]) -> Grid:
+    time, *columns = table.columns
+    if time.called(*_SPOTS):
+        raise InputError(
+            f"{table.path} has the spots down its side. Put the times there, and the spots across the top."
+        )
+    headings: list[Any] = [own.heading for own in columns]
+    if not any(headings):
+        headings, rows = rows[0][1][1:], rows[1:]
+    table.survey(table.columns)
+    spots = [parse_number(cell, table.decimal(own), 0) for cell, own in zip(headings, columns, strict=True)]
+    times = _years(table, time, rows)
+    values = [table.numbers(own, rows) for own in columns]
+    down, across = in_order(table, time, rows, times), sorted(range(len(spots)), key=spots.__getitem__)
+    return sorted(times), sorted(spots), [[values[j][i] for j in across] for i in down]
+
+
+def _by_points(table: Table, rows: list[Record]) -> Grid:
+    time, spot = table.column(*TIME_NAMES), table.column(*_SPOTS)
+    others = [own for own in numeric_columns(table, rows) if own not in (time, spot)]
+    if time is None or spot is None or len(others) != 1:
+        raise InputError(f"{table.path} has the columns {table.listing()}. A surface needs time, spot and volatility.")
+    table.survey([time, spot, *others])
+    places = list(zip(_years(table, time, rows), table.numbers(spot, rows), strict=True))
+    in_order(table, spot, rows, places)
+    values = dict(zip(places, table.numbers(others[0], rows), strict=True))
+    times, spots = (sorted({place[k] for place in places}) for k in (0, 1))
+    if len(values) < len(times) * len(spots):
+        t, s = next((t, s) for t in times for s in spots if (t, s) not in values)
+        raise InputError(f"{table.path} has no row for time {t:g} and spot {s:g}. Give every spot at every time.")
+    return times, spots, [[values[t, s] for s in spots] for t in times]
+
+
+def _years(table: Table, column: Any, rows: list[Record]) -> list[float]:
+    times = times_in(table, column, rows, True)
+    years = [time for time in times if isinstance(time, float | int)]
+    if len(years) < len(times):
+        raise InputError(f"{table.path}: give a surface's times in years or as tenors such as 3M, not as dates.")
+    return years
