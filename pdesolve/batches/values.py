@@ -33,8 +33,7 @@ class ParameterType:
         if name not in model.model_fields:
             raise unknown_name("parameter", name, model.model_fields)
         self.name, self.field = name, model.model_fields[name]
-        self._annotation: Any = self.field.annotation
-        kinds = _alternatives(self._annotation)
+        kinds = _alternatives(self.field.annotation)
         self.choices = [choice for kind in kinds if get_origin(kind) is Literal for choice in get_args(kind)]
         self._words = {plain_name(choice): choice for choice in self.choices if isinstance(choice, str)}
         self._kinds = {kind for kind in kinds if get_origin(kind) is not Literal} - {NoneType}
@@ -88,7 +87,7 @@ class ParameterType:
             if len(self._files) == _MOST_FILES_HELD:
                 self._files.clear()
             try:
-                validate = TypeAdapter(self._annotation).validate_python
+                validate = TypeAdapter(self.field.rebuild_annotation()).validate_python
                 self._files[key] = read_schedule(**value) if self._is_schedule else validate(value)
             except ValidationError as error:
                 causes = [found["ctx"]["error"] for found in error.errors() if found["type"] == "value_error"]

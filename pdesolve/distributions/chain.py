@@ -5,7 +5,7 @@ matrix has a row for each node that is left, and a column for each of those plac
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -27,6 +27,14 @@ _AT_ONCE = 1e6
 _NEAREST = 0.05
 
 
+class Generator(NamedTuple):
+    """Transposed: probabilities p change at the rate `flows` p + `landings` (`jump_rates` · p)."""
+
+    flows: Any
+    jump_rates: Array
+    landings: Any
+
+
 class Chain:
     """The solution must have been kept whole, if it holds any decision."""
 
@@ -46,21 +54,23 @@ class Chain:
             for side, edge in enumerate(pair)
             if isinstance(edge, Dirichlet) and not edge.far
         ]
+        self._landings: Any = None
         self._known: tuple[list[Array], Any] = [], None
 
-    def generator(self, t: float) -> Any:
-        """The very same matrix for as long as nothing changes."""
+    def generator(self, t: float) -> Generator:
+        """The very same object for as long as nothing changes."""
         terms, (x, stopped, moved) = self.terms(t), self._regions(t)
-        sizes, jumps = self.kept_impulse(t)[0] * moved, self.solved._jumps
-        seen = [terms, x, stopped, moved, sizes]
+        sizes, jumps, rates = self.kept_impulse(t)[0] * moved, self.solved._jumps, np.zeros(self.size)
         if jumps is not None:
-            seen += [self.flat(jumps.integral.intensity(t)), np.array(t * jumps.integral._varies)]
-        if not self._known[0] or not all(map(np.array_equal, seen, self._known[0])):
-            moves = self._diffusion(terms, x)
-            if jumps is not None:
+            rates = self.flat(jumps.integral.intensity(t)) * ~(stopped | moved)
+            if self._landings is None or jumps.integral._varies:
                 weights, landings = jumps.integral.landings(t)
-                moves = moves + scaled(seen[5], weights @ self.arrivals(landings))
-            self._known = seen, self._with_decisions(t, moves, x, stopped, moved, sizes)
+                self._landings, self._known = (weights @ self.arrivals(landings)).T.tocsr(), ([], None)
+        seen = [terms, x, stopped, moved, sizes, rates]
+        if not self._known[0] or not all(map(np.array_equal, seen, self._known[0])):
+            moves = self._with_decisions(t, self._diffusion(terms, x), x, stopped, moved, sizes)
+            leaving = scipy.sparse.diags_array(moves.sum(axis=1) + rates, shape=moves.shape)
+            self._known = seen, Generator((moves - leaving).T.tocsr(), rates, self._landings)
         return self._known[1]
 
     def flat(self, values: Any) -> Array:
@@ -170,7 +180,7 @@ class Chain:
             moves = moves + scaled(speed * stopped, self.arrivals([x, *self.states[1:]], True, 2))
         if moved.any():
             moves = moves + scaled(speed * moved, self.after_impulse(t, sizes))
-        return moves - scipy.sparse.diags_array(moves.sum(axis=1), shape=moves.shape)
+        return moves
 
 
 def scaled(factors: Any, matrix: Any) -> Any:

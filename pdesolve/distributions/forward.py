@@ -9,7 +9,7 @@ import scipy
 
 from pdesolve.core.arrays import Array
 from pdesolve.core.errors import ConvergenceError
-from pdesolve.distributions.chain import Chain, scaled
+from pdesolve.distributions.chain import Chain, Generator, scaled
 from pdesolve.grids.spec import GridLevel
 from pdesolve.grids.time import SAME_TIME, time_grid
 
@@ -46,19 +46,27 @@ def probabilities(chain: Chain, level: GridLevel, t: float) -> Array:
 
 
 class _Implicit:
-    """Solves (1 − step · generatorᵀ) p = known, and keeps the factors while they hold."""
+    """Solves (1 − step · generatorᵀ) p = known, and keeps the factors while they hold.
+
+    Jumps fill the matrix in. Where a step holds few, they are left to a fixed-point iteration instead.
+    """
 
     def __init__(self, size: int) -> None:
-        self.size, self._step, self._generator = size, 0.0, None
+        self.size, self._step = size, 0.0
+        self._generator: Generator | None = None
 
-    def solve(self, generator: Any, step: float, known: Array) -> Array:
-        size = self.size
+    def solve(self, generator: Generator, step: float, known: Array) -> Array:
+        size, (flows, rates, landings) = self.size, generator
+        expected = step * rates.max()
         if generator is not self._generator or abs(step - self._step) > 1e-10 * step:
-            flows = step * generator.T.tocsr()
+            flows = step * (flows + landings @ scipy.sparse.diags_array(rates) if expected > 1 else flows)
             self._factors = scipy.sparse.linalg.splu((scipy.sparse.eye_array(size) - flows[:size]).tocsc())
             self._stopping, self._generator, self._step = flows[size:], generator, step
-        running = self._factors.solve(known[:size])
-        return np.concatenate([running, known[size:] + self._stopping @ running])
+        running = known[:size]
+        for _ in range(math.ceil(math.log(_SETTLED) / math.log(expected / (1 + expected))) if 0 < expected <= 1 else 1):
+            given = known + landings @ (step * rates * running) if 0 < expected <= 1 else known
+            running = self._factors.solve(given[:size])
+        return np.concatenate([running, given[size:] + self._stopping @ running])
 
 
 def _stationary(chain: Chain, masses: Array) -> Array:

@@ -58,7 +58,9 @@ def distribution(problem: Problem, method: str, grid: Grid | None, t: float | No
         answer = plan.to_tolerance(usual if tol is None else checked_tol(tol))
     except IllPosedError as error:
         remedy = "It may have no stationary law: give a time t." if t == math.inf else "Use simulate() for quantiles."
-        raise IllPosedError(f"distribution: the state has no finite variance, however wide the axis. {remedy}") from error
+        raise IllPosedError(
+            f"distribution: the state has no finite variance, however wide the axis. {remedy}"
+        ) from error
     except ConvergenceError as error:
         doubt = " The state may have no stationary law: give a time t." * (t == math.inf)
         raise ConvergenceError(f"distribution: {error}{doubt}") from error

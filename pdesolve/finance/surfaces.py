@@ -4,10 +4,11 @@ import inspect
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from copy import copy
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import BeforeValidator
 
 from pdesolve.core.arrays import Array, evaluate
 from pdesolve.core.checked import Setting
@@ -98,7 +99,14 @@ class SurfaceFunction(Surface):
         return self.function
 
 
-def as_surface(given: Any) -> Surface | None:
+def _curve_or_surface(given: Any) -> Any:
+    return _as_surface(given) or given
+
+
+CurveOrSurface = Annotated[Curve, BeforeValidator(_curve_or_surface)]
+
+
+def _as_surface(given: Any) -> Surface | None:
     """A surface from any of the forms that users write, or None if what is given is not meant as one."""
     if callable(given) and not isinstance(given, Curve):
         return SurfaceFunction(given) if _arguments(given) == 2 else None

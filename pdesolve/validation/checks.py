@@ -76,4 +76,5 @@ _CHECKS: dict[str, Callable[[Entry], Iterable[Outcome]]] = {
     "agreement": _agreement,
     "quantiles": simulated.quantiles,
     "budget": simulated.budget,
+    "payoff": simulated.payoff,
 }

@@ -1,4 +1,4 @@
-"""Checks of a simulated strategy. Both take `paths` and `seed`, and may take the strategy's `options`."""
+"""Checks of a simulated strategy. All take `paths` and `seed`, and may take the strategy's `options`."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -44,3 +44,11 @@ def budget(entry: Entry) -> Iterator[Outcome]:
     error = float(spent.mean_error[-1])
     found = {"estimate": error, "method": solution.method, "source": "wealth plus human capital"}
     yield entry.compare("value of spending", spent.mean[-1], total, _STANDARD_ERRORS * error, **found)
+
+
+def payoff(entry: Entry) -> Iterator[Outcome]:
+    """Following the policy earns the value. That shows it can be had, but not that no policy is better."""
+    solution, simulation = _simulated(entry)
+    mean, error = simulation["payoff"].mean[-1], float(simulation["payoff"].mean_error[-1])
+    found = {"estimate": error, "method": solution.method, "source": "the value on the grid"}
+    yield entry.compare("mean payoff", mean, solution.results["value"], _STANDARD_ERRORS * error, **found)

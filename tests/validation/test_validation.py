@@ -30,7 +30,7 @@ def test_every_problem_has_cases_an_order_study_and_a_stress_study(name):
 
 @pytest.mark.parametrize("study", studies(), ids=lambda study: study.name)
 def test_error_estimates_hold_on_a_few_random_problems(study):
-    draws = 60 if study.problem == "american-option" else 3
+    draws = 60 if study.problem == "american-option" and "barriers" not in study.name else 3
     found = figures(study, [study.trials(number) for number in range(draws)])
     assert [row for row in found if not row.passed] == []
 

@@ -36,6 +36,8 @@ from pdesolve.typing import Array
 _FELT, _NARROWEST = 4.0, 1e-6
 # Small enough for a central difference to be exact to the grid's error, and large enough to outweigh rounding.
 _BUMP = 1e-4
+# A stored surface has a row this share of the maturity after each date.
+_INSTANT = 1e-11
 
 
 def is_touched(option: PutOrCall, ex_dividend: float) -> bool:
@@ -94,9 +96,17 @@ def knocked_in(
     equation = replace(equation, breaks=[*equation.breaks, *(option.barrier_dates() or ())])
     vanilla = resolution.solve(equation, whole=True)
     surface = Answer({}, fields=vanilla.fields)
+
+    def value(t: Any, *states: Array) -> Any:
+        """A barrier date comes before all else on that date. A touch between dates comes after."""
+        if option.barrier_per_year is None and np.min(t) > option.maturity:
+            return equation.terminal(*states)  # type: ignore[operator]
+        later = _INSTANT * option.maturity * (option.barrier_per_year is None)
+        return read_surface(surface, "value", t + later, *states, width=4)
+
     # An obstacle that is never met keeps the damped steps after each exercise date, at which the edge's value jumps.
     waiting = replace(equation, terminal=option.rebate, obstacle=-math.inf if equation.exercise_times else None)
-    waiting = _ending(option, waiting, lambda *place: read_surface(surface, "value", *place, width=4))
+    waiting = _ending(option, waiting, value)
     return waiting.solve(resolution), vanilla
 
 
@@ -117,13 +127,17 @@ def by_bumping(price: Callable[[LinearEquation], float], equation: LinearEquatio
 def exercise_edges(option: PutOrCall, solved: GridSolution) -> list[Estimate]:
     """Today's boundaries, but for any that is only the barrier itself."""
     levels = option.barriers if option.barrier_per_year is None else ()
-    return [end for end in solved.boundaries if all(abs(end.value - own) > solved.cell(end.value) for own in levels)]
+    return [
+        end for end in solved.boundaries if all(abs(end.value - own) > 2 * solved.cell(end.value) for own in levels)
+    ]
 
 
-def between(option: PutOrCall, regions: Array) -> Array:
-    """Nothing is exercised past a barrier that always knocks out."""
-    lower, upper = option.barriers if option.knock == "out" and option.barrier_per_year is None else (0, math.inf)
-    return regions.clip(lower, upper)
+def between(option: PutOrCall, regions: Array, nodes: Array) -> Array:
+    """A region that comes within two cells of a barrier that always knocks out ends on it."""
+    if option.knock == "in" or option.barrier_per_year is not None:
+        return regions
+    regions = np.where(regions < nodes[2], option.lower_barrier, regions) if option.lower_barrier else regions
+    return np.where(regions > nodes[-3], option.upper_barrier, regions) if option.upper_barrier else regions
 
 
 def _ending(option: PutOrCall, equation: LinearEquation, paid: Any) -> LinearEquation:

@@ -211,5 +211,5 @@ def _fields(
     if option.exercise == "bermudan" and exercised.equation.obstacle is not None:
         last = np.broadcast_to(in_the_money(option), (1, *regions.shape[1:]))
         times, regions = np.append(times, option.maturity), np.concatenate([regions, last])
-    regions = barriers.between(option, np.maximum(regions, 0.0))
+    regions = barriers.between(option, np.maximum(regions, 0.0), exercised.nodes)
     return market.surfaces(frame, solved) | region_fields(times, regions, "stock price", MONEY, **layout)

@@ -61,10 +61,12 @@ class Averages:
         data = [edge.value if isinstance(edge, Dirichlet) else edge.slope for _, edge, _, _ in self._outside]
         self._steady = None if any(map(callable, data)) else self._from_edges(0.0)
 
-    def __call__(self, values: Array, t: float | None) -> Array:
-        """With no time, what the edges pay is left out."""
-        sums = self.matrix @ (values if self.shared else values.ravel("F"))
-        return sums if t is None else sums + (self._from_edges(t) if self._steady is None else self._steady)
+    def sums(self, values: Array) -> Array:
+        """Without what the edges pay."""
+        return self.matrix @ (values if self.shared else values.ravel("F"))
+
+    def from_edges(self, t: float) -> Any:
+        return self._from_edges(t) if self._steady is None else self._steady
 
     def _from_edges(self, t: float) -> Any:
         total: Any = 0.0

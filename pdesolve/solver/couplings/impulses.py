@@ -23,7 +23,7 @@ from pdesolve.solver.reading import plain
 
 # A search ends where the value is level to this share of itself.
 _FLAT = 1e-9
-_MOST_AT_ONCE = 2**20
+_MOST_AT_ONCE, _MISSED, _SHORT = 2**20, 0.05, 2.0
 # The share of a cell over which the marginal reward of a singular control is taken.
 _NUDGE = 1e-5
 
@@ -51,6 +51,7 @@ class Impulses:
         self._unsearched = [side for side in self.singular if not self._rewards_size(t, side)]
         self._known: tuple[Array, Scale] | None = None
         self._marks = np.zeros(len(self._is_open))
+        self._searched = np.empty(0), np.empty(0)
 
     def options(self, values: Array, t: float) -> list[Option]:
         """The steps of any singular directions, then the best impulse of finite size."""
@@ -63,7 +64,9 @@ class Impulses:
             lower, upper = np.minimum(lower, 0.0), np.minimum(upper, 0.0)
         if self._unsearched and (lower == upper).all():
             return found
-        if self.impulse.size.choices is None:
+        if self.impulse.times is None and np.array_equal(values, self._searched[0]):
+            sizes = self._searched[1].clip(lower, upper)
+        elif self.impulse.size.choices is None:
             scale = self._scale(t, lower, upper)
             rank = lambda marks: self._rank(read, values, t, scale.sizes(marks))  # noqa: E731
             least, most = scale.ends
@@ -74,7 +77,10 @@ class Impulses:
             chunks = np.array_split(choices, min(1 + len(choices) * len(values) // _MOST_AT_ONCE, len(choices)))
             best = np.array([chunk[self._scores(read, t, chunk[:, None]).argmax(axis=0)] for chunk in chunks])
             sizes = np.take_along_axis(best, self._scores(read, t, best).argmax(axis=0)[None], 0)[0]
+        self._searched = values.copy(), sizes
         worth = self._scores(read, t, sizes[None])[0]
+        if self.impulse.times is None and self.impulse.size.choices is None:
+            sizes, worth = self._within_cells(values, t, np.array([lower, upper]), sizes, worth)
         is_possible = np.isfinite(worth)
         ends = [np.where(is_possible, new, old) for new, old in zip(self._to(t, sizes), self.states, strict=True)]
         # Policy iteration needs positive weights, so what cubics add to lines is held fixed in the reward. On a
@@ -84,6 +90,11 @@ class Impulses:
         fixed = np.abs(reward) if self.impulse.size.choices is not None else np.fmin(np.abs(reward), np.abs(fixed))
         reward = np.minimum(worth - landing(values), reward + 0.5 * fixed if self.impulse.times is None else np.inf)
         return [*found, Option(sizes, np.where(is_possible, reward, -NEVER), landing)]
+
+    def were_missed(self, values: Array, t: float, typical: float) -> bool:
+        """Whether sizes chosen before a stage left a large gain untaken, which the next stage would overshoot."""
+        gains = self.options(values, t)[-1].worth(values) - values
+        return bool((gains > _MISSED * (np.abs(values) + typical)).any())
 
     def keep(self, history: History, row: int, t: float, values: Array, options: Sequence[Option], chosen: Any) -> None:
         """Record the impulses that are taken, and their region. Singular steps are summed to where they end."""
@@ -110,6 +121,20 @@ class Impulses:
                 self.mesh.nodes, plain(lines[0][lane]), *(own[lane] for own in lines[1:]), region
             )
         history.keep_regions(np.array([t]), regions.reshape(1, *history.mesh.shape[1:], 4), "impulse")
+
+    def _within_cells(self, values: Array, t: float, limits: Array, sizes: Array, worth: Array) -> tuple[Array, Array]:
+        """Where no impulse gets far in cells, a chain of them would magnify what cubics add. Lines are read there."""
+        if not (is_short := (self._crossing(t, limits)[1] < _SHORT).all(axis=0) & (limits[0] < limits[1])).any():
+            return sizes, worth
+        limits = np.where(is_short, limits, 0.0)
+
+        def read(*ends: Array) -> Array:
+            found = self.reader.rows([own.ravel() for own in np.broadcast_arrays(*ends)], width=2)(values)
+            return found.reshape(limits.shape) + 0 * self.reader.function(values)(*ends)
+
+        scores = self._scores(read, t, limits)
+        best = np.take_along_axis(limits, scores.argmax(axis=0)[None], 0)[0]
+        return np.where(is_short, best, sizes), np.where(is_short, scores.max(axis=0), worth)
 
     def _limits(self, t: float) -> list[Array]:
         limits = Chooser({"impulse size": self.impulse.size}, (), 1.0, t, *self.states).limits[0]

@@ -22,6 +22,8 @@ _NEGLIGIBLE, _TAIL = 1e-13, 1e-7
 # Even nodes in the law's interquartile range on the base grid. A law this much narrower than the axis has no FFT.
 _NODES_IN_LAW, _NARROWEST, _NEAR = 4, 400, 15
 _MOST_LANDINGS, _FEW_SIZES = 8_000_000, 6
+# Measured: on one line and on many, an FFT costs as much for each point as this many entries of a dense matrix.
+_DENSE, _FFT_ROUNDING = (100, 400), 1e-15
 # Derived: the extrapolated term is Adams and Bashforth's, whose stable steps hold half a jump on average.
 _JUMPS_IN_A_STEP = 0.5
 
@@ -50,6 +52,8 @@ class JumpIntegral:
         self._varies, self._is_shared = self._dependence()
         self._built_at: float | None = None
         self._convolution: Convolution | None = None
+        self._dense: Array | None = None
+        self._last_paid: tuple[Any, Any] = None, None
 
     def intensity(self, t: float) -> Any:
         if not callable(self.poisson.intensity):
@@ -61,12 +65,24 @@ class JumpIntegral:
     def mean(self, values: Array, t: float, with_edges: bool = True) -> Array:
         if self._built_at is None or (self._varies and t != self._built_at):
             self._build(t)
-        sums = self._averages(values, t if with_edges else None)
-        if self._convolution is None:
-            return sums if self._is_shared else self.mesh.from_flat(sums)
-        count = self._convolution.count
-        sums[count:][self._convolution.near] += self._convolution(sums[:count], np.abs(values[self._middle]).max())
-        return sums[count:]
+        averages, typical = self._averages, np.abs(values[self._middle]).max()
+        if self._dense is not None:
+            return self._dense @ values + (self._paid(t) if with_edges else 0.0)
+        sums = averages.sums(values) + (averages.from_edges(t) if with_edges else 0.0)
+        return self._gathered(sums, typical) if self._is_shared else self.mesh.from_flat(sums)
+
+    def _gathered(self, sums: Array, typical: float = math.inf) -> Array:
+        """The FFT's sums, added to the plain ones."""
+        if (convolution := self._convolution) is None:
+            return sums
+        sums[convolution.count :][convolution.near] += convolution(sums[: convolution.count], typical)
+        return sums[convolution.count :]
+
+    def _paid(self, t: float) -> Any:
+        paid = self._averages.from_edges(t)
+        if paid is not self._last_paid[0]:
+            self._last_paid = paid, self._gathered(paid.copy()) if np.ndim(paid) else paid
+        return self._last_paid[1]
 
     def term(self, values: Array, t: float) -> Array:
         return self.intensity(t) * (self.mean(values, t) - values)
@@ -116,6 +132,10 @@ class JumpIntegral:
         coordinate = self._shifted_coordinate(t)
         weights, states = self.landings(t, self._is_shared) if coordinate is None else self._convolved(t, *coordinate)
         self._averages, self._built_at = Averages(self.equation, self.mesh, self.edges, weights, *states), t
+        count, has_lanes = self._convolution.count if self._convolution else 0, self.mesh.lanes is not None
+        if not self._varies and len(self.mesh.nodes) ** 2 < _DENSE[has_lanes] * count:
+            dense = self._gathered(self._averages.matrix.toarray())
+            self._dense = np.where(np.abs(dense) > _FFT_ROUNDING, dense, 0.0)
 
     def _convolved(self, t: float, inward: Callable[..., Any], outward: Callable[..., Any]) -> tuple[Any, list[Array]]:
         """Set up the FFT for the bulk of the law. Its sums come first, and those of the tails after them."""

@@ -7,6 +7,7 @@ from pdesolve.solver.steppers.policy_iteration import FAILURES, PolicyIteration,
 
 # A curvature that changes by a larger share in one stage is not resolved in time, and its trend means nothing.
 _MOST_TREND = 0.3
+_MOST_SEARCHES = 6
 
 
 class BellmanStepper(PolicyIteration):
@@ -47,6 +48,14 @@ class BellmanStepper(PolicyIteration):
             self.flat[0] = self.values
             self.retaken += 1
         self.previous, self.last_solved = current, t
+
+    def iterate(self, step: Step) -> None:
+        for _ in range(_MOST_SEARCHES):
+            super().iterate(step)
+            if not self.equation._intervenes_any_time or not self.impulses.were_missed(
+                self.sign * self.values, step.time, self.typical(self.values)
+            ):
+                return
 
     def _look_ahead(self, t: float) -> None:
         """Carry the curvature that undoes the upwinding on to this stage's time. A lagging one spoils extrapolation."""

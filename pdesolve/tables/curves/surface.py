@@ -5,8 +5,10 @@ from os import PathLike
 from typing import Any
 
 from pdesolve.core.errors import InputError
+from pdesolve.tables.columns import Column
 from pdesolve.tables.curves.reading import TIME_NAMES, times_in
 from pdesolve.tables.entries import in_order, numeric_columns, open_small, small_rows
+from pdesolve.tables.layout import filled
 from pdesolve.tables.numbers import is_number, parse_number
 from pdesolve.tables.table import Table
 from pdesolve.tables.text import Record
@@ -27,31 +29,22 @@ def read_surface_table(path: str | PathLike[str], options: Mapping[str, Any]) ->
             f"{path} seems to hold implied volatilities, which are not local ones. Convert them by Dupire's formula, "
             "and head the columns time, spot and volatility."
         )
-    if _is_grid(table, rows):
-        return _by_grid(table, rows)
+    headings: list[Any] = [own.heading for own in table.columns]
+    if not any(headings):  # A row of numbers is not taken for a header.
+        above = [cells for number, cells in table.records() if number < rows[0][0] and filled(cells)]
+        headings = above[-1][: len(headings)] if above else []
+    if len(headings) == len(table.columns) > 2 and all(map(is_number, headings[1:])):
+        return _by_grid(table, rows, headings)
     return _by_points(table, rows) if table.column(*_SPOTS) else None
 
 
-def _is_grid(table: Table, rows: list[Record]) -> bool:
-    headings: list[Any] = [own.heading for own in table.columns[1:]]
-    if not any(headings) and not is_number(rows[0][1][0]):
-        headings = rows[0][1][1:]
-    return len(headings) > 1 and all(map(is_number, headings))
-
-
-def _by_grid(table: Table, rows: list[Record]) -> Grid:
+def _by_grid(table: Table, rows: list[Record], headings: list[Any]) -> Grid:
     time, *columns = table.columns
-    if time.called(*_SPOTS):
-        raise InputError(
-            f"{table.path} has the spots down its side. Put the times there, and the spots across the top."
-        )
-    headings: list[Any] = [own.heading for own in columns]
-    if not any(headings):
-        headings, rows = rows[0][1][1:], rows[1:]
+    if Column.from_heading(0, str(headings[0])).name.split("_")[0] in _SPOTS:
+        raise InputError(f"{table.path} has the spots down its side. Put the times there, and the spots along the top.")
     table.survey(table.columns)
-    spots = [parse_number(cell, table.decimal(own), 0) for cell, own in zip(headings, columns, strict=True)]
-    times = _years(table, time, rows)
-    values = [table.numbers(own, rows) for own in columns]
+    spots = [parse_number(cell, table.decimal(own), 0) for cell, own in zip(headings[1:], columns, strict=True)]
+    times, values = _years(table, time, rows), [table.numbers(own, rows) for own in columns]
     down, across = in_order(table, time, rows, times), sorted(range(len(spots)), key=spots.__getitem__)
     return sorted(times), sorted(spots), [[values[j][i] for j in across] for i in down]
 

@@ -65,7 +65,7 @@ def draw_two_assets(generator: np.random.Generator) -> dict[str, Any]:
     }
 
 
-def _exercisable(draw: Draw) -> Draw:
+def exercisable(draw: Draw) -> Draw:
     def drawn(generator: np.random.Generator) -> dict[str, Any]:
         params = draw(generator)
         if generator.random() < 0.7:
@@ -75,7 +75,7 @@ def _exercisable(draw: Draw) -> Draw:
     return drawn
 
 
-def _exact(option: Any) -> Solution:
+def exactly(option: Any) -> Solution:
     return solve(option, method="exact")
 
 
@@ -92,7 +92,7 @@ STUDIES = [
         ("two-asset-option", draw_two_assets),
     )
     for study in (
-        Study(name, "pde", (1e-4, 1e-5), draw, _exact, "(European)"),
-        Study(name, "pde", (1e-3, 1e-4), _exercisable(draw), _on_other_grids, "(early exercise, against finer grids)"),
+        Study(name, "pde", (1e-4, 1e-5), draw, exactly, "(European)"),
+        Study(name, "pde", (1e-3, 1e-4), exercisable(draw), _on_other_grids, "(early exercise, against finer grids)"),
     )
 ]

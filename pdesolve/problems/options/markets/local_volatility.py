@@ -5,11 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
-from pydantic import field_validator
-
 from pdesolve import Answer, Axis, InputError, LinearEquation, Resolution, grid_method, parameter
-from pdesolve.finance.curves import Curve, as_coefficient
-from pdesolve.finance.surfaces import Surface, as_surface
+from pdesolve.finance.curves import as_coefficient
+from pdesolve.finance.surfaces import CurveOrSurface, Surface
 from pdesolve.problems.options.black_scholes import Market
 from pdesolve.problems.options.charts import OneStateOption
 from pdesolve.problems.options.markets.base import OUTPUTS
@@ -47,17 +45,12 @@ class LocalVolatilityOption(OneStateOption):
     source: ClassVar[str] = "Cox 1975; Dupire 1994"
     outputs: ClassVar[Mapping[str, str]] = OUTPUTS
 
-    volatility: Curve = parameter(
+    volatility: CurveOrSurface = parameter(
         0.2, "local volatility; also a table {times, spots, values}, or its file", VOLATILITY, at_least=0
     )
     elasticity: float = parameter(
         0.0, "the volatility is multiplied by (stock price / spot) to this power", at_least=-2, at_most=1
     )
-
-    @field_validator("volatility", mode="before")
-    @classmethod
-    def _may_be_a_surface(cls, given: Any) -> Any:
-        return as_surface(given) or given
 
     def check(self) -> None:
         super().check()
