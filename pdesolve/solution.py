@@ -111,8 +111,8 @@ class Solution:
         t
             By default the horizon. With no horizon that gives the stationary law.
         tol
-            The largest error of its mean and standard deviation, relative to the latter. By default 1e-4 where all
-            is smooth and there is one state that diffuses, and otherwise 2e-3.
+            The largest error of its mean and standard deviation, relative to the latter. By default 1e-4 for one
+            state with no decision, 1e-2 if a control switches abruptly, and otherwise 2e-3.
 
         Returns
         -------

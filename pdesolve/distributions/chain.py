@@ -62,7 +62,7 @@ class Chain:
         terms, (x, stopped, moved) = self.terms(t), self._regions(t)
         sizes, jumps, rates = self.kept_impulse(t)[0] * moved, self.solved._jumps, np.zeros(self.size)
         if jumps is not None:
-            rates = self.flat(jumps.integral.intensity(t)) * ~(stopped | moved)
+            rates = self.flat(jumps.integral.intensity(t) + 0.0) * ~(stopped | moved)
             if self._landings is None or jumps.integral._varies:
                 weights, landings = jumps.integral.landings(t)
                 self._landings, self._known = (weights @ self.arrivals(landings)).T.tocsr(), ([], None)

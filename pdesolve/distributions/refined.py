@@ -24,7 +24,9 @@ from pdesolve.grids.spec import Grid
 from pdesolve.solver.reading import interpolate
 from pdesolve.solver.resolution import Resolution
 
-_SMOOTH_TOL, _ROUGH_TOL = 1e-4, 2e-3
+_SMOOTH_TOL, _ROUGH_TOL, _SWITCHING_TOL = 1e-4, 2e-3, 1e-2
+# A control that moves by this share of its range from one node to the next switches, at an error of first order.
+_SWITCH = 0.45
 # Sparse factors cost far more for a node than a sweep does.
 _MOST_WORK = 3e7
 _SUFFIXES = ("", "_2")
@@ -53,7 +55,9 @@ def distribution(problem: Problem, method: str, grid: Grid | None, t: float | No
     sizes = dict.fromkeys(("nodes", "steps", "path_nodes"))
     settings = chosen.grid if grid is None else grid.model_copy(update=sizes).over(chosen.grid)
     plan = Refinement(on_grid, _scales, settings, 4 if equation._diffuses_twice else 5, _MOST_WORK)
-    usual = _ROUGH_TOL if is_rough or plan.solve(plan.base()).answer.irregular else _SMOOTH_TOL
+    first = plan.solve(plan.base()).answer
+    usual = _ROUGH_TOL if is_rough or first.irregular or equation.controls else _SMOOTH_TOL
+    usual = _SWITCHING_TOL if first.stats["switches"] else usual
     try:
         answer = plan.to_tolerance(usual if tol is None else checked_tol(tol))
     except IllPosedError as error:
@@ -89,6 +93,8 @@ def _marginals(chain: Chain, masses: Array, t: float) -> Answer:
     """Each state's distribution function is known at the edges of its cells. It jumps at an end that holds paths."""
     running, stopped = chain.mesh.from_flat(masses.reshape(2, -1))
     terms, answer = chain.terms(0.5 * t if t < math.inf else 0.0), Answer({"stopped": stopped.sum()})
+    today = [rows[0] for rows in chain.solved.policies.values()]
+    answer.stats["switches"] = any(np.abs(np.diff(own, axis=0)).max() > _SWITCH * np.ptp(own) > 1e-6 for own in today)
     fields = {}
     for axis, (nodes, suffix) in enumerate(zip(chain.axes, _SUFFIXES, strict=False)):
         live, ended = (np.moveaxis(own, axis, 0).reshape(len(nodes), -1).sum(axis=1) for own in (running, stopped))

@@ -31,7 +31,7 @@ from pdesolve.typing import Array, State
 from pdesolve.units import MONEY, RATE
 
 _DEVIATIONS, _LONGEST_REACH = 4.0, 12.0
-# The work grows as the cube of the number of dates. So many take about a minute.
+# The work grows as the cube of the number of dates. So many take some minutes.
 _MOST_OPTIMAL_DATES, _MOST_DATES = 240, 10_000
 
 

@@ -162,7 +162,7 @@ def expired(option: PutOrCall, spot: float) -> Answer:
         return _knocked_out(option) if option.knock == "out" else _certain(option, option.rebate)
     strike = float(option.strike(0.0))
     gain, answer = option.sign * (spot - strike), _certain(option, 0.0)
-    answer.results |= {"price": max(gain, 0.0), "european_price": max(gain, 0.0)}
+    answer.results |= {"price": max(0.0, gain), "european_price": max(0.0, gain)}
     answer.results |= {"delta": option.sign * float(np.heaviside(gain, 0.5)), "boundary": strike}
     spots = answer["spot"]
     fields = value_surface(np.zeros(1), spots, np.maximum(option.sign * (spots - strike), 0.0)[None])
