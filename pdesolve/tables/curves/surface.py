@@ -23,6 +23,7 @@ def read_surface_table(path: str | PathLike[str], options: Mapping[str, Any]) ->
     if not set(options) <= set(_OPTIONS):
         return None
     table = open_small(path, (*TIME_NAMES, *_SPOTS), options)
+    table.survey([])  # Drops the empty column that a separator at the end of each line leaves.
     rows = small_rows(table)
     if table.column("strike", "strikes", "moneyness") or any("implied" in own.name for own in table.columns[2:]):
         raise InputError(
