@@ -64,7 +64,9 @@ def earns_its_value(solution, bias=0.0, **options):
 
 
 @pytest.mark.parametrize(
-    "size", [stats.gamma(0.5), stats.uniform(-1, 3), stats.poisson(2), stats.laplace(0.3), stats.t(9), 0.7], ids=str
+    "size",
+    [stats.gamma(0.5), stats.uniform(-1, 3), stats.poisson(2), stats.laplace(0.3), stats.t(9), 0.7],
+    ids=["gamma", "uniform", "poisson", "laplace", "student", "fixed"],
 )
 def test_jumps_of_any_law_add_its_second_moment(size):
     mean, square = (size, size**2) if isinstance(size, float) else (size.mean(), size.moment(2))
