@@ -11,13 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdesolve.core.answer import Answer
-from pdesolve.core.arrays import Array
+from pdesolve.core.arrays import Array, float_or_array
 from pdesolve.core.charts import Chart
 from pdesolve.core.errors import InputError, unknown_name
 from pdesolve.core.estimate import Estimate
 from pdesolve.core.problem import Problem
 from pdesolve.distributions.law import Distribution
-from pdesolve.distributions.refined import distribution
 from pdesolve.files.export import curve_names, export
 from pdesolve.files.record import Record
 from pdesolve.grids.spec import Grid
@@ -98,7 +97,7 @@ class Solution:
         found = {name.removeprefix("policy_"): self._read(name, t, state) for name in policies}
         if "impulse_size" in self._answer.data:
             size = read_impulse(self._answer, *self._place("value", t, state))[1] + 0.0
-            found["impulse"] = size if np.ndim(size) else float(size)
+            found["impulse"] = float_or_array(size)
         if not found:
             raise InputError(f"Method {self.method} of {self.problem.name} has no controls. See to_xarray().")
         return found
@@ -119,11 +118,13 @@ class Solution:
         Distribution
             That of the first state. A path that is stopped stays where it was.
         """
+        from pdesolve.distributions.refined import distribution
+
         return distribution(self.problem, self.method, self.grid, t, tol)
 
     def _read(self, name: str, t: ArrayLike, state: Sequence[ArrayLike]) -> Any:
         found = read_surface(self._answer, name, *self._place(name, t, state), width=reading_width(self._answer, name))
-        return found if np.ndim(found) else float(found)
+        return float_or_array(found)
 
     def _place(self, name: str, t: ArrayLike, state: Sequence[ArrayLike]) -> list[Array]:
         dims = self._answer.data[name].dims

@@ -64,3 +64,14 @@ def tabulate(name: str, function: Coefficient, times: Array, points: Array) -> A
     except ValueError:
         raise InputError(f"{name} returned shape {values.shape}. Return one value for each (t, x).") from None
     return table
+
+
+def neighbours(nodes: Array, points: Any) -> tuple[Any, Any, Any]:
+    """The nodes on each side of each point, and its share of the way from the first. Past an end it is on that end."""
+    place = np.interp(points, nodes, np.arange(len(nodes)))
+    below = place.astype(int)
+    return below, np.minimum(below + 1, len(nodes) - 1), place - below
+
+
+def float_or_array(values: Any) -> Any:
+    return values if np.ndim(values) else float(values)

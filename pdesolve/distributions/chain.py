@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from pdesolve import kernels
-from pdesolve.core.arrays import Array
+from pdesolve.core.arrays import Array, neighbours
 from pdesolve.equations.hamiltonian import TERM_ROWS, Chooser
 from pdesolve.equations.moves import landed
 from pdesolve.equations.two_states import RegimeEquation
@@ -42,7 +42,7 @@ class Chain:
         self.solved, self.equation, self.mesh = solved, solved.equation, solved._mesh
         mesh, self.reader = self.mesh, Reader(self.mesh)
         self.states, self.size = mesh.states, len(mesh.states[0])
-        self.axes = [mesh.nodes, *([] if mesh.lanes is None else [mesh.lanes])]
+        self.axes = mesh.axes
         self.has_regimes = isinstance(self.equation, RegimeEquation)
         edges = (
             solved._jumps.integral.edges if solved._jumps else solved._edges,
@@ -79,7 +79,7 @@ class Chain:
     def terms(self, t: float) -> Array:
         """The coefficients under the policy."""
         solved, chooser, chosen = self.solved, Chooser.of(self.equation, t, *self.states), []
-        early, late, share = _around(solved.times, t)
+        early, late, share = neighbours(solved.times, t)
         for (name, control), limits in zip(self.equation.controls.items(), chooser.limits, strict=True):
             rows, own = solved.policies[name], share if control.choices is None else round(share)
             chosen.append(np.clip(self.flat((1 - own) * rows[early] + own * rows[late]), *limits))
@@ -113,7 +113,7 @@ class Chain:
     def runs(self, party: str, t: float) -> Array:
         """The lower and the upper ends of a party's two runs, at each node's line."""
         times, regions = self.solved._regions(party)
-        early, late, share = _around(times, t)
+        early, late, share = neighbours(times, t)
         with np.errstate(all="ignore"):
             blend = regions[early] + share * (regions[late] - regions[early])
         ends = np.where(np.isfinite(blend), blend, regions[late if share > 0.5 else early])
@@ -191,8 +191,3 @@ def scaled(factors: Any, matrix: Any) -> Any:
 def _slope(gaps: Array, side: int) -> Array:
     """A neighbour's weight in a central first difference, or 0 on an edge."""
     return (2 * side - 1) * gaps[1 - side] / np.where(gaps[side] > 0, gaps[side], math.inf) / gaps.sum(axis=0)
-
-
-def _around(times: Array, t: float) -> tuple[int, int, float]:
-    place = float(np.interp(t, times, np.arange(len(times))))
-    return int(place), min(int(place) + 1, len(times) - 1), place % 1

@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from pdesolve.core.arrays import Array
+from pdesolve.core.arrays import Array, float_or_array
 from pdesolve.core.charts import Chart, Line, Mark, Rule
 from pdesolve.core.errors import InputError
 
@@ -68,13 +68,13 @@ class Distribution:
         """The probability of being at or below x."""
         points, knots = _numbers("x", x), self._knots
         inside = self._curve(points.clip(knots[0], knots[-1])) if len(knots) > 1 else 1.0
-        return _plain(np.where(points < knots[0], 0.0, np.where(points >= knots[-1], 1.0, inside)))
+        return float_or_array(np.where(points < knots[0], 0.0, np.where(points >= knots[-1], 1.0, inside)))
 
     def pdf(self, x: ArrayLike) -> Any:
         """The density. It leaves out any probability of being exactly on an end of the axis, which `cdf` has."""
         points, knots = _numbers("x", x), self._knots
         inside = self._curve(points.clip(knots[0], knots[-1]), 1) if len(knots) > 1 else 0.0
-        return _plain(np.where((knots[0] <= points) & (points <= knots[-1]), np.maximum(inside, 0.0), 0.0))
+        return float_or_array(np.where((knots[0] <= points) & (points <= knots[-1]), np.maximum(inside, 0.0), 0.0))
 
     def ppf(self, q: ArrayLike) -> Any:
         """The least state at which `cdf` reaches q."""
@@ -86,7 +86,7 @@ class Distribution:
         for _ in range(45):
             middle = 0.5 * (low + high)
             low, high = np.where(self.cdf(middle) < levels, (middle, high), (low, middle))
-        return _plain(high)
+        return float_or_array(high)
 
     def plot(self, ax: Any = None, *, path: str | PathLike[str] | None = None) -> Figure:
         """Draw the density and the distribution function of each state, as `Solution.plot` does."""
@@ -134,7 +134,3 @@ def _numbers(name: str, given: ArrayLike) -> Array:
     if np.isnan(points).any():
         raise InputError(f"{name} must be a number, or an array of them with no NaN; got {given!r}.")
     return points
-
-
-def _plain(values: Array) -> Any:
-    return values if values.ndim else float(values)

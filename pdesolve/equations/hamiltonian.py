@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdesolve import kernels
-from pdesolve.core.arrays import Array, Coefficient, evaluate
+from pdesolve.core.arrays import Array, Coefficient, evaluate, float_or_array
 from pdesolve.core.errors import InputError
 from pdesolve.equations.base import Equation
 from pdesolve.equations.controls import Control
@@ -213,7 +213,7 @@ class Chooser:
             values = np.asarray(limit(self.t, *self.states), dtype=float)
         except (TypeError, ValueError):
             values = evaluate(name, limit, **self._arguments)
-        return values if values.ndim else float(values)
+        return float_or_array(values)
 
     @property
     def _arguments(self) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BeforeValidator
 
-from pdesolve.core.arrays import Array, evaluate
+from pdesolve.core.arrays import Array, evaluate, neighbours
 from pdesolve.core.checked import Setting
 from pdesolve.core.errors import InputError, unknown_name
 from pdesolve.finance.curves import Curve, Function, checked_numbers
@@ -55,7 +55,11 @@ class SurfaceTable(Surface):
         self.values = np.array([checked_numbers("values", row) for row in values])
 
     def at(self, time: Any, spot: Any) -> Any:
-        (early, late, a), (low, high, b), table = _between(self.times, time), _between(self.spots, spot), self.values
+        (early, late, a), (low, high, b), table = (
+            neighbours(self.times, time),
+            neighbours(self.spots, spot),
+            self.values,
+        )
         rows = [table[row, low] + b * (table[row, high] - table[row, low]) for row in (early, late)]
         return rows[0] + a * (rows[1] - rows[0])
 
@@ -129,10 +133,3 @@ def _arguments(function: Callable[..., Any]) -> int:
     except (TypeError, ValueError):
         return 1
     return sum(own.default is own.empty and own.kind <= own.POSITIONAL_OR_KEYWORD for own in listed)
-
-
-def _between(nodes: Array, points: Any) -> tuple[Any, Any, Any]:
-    """The nodes on each side, and the share of the way from the first."""
-    place = np.interp(points, nodes, np.arange(len(nodes)))
-    below = place.astype(int)
-    return below, np.minimum(below + 1, len(nodes) - 1), place - below

@@ -29,6 +29,10 @@ class Mesh:
     def shape(self) -> tuple[int, ...]:
         return (len(self.nodes),) if self.lanes is None else (len(self.nodes), len(self.lanes))
 
+    @property
+    def axes(self) -> list[Array]:
+        return [self.nodes] if self.lanes is None else [self.nodes, self.lanes]
+
     @cached_property
     def states(self) -> tuple[Array, ...]:
         """Each state at every node, with the lines end to end."""

@@ -47,6 +47,16 @@ def derivatives(nodes: Array, values: Array, points: Array, width: int) -> Array
 
 
 @inlined
+def _cell_of(nodes: Array, point: float) -> int:
+    """By bisection. A point past an end gets the cell at that end."""
+    cell, above = 0, len(nodes) - 1
+    while above - cell > 1:
+        middle = (cell + above) // 2
+        cell, above = (middle, above) if nodes[middle] <= point else (cell, middle)
+    return cell
+
+
+@inlined
 def _stencil(axis: Any, point: float, cell: int, width: int, weights: Array) -> tuple[int, int, int]:
     """Fill in Lagrange's weights. Return the point's cell, the first node and the number of nodes.
 
@@ -56,10 +66,7 @@ def _stencil(axis: Any, point: float, cell: int, width: int, weights: Array) -> 
     nodes, lowest, highest = axis
     last = len(nodes) - 1
     if not (cell < last and nodes[cell] <= point < nodes[cell + 1]):
-        cell, above = 0, last
-        while above - cell > 1:
-            middle = (cell + above) // 2
-            cell, above = (middle, above) if nodes[middle] <= point else (cell, middle)
+        cell = _cell_of(nodes, point)
     if last == 0 or point == nodes[cell] or point == nodes[cell + 1]:
         weights[0] = 1.0
         return cell, cell + (last > 0 and point != nodes[cell]), 1
@@ -123,10 +130,7 @@ def read_lines(nodes: Array, across: Any, table: Array, x: Array, y: Array) -> A
         # Neighbours tend to land in the same cell or the next.
         cell += cell + 1 < last and point >= nodes[cell + 1]
         if not nodes[cell] <= point < nodes[cell + 1]:
-            cell, above = 0, last
-            while above - cell > 1:
-                middle = (cell + above) // 2
-                cell, above = (middle, above) if nodes[middle] <= point else (cell, middle)
+            cell = _cell_of(nodes, point)
         total = 0.0
         for lane in range(count):
             row = (first + lane) * len(nodes) + cell

@@ -262,8 +262,8 @@ class GridSolution:
 
     def _on(self, mesh: Mesh, kept: Array, width: int) -> Array:
         """A function on the kept mesh, on another. Past the ends it is level."""
-        axes = [own for own in (self.surface_nodes, self.path_nodes) if own is not None]
-        wanted = [np.clip(new, old[0], old[-1]) for new, old in zip((mesh.nodes, mesh.lanes), axes, strict=False)]  # type: ignore[arg-type]
+        axes = self._history.mesh.axes
+        wanted = [np.clip(new, old[0], old[-1]) for new, old in zip(mesh.axes, axes, strict=True)]
         return regrid(kept, axes, wanted, width)
 
     def _regions(self, party: str) -> tuple[Array, Array]:

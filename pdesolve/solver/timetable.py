@@ -30,12 +30,12 @@ class Timetable:
 
     def __init__(self, equation: Equation, mesh: Mesh, level: GridLevel, few_steps: bool) -> None:
         jump_times, opens = [jump.time for jump in equation.jumps], equation.exercise_from
-        others = [*equation._impulse_times, *(barrier.time for barrier in equation.knock_outs)]
+        barrier_times = [barrier.time for barrier in equation.knock_outs]
         dates = [] if equation.exercise_times is None else list(equation.exercise_times)
         if equation._stops_any_time:
             dates = [*jump_times, *equation._impulse_times, *_obstacle_jumps(equation, mesh)]
         dates = [date for date in dates if date >= opens - SAME_TIME * equation.horizon]
-        kinks = [*dates, *jump_times, *others, opens]
+        kinks = [*dates, *jump_times, *equation._impulse_times, *barrier_times, opens]
         self.time = time = time_grid(equation.horizon, level, kinks, equation.breaks, few_steps)
         self.last = len(time.times) - 1
         self.dates = set(self._indices(dates))
@@ -43,9 +43,7 @@ class Timetable:
         for jump in equation.jumps:
             self.jumps.setdefault(int(time.index([jump.time])[0]), []).append(jump)
         self.knock_outs: dict[int, list[KnockOut]] = {}
-        for barrier, index in zip(
-            equation.knock_outs, self._indices(others[len(equation._impulse_times) :]), strict=True
-        ):
+        for barrier, index in zip(equation.knock_outs, self._indices(barrier_times), strict=True):
             self.knock_outs.setdefault(index, []).append(barrier)
         self.impulses = set(self._indices(equation._impulse_times))
         self.moves = {*self.jumps, *self.knock_outs, *self.impulses}
@@ -61,7 +59,10 @@ class Timetable:
     def paid(self, index: int, points: Array) -> Any:
         """What the jumps at `index` pay at these states."""
         total: Any = 0.0
-        for jump in self.jumps.get(index, ()) if any(own.reward for own in self.jumps.get(index, ())) else ():
+        jumps = self.jumps.get(index, ())
+        if not any(jump.reward for jump in jumps):
+            return total
+        for jump in jumps:
             total = total + evaluate("a jump's reward", jump.reward, x=points)
             points = np.broadcast_to(evaluate("jump", jump.to, x=points), points.shape)
         return total

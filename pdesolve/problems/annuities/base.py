@@ -8,10 +8,11 @@ import numpy as np
 
 from pdesolve import Problem, parameter
 from pdesolve.finance.curves import Curve
+from pdesolve.finance.quadrature import gauss_panels
 from pdesolve.typing import Array
 from pdesolve.units import MONEY, RATE, VOLATILITY, YEARS
 
-_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+POINTS_IN_PANEL = 8
 
 
 def fee(default: float) -> Any:
@@ -40,11 +41,6 @@ class VariableAnnuity(Problem):
     def _variances(self, times: Array) -> Array:
         """Of the fund's logarithm, at increasing times."""
         knots = np.union1d(np.linspace(0, times[-1], 17), [*times, *self.volatility.breaks(times[-1])])
-        points, weights = gauss_panels(knots)
-        return np.append(0, (self.volatility(points) ** 2 * weights).sum(axis=1).cumsum())[knots.searchsorted(times)]
-
-
-def gauss_panels(knots: Array) -> tuple[Array, Array]:
-    """A row of points, and one of weights, between each two knots."""
-    halves = 0.5 * np.diff(knots)[:, None]
-    return knots[:-1, None] + halves * (1 + _POINTS), halves * _WEIGHTS
+        points, weights = gauss_panels(knots, POINTS_IN_PANEL)
+        panels = (self.volatility(points) ** 2 * weights).reshape(-1, POINTS_IN_PANEL).sum(axis=1)
+        return np.append(0, panels.cumsum())[knots.searchsorted(times)]

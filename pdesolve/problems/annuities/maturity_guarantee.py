@@ -30,7 +30,8 @@ from pdesolve import (
 from pdesolve.finance.black import black_call
 from pdesolve.finance.curves import Constant, Curve, as_coefficient
 from pdesolve.finance.mortality import Mortality
-from pdesolve.problems.annuities.base import VariableAnnuity, gauss_panels
+from pdesolve.finance.quadrature import gauss_panels
+from pdesolve.problems.annuities.base import POINTS_IN_PANEL, VariableAnnuity
 from pdesolve.typing import Array
 from pdesolve.units import MONEY, RATE, YEARS
 
@@ -137,7 +138,7 @@ class MaturityGuarantee(VariableAnnuity):
         """The fund that is paid out, delta, the puts and the fees. A put grows as the root of time, so panels do."""
         years, hazard = self.maturity, self._hazard
         knots = np.union1d(years * np.linspace(0, 1, panels + 1) ** 4, [*self._breaks, *hazard.breaks(years)])
-        points, weights = (own.ravel() for own in gauss_panels(knots))
+        points, weights = gauss_panels(knots, POINTS_IN_PANEL)
         times = np.append(points, years)
         alive, kept = np.exp(-hazard.integral(times)), np.exp(-self.fee * times)
         ending, funds = alive * np.append(hazard(points) * weights, 1.0), self.premium * kept

@@ -6,6 +6,7 @@ from typing import ClassVar
 from pdesolve import Answer, Resolution, Shift, direct_method, grid_method
 from pdesolve.problems.options.black_scholes import Market
 from pdesolve.problems.options.charts import OneStateOption
+from pdesolve.problems.options.contract import option_outputs
 from pdesolve.problems.options.pricing import solve_on_grid
 
 _SHIFTS = {"vega": Shift(volatility=lambda t, x: x), "rho": Shift(drift=lambda t, x: x, discount=1.0)}
@@ -21,17 +22,9 @@ class AmericanOption(OneStateOption):
     """A put or call with American, Bermudan or European exercise, curves, dividends and barriers."""
 
     source: ClassVar[str] = "Black and Scholes 1973; Brennan and Schwartz 1977; Andersen, Lake and Offengenden 2016"
-    outputs: ClassVar[Mapping[str, str]] = {
-        "price": "value today; tol is relative to the larger of spot and strike",
-        "delta": "derivative by the spot",
-        "gamma": "second derivative by the spot",
-        "theta": "change in a year of calendar time",
-        "vega": "derivative by the volatility, per unit",
-        "rho": "derivative by the rate, per unit",
-        "european_price": "value without early exercise",
-        "boundary": "edge of today's exercise region, if there is one",
-        "far_boundary": "second edge, further from the strike, if the region is a band",
-    }
+    outputs: ClassVar[Mapping[str, str]] = option_outputs(
+        vega="derivative by the volatility, per unit", rho="derivative by the rate, per unit"
+    )
 
     @grid_method("pde", vetted=True, tol=1e-6, nodes=47, steps=9, min_levels=4)
     def _pde(self, resolution: Resolution) -> Answer:

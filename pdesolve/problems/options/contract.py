@@ -13,6 +13,20 @@ from pdesolve.limits import MAX_DATES, MAX_DIVIDENDS
 from pdesolve.units import MONEY, RATE, VOLATILITY, YEARS
 
 
+def option_outputs(**further_greeks: str) -> dict[str, str]:
+    """The results of a put or call, in any market."""
+    return {
+        "price": "value today; tol is relative to the larger of spot and strike",
+        "delta": "derivative by the spot",
+        "gamma": "second derivative by the spot",
+        "theta": "change in a year of calendar time",
+        **further_greeks,
+        "european_price": "value without early exercise",
+        "boundary": "edge of today's exercise region, if there is one",
+        "far_boundary": "second edge, further from the strike, if the region is a band",
+    }
+
+
 class OptionProblem(Dated):
     """An option on one stock."""
 

@@ -38,10 +38,9 @@ class Impulses:
         assert equation.impulse is not None
         self.equation, self.impulse, self.mesh, self.states = equation, equation.impulse, mesh, mesh.states
         self.reader = Reader(mesh, equation._kinks, getattr(equation, "path_kinks", ()))
-        self.axes = [mesh.nodes, *([] if mesh.lanes is None else [mesh.lanes])]
         self._is_open = np.ones(len(self.states[0]), bool)
         for state, nodes, pair in zip(
-            self.states, self.axes, (edges, getattr(equation, "path_edges", ())), strict=False
+            self.states, self.mesh.axes, (edges, getattr(equation, "path_edges", ())), strict=False
         ):
             for edge, end in zip(pair, nodes[[0, -1]], strict=True):
                 self._is_open &= (state != end) | (edge.far or not isinstance(edge, Dirichlet))
@@ -80,7 +79,7 @@ class Impulses:
         self._searched = values.copy(), sizes
         worth = self._scores(read, t, sizes[None])[0]
         if self.impulse.times is None and self.impulse.size.choices is None:
-            sizes, worth = self._within_cells(values, t, np.array([lower, upper]), sizes, worth)
+            sizes, worth = self._within_cells(read, values, t, np.array([lower, upper]), sizes, worth)
         is_possible = np.isfinite(worth)
         ends = [np.where(is_possible, new, old) for new, old in zip(self._to(t, sizes), self.states, strict=True)]
         # Policy iteration needs positive weights, so what cubics add to lines is held fixed in the reward. On a
@@ -122,7 +121,9 @@ class Impulses:
             )
         history.keep_regions(np.array([t]), regions.reshape(1, *history.mesh.shape[1:], 4), "impulse")
 
-    def _within_cells(self, values: Array, t: float, limits: Array, sizes: Array, worth: Array) -> tuple[Array, Array]:
+    def _within_cells(
+        self, cubics: Any, values: Array, t: float, limits: Array, sizes: Array, worth: Array
+    ) -> tuple[Array, Array]:
         """Where no impulse gets far in cells, a chain of them would magnify what cubics add. Lines are read there."""
         if not (is_short := (self._crossing(t, limits)[1] < _SHORT).all(axis=0) & (limits[0] < limits[1])).any():
             return sizes, worth
@@ -130,7 +131,7 @@ class Impulses:
 
         def read(*ends: Array) -> Array:
             found = self.reader.rows([own.ravel() for own in np.broadcast_arrays(*ends)], width=2)(values)
-            return found.reshape(limits.shape) + 0 * self.reader.function(values)(*ends)
+            return found.reshape(limits.shape) + 0 * cubics(*ends)
 
         scores = self._scores(read, t, limits)
         best = np.take_along_axis(limits, scores.argmax(axis=0)[None], 0)[0]
@@ -173,7 +174,7 @@ class Impulses:
         limits = np.array([lower, upper]).clip(-NO_LIMIT, NO_LIMIT)
         seen = np.concatenate([limits, *(np.broadcast_to(own, limits.shape) for own in self._to(t, limits))])
         if self._known is None or not np.array_equal(seen, self._known[0], equal_nan=True):
-            self._known = seen, scale_of(partial(self._to, t), self.axes, limits)
+            self._known = seen, scale_of(partial(self._to, t), self.mesh.axes, limits)
         return self._known[1]
 
     def _crossing(self, t: float, sizes: Array, states: Sequence[Array] = ()) -> tuple[list[Array], Array]:
@@ -182,7 +183,7 @@ class Impulses:
             new - old + 0 * sizes for new, old in zip(self._to(t, sizes, states), states or self.states, strict=True)
         ]
         shares = []
-        for move, state, nodes in zip(moves, self.states, self.axes, strict=True):
+        for move, state, nodes in zip(moves, self.states, self.mesh.axes, strict=True):
             cell = (nodes.searchsorted(state) - (move < 0)).clip(0, len(nodes) - 2)
             shares.append(np.abs(move) / np.diff(nodes)[cell])
         return moves, np.max(shares, axis=0)

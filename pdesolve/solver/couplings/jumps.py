@@ -65,9 +65,9 @@ class JumpIntegral:
     def mean(self, values: Array, t: float, with_edges: bool = True) -> Array:
         if self._built_at is None or (self._varies and t != self._built_at):
             self._build(t)
-        averages, typical = self._averages, np.abs(values[self._middle]).max()
         if self._dense is not None:
             return self._dense @ values + (self._paid(t) if with_edges else 0.0)
+        averages, typical = self._averages, np.abs(values[self._middle]).max()
         sums = averages.sums(values) + (averages.from_edges(t) if with_edges else 0.0)
         return self._gathered(sums, typical) if self._is_shared else self.mesh.from_flat(sums)
 
@@ -186,7 +186,7 @@ class JumpIntegral:
     def _dependence(self) -> tuple[bool, bool]:
         """Whether a jump depends on time, and whether it is the same on every line and stays on it."""
         mesh, size = self.mesh, np.full((1, 1, 1), self.law.points[0][self.law.points[1].argmax()])
-        states = [mesh.nodes[:, None], *([] if mesh.lanes is None else [mesh.lanes])]
+        states = [mesh.nodes[:, None], *mesh.axes[1:]]
         x, *second = landed("poisson", self.poisson.to, np.float64(0.0), states, size)
         is_shared = x.shape[-1:] in ((), (1,)) and all(np.array_equal(own, mesh.lanes) for own in second)  # type: ignore[arg-type]
         try:

@@ -7,14 +7,13 @@ import numpy as np
 import scipy
 
 from pdesolve.core.answer import Answer
-from pdesolve.core.arrays import Array
 from pdesolve.finance.black import black_call
+from pdesolve.finance.quadrature import gauss_panels
 from pdesolve.solution import Solution
 from pdesolve.solving import solve
 from pdesolve.validation.stress.study import Study, log_uniform
 from pdesolve.validation.stress.two_factor import exercisable
 
-_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _IMAGES, _DEVIATIONS = np.arange(-60, 61)[:, None], 10.0
 
 
@@ -46,11 +45,6 @@ def _draw_either(generator: np.random.Generator) -> dict[str, Any]:
     return (_draw_dated if generator.random() < 0.3 else draw_barrier)(generator)
 
 
-def _gauss(edges: Array) -> tuple[Array, Array]:
-    halves = 0.5 * np.diff(edges)[:, None]
-    return (edges[:-1, None] + halves * (1 + _POINTS)).ravel(), (halves * _WEIGHTS).ravel()
-
-
 def by_quadrature(option: Any) -> Answer:
     """A European option, from the density of the paths that are left. That is a sum of images or a recursion."""
     strike, rate, dividend_yield, volatility = (curve.constant for curve in option.curves)
@@ -59,9 +53,8 @@ def by_quadrature(option: Any) -> Answer:
     levels = np.log(np.maximum(option.barriers, 1e-300) / option.spot)
     low, high = levels.clip(-reach, reach)
     panels = math.ceil((high - low) / (volatility * math.sqrt(years / len(dates or [0]))))
-    x, weights = _gauss(
-        np.union1d(np.linspace(low, high, panels + 2), np.clip(math.log(strike / option.spot), low, high))
-    )
+    edges = np.union1d(np.linspace(low, high, panels + 2), np.clip(math.log(strike / option.spot), low, high))
+    x, weights = gauss_panels(edges, 10)
     if dates is None:
         shifts = 2 * (high - low) * _IMAGES
         centres, signs = np.vstack([shifts, 2 * high + shifts]), np.repeat([[1], [-1]], len(shifts), axis=0)
@@ -73,7 +66,7 @@ def by_quadrature(option: Any) -> Answer:
 
         logs = tilts + scipy.stats.norm.logpdf(x, centres + drift * years, volatility * math.sqrt(years))
         masses = weights * (signs * np.exp(logs)).sum(axis=0)
-        times, lengths = _gauss(years * np.append(0, np.geomspace(1e-5, 1, 12)))
+        times, lengths = gauss_panels(years * np.append(0, np.geomspace(1e-5, 1, 12)), 10)
         waiting = sum(length * math.exp(-rate * t) * left(t) for t, length in zip(times, lengths, strict=True))
         touches = 1 - math.exp(-rate * years) * masses.sum() - rate * waiting
     else:

@@ -5,18 +5,8 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from pdesolve import Answer, InputError, direct_method
-from pdesolve.problems.options.contract import PutOrCall
+from pdesolve.problems.options.contract import PutOrCall, option_outputs
 from pdesolve.problems.options.pricing import expired
-
-OUTPUTS = {
-    "price": "value today; tol is relative to the larger of spot and strike",
-    "delta": "derivative by the spot",
-    "gamma": "second derivative by the spot",
-    "theta": "change in a year of calendar time",
-    "european_price": "value without early exercise",
-    "boundary": "edge of today's exercise region, if there is one",
-    "far_boundary": "second edge, further from the strike, if the region is a band",
-}
 
 
 def in_plain_market(option: PutOrCall, **market: Any) -> PutOrCall:
@@ -26,7 +16,7 @@ def in_plain_market(option: PutOrCall, **market: Any) -> PutOrCall:
 
 
 class WithClosedForm(PutOrCall):
-    outputs: ClassVar[Mapping[str, str]] = OUTPUTS
+    outputs: ClassVar[Mapping[str, str]] = option_outputs()
 
     @abstractmethod
     def _european(self, spot: float, strike: float, tol: float) -> Answer:

@@ -11,9 +11,9 @@ import numpy as np
 
 from pdesolve import Answer, Estimate
 from pdesolve.finance.black import black_call
+from pdesolve.finance.quadrature import gauss_panels
 from pdesolve.typing import Array
 
-_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _CUT_OFFS = 1.3 ** np.arange(62.0)
 _MOST_PANELS, _ROUNDING = 2**16, 1e-14
 
@@ -49,11 +49,8 @@ def european(
     panels, found = 8, np.full(4, np.inf)
     while True:
         edges = np.union1d(np.linspace(0, _CUT_OFFS[last], panels + 1), np.geomspace(0.1, _CUT_OFFS[last], 2 * panels))
-        halves = 0.5 * np.diff(edges)[:, None]
-        found, before = (
-            integrands((edges[:-1, None] + halves * (1 + _POINTS)).ravel()).real @ (halves * _WEIGHTS).ravel(),
-            found,
-        )
+        points, weights = gauss_panels(edges, 12)
+        found, before = integrands(points).real @ weights, found
         if abs(found[0] - before[0]) <= 1e-2 * tol * scale or (panels := 2 * panels) > _MOST_PANELS:
             break
     value, slope, curvature = black_call(forward, strike, mean_variance * years)

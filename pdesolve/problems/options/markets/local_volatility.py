@@ -10,7 +10,7 @@ from pdesolve.finance.curves import as_coefficient
 from pdesolve.finance.surfaces import CurveOrSurface, Surface
 from pdesolve.problems.options.black_scholes import Market
 from pdesolve.problems.options.charts import OneStateOption
-from pdesolve.problems.options.markets.base import OUTPUTS
+from pdesolve.problems.options.contract import option_outputs
 from pdesolve.problems.options.pricing import solve_on_grid
 from pdesolve.units import VOLATILITY
 
@@ -43,7 +43,7 @@ class LocalVolatilityOption(OneStateOption):
     """A put or call under a local volatility surface or a constant elasticity of variance."""
 
     source: ClassVar[str] = "Cox 1975; Dupire 1994"
-    outputs: ClassVar[Mapping[str, str]] = OUTPUTS
+    outputs: ClassVar[Mapping[str, str]] = option_outputs()
 
     volatility: CurveOrSurface = parameter(
         0.2, "local volatility; also a table {times, spots, values}, or its file", VOLATILITY, at_least=0

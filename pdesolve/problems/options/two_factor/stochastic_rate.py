@@ -9,6 +9,7 @@ import scipy
 from pdesolve import Answer, Axis, Estimate, InputError, parameter
 from pdesolve.finance.black import black_call
 from pdesolve.finance.curves import Constant, Curve, as_coefficient
+from pdesolve.finance.quadrature import gauss_panels
 from pdesolve.problems.options.black_scholes import slope_today
 from pdesolve.problems.options.markets.base import in_plain_market
 from pdesolve.problems.options.two_factor.one_stock import Factor, TwoFactorMarket, TwoFactorOption
@@ -16,7 +17,6 @@ from pdesolve.typing import Array
 from pdesolve.units import RATE
 
 _DEVIATIONS, _NARROWEST, _USUAL_LONG_RATE = 5.0, 1e-4, 0.05
-_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _PANELS, _ROUNDING = 32, 1e-14
 
 
@@ -49,8 +49,7 @@ class StochasticRateOption(TwoFactorOption):
         years, noise = self.maturity, self.rate_volatility
         breaks = [curve.breaks(years) for curve in (self.long_rate, self.volatility)]
         edges = np.unique(np.concatenate([years * (1 - np.linspace(0, 1, panels + 1) ** 3), *breaks]))
-        halves = 0.5 * np.diff(edges)[:, None]
-        times, weights = (edges[:-1, None] + halves * (1 + _POINTS)).ravel(), (halves * _WEIGHTS).ravel()
+        times, weights = gauss_panels(edges, 8)
         duration, stock = self._duration(years - times), self.volatility(times)
         variance = weights @ (stock**2 + 2 * self.correlation * stock * noise * duration + (noise * duration) ** 2)
         if self._is_fitted:

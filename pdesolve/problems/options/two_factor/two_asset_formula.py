@@ -8,10 +8,10 @@ import scipy
 
 from pdesolve import Answer, Estimate
 from pdesolve.finance.black import black_call
+from pdesolve.finance.quadrature import gauss_panels
 from pdesolve.typing import Array
 
 _REACH, _STEP, _ROUNDING = 9.0, 1e-30, 1e-14
-_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 # Panels close in on each kink in these steps, since with a correlation near ±1 the calls bend sharply there.
 _CLOSING_IN = np.outer([-1, 1], 4.0 ** -np.arange(18.0)).ravel()
 
@@ -63,9 +63,8 @@ def european(option: Any) -> Answer:
     ][:24]
     edges, found = np.union1d(scan[::32], np.add.outer(kinks, np.append(_CLOSING_IN, 0.0))), []
     for own in (np.union1d(edges, 0.5 * (edges[1:] + edges[:-1])), edges):
-        halves = 0.5 * np.diff(own)[:, None]
-        normal = (own[:-1, None] + halves * (1 + _POINTS)).ravel()
-        weights = discount * (halves * _WEIGHTS).ravel() * np.exp(-0.5 * normal**2) / math.sqrt(2 * math.pi)
+        normal, widths = gauss_panels(own, 10)
+        weights = discount * widths * np.exp(-0.5 * normal**2) / math.sqrt(2 * math.pi)
         first, second = prices(normal)
         # An imaginary step gives a derivative with no cancellation (Squire and Trapp 1998).
         stepped = (
