@@ -33,6 +33,7 @@ from .equations.base import Shift as Shift
 from .equations.control import ControlEquation as ControlEquation
 from .equations.controls import Control as Control
 from .equations.equilibrium import EquilibriumEquation as EquilibriumEquation
+from .equations.expectations import Expectation as Expectation
 from .equations.linear import LinearEquation as LinearEquation
 from .equations.moves import Impulse as Impulse
 from .equations.moves import Jump as Jump

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
@@ -11,6 +11,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 from pdesolve.core.arrays import Coefficient
 from pdesolve.core.errors import InputError
 from pdesolve.equations.controls import Control
+from pdesolve.equations.expectations import Expectation
 from pdesolve.equations.moves import Impulse, Jump, KnockOut, PoissonJumps
 from pdesolve.grids.axis import Axis
 from pdesolve.grids.edges import Dirichlet, Edge, Linear, Neumann
@@ -86,6 +87,8 @@ class Equation:
 
     _results: ClassVar[tuple[str, ...]] = ("value", "slope", "curvature", "boundary", "upper_boundary")
     _terms: ClassVar[tuple[str, ...]] = ("drift", "volatility", "discount", "source")
+    # Whether there is a second state, and that is continuous.
+    _spans_plane: ClassVar[bool] = False
     _edge_kinds: ClassVar[Any] = Edge
     _plain_edges: ClassVar[Any] = Linear | Dirichlet | Neumann
 
@@ -112,6 +115,9 @@ class Equation:
     impulse: Impulse | None = None
     sensitivities: Mapping[str, Shift] = field(default_factory=dict)
     start: Any = None
+    objective: Callable[..., Any] | None = absent(None)
+    marginals: Callable[..., Any] | None = absent(None)
+    expectations: Mapping[str, Expectation] = absent({})
 
     def __post_init__(self) -> None:
         if not self.horizon > 0:
@@ -141,6 +147,25 @@ class Equation:
     def _normal_form(self) -> Equation:
         """The equation as the solver takes it."""
         return self
+
+    @property
+    def _state_names(self) -> tuple[str, ...]:
+        return ("state",)
+
+    @cached_property
+    def _rewards(self) -> list[Expectation]:
+        """Those of each function that is paid: the value, an equilibrium's mean, or each of its expectations."""
+        own = Expectation(source=self.source, terminal=self.terminal, discount=self.discount)
+        return list(self.expectations.values()) or [own]
+
+    @property
+    def _has_variance(self) -> bool:
+        return self.objective is not None and not self.expectations
+
+    @property
+    def _unknowns(self) -> int:
+        """The functions that are solved for."""
+        return len(self._rewards) + self._has_variance
 
     @property
     def _stops_any_time(self) -> bool:
@@ -187,7 +212,8 @@ class Equation:
     def _check_controls(self) -> None:
         if not isinstance(self.controls, Mapping) or not all(isinstance(c, Control) for c in self.controls.values()):
             raise InputError('controls must map names to Controls, such as {"share": Control(0, 1)}.')
-        results = (*self._results, "impulse") if self.impulse else self._results
+        results = (*self._results, *["impulse"] * bool(self.impulse), *self.expectations)
+        results += ("mean", "variance", "standard_deviation") * self._has_variance
         if taken := [name for name in self.controls if name in results]:
             raise InputError(f"controls: {taken[0]!r} is the name of another result. Rename the control.")
 

@@ -58,6 +58,11 @@ class Chooser:
     def of(cls, equation: Equation, t: float, *states: Array) -> "Chooser":
         return cls(equation.controls, [getattr(equation, name) for name in equation._terms], equation.sign, t, *states)
 
+    def at(self, nodes: Any) -> "Chooser":
+        """The same at some of its nodes."""
+        controls = dict(zip(self.names, self.controls, strict=True))
+        return Chooser(controls, self.functions, self.sign, self.t, *(state[nodes] for state in self.states))
+
     def place(self, node: int) -> str:
         named = zip("xy", self.states, strict=False)
         return ", ".join([f"t = {self.t:.6g}", *(f"{name} = {state[node]:.6g}" for name, state in named)])
@@ -219,14 +224,18 @@ class Chooser:
     def _arguments(self) -> dict[str, Any]:
         return dict(zip("txy", (self.t, *self.states), strict=False))
 
-    def _explain(self, trial: Sequence[Array], only: int | None = None) -> None:
-        """Raise the error that names the function that failed, and where."""
-        arguments = self._arguments | {
+    def evaluate(self, name: str, function: Coefficient, trial: Sequence[Array]) -> Array:
+        """A function of the time, the states and the controls. If it fails, the error says where."""
+        controls = {
             f"{name} " if name in ("t", "x", "y", "name", "function") else name: values
             for name, values in zip(self.names, trial, strict=True)
         }
+        return evaluate(name, function, **self._arguments | controls)
+
+    def _explain(self, trial: Sequence[Array], only: int | None = None) -> None:
+        """Raise the error that names the function that failed."""
         for row in range(len(self.functions)) if only is None else (only,):
-            evaluate(_NAMES[row], self.functions[row], **arguments)
+            self.evaluate(_NAMES[row], self.functions[row], trial)
 
 
 def point_local(value: Any, slope: Any, curvature: Any, *second: Any) -> Array:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from pdesolve.equations.base import Equation, Shift, absent
 from pdesolve.equations.controls import Control
+from pdesolve.equations.expectations import Expectation
 from pdesolve.equations.two_states import TwoStateEquation
 
 
@@ -55,6 +56,9 @@ class PathEquation(TwoStateEquation):
 
     controls: Mapping[str, Control] = absent({})
     sensitivities: Mapping[str, Shift] = absent({})
+    objective: Callable[..., Any] | None = absent(None)
+    marginals: Callable[..., Any] | None = absent(None)
+    expectations: Mapping[str, Expectation] = absent({})
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from numbers import Real
@@ -15,6 +15,7 @@ from pdesolve.core.arrays import Array, Coefficient, evaluate
 from pdesolve.core.errors import InputError
 from pdesolve.equations.base import Equation
 from pdesolve.equations.controls import Control
+from pdesolve.equations.expectations import Expectation
 from pdesolve.equations.moves import Impulse, KnockOut, PoissonJumps
 from pdesolve.equations.regimes import Regimes
 from pdesolve.grids.axis import Axis
@@ -28,6 +29,7 @@ class TwoStateEquation(Equation):
     _terms: ClassVar[tuple[str, ...]] = (*Equation._terms, "path_drift", "path_volatility", "correlation")
     _results: ClassVar[tuple[str, ...]] = (*Equation._results, "slope_2", "curvature_2", "mixed_curvature")
     _second_names: ClassVar[tuple[str, str]] = ("y", "second_state")
+    _spans_plane: ClassVar[bool] = True
 
     path_axis: Axis
     start: tuple[float, float] = field()
@@ -37,6 +39,9 @@ class TwoStateEquation(Equation):
     path_edges: tuple[Edge, Edge] = (Linear(), Linear())
     path_kinks: Sequence[float] = ()
     refine_path: bool = True
+    objective: Callable[..., Any] | None = None
+    marginals: Callable[..., Any] | None = None
+    expectations: Mapping[str, Expectation] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -52,12 +57,16 @@ class TwoStateEquation(Equation):
             raise InputError("sensitivities need an equation in one state. Remove them.")
 
     @property
+    def _state_names(self) -> tuple[str, ...]:
+        return "state", self._second_names[1]
+
+    @property
     def _follows_path(self) -> bool:
         """Whether the second state can simply be followed along its characteristic."""
         is_plain = all(isinstance(edge, self._plain_edges) for edge in self.edges) and self.horizon < math.inf
         is_free = not self.controls and self.upper_obstacle is None and self.path_edges == (Linear(), Linear())
         is_local = self.poisson is None and not self._intervenes_any_time
-        return self.path_volatility == 0 and is_plain and is_free and is_local
+        return self.path_volatility == 0 and is_plain and is_free and is_local and self.objective is None
 
     @property
     def _diffuses_twice(self) -> bool:
@@ -93,6 +102,7 @@ class RegimeEquation(TwoStateEquation):
     _terms: ClassVar[tuple[str, ...]] = Equation._terms
     _results: ClassVar[tuple[str, ...]] = Equation._results
     _second_names: ClassVar[tuple[str, str]] = ("i", "regime")
+    _spans_plane: ClassVar[bool] = False
 
     regimes: Regimes
 
@@ -186,18 +196,18 @@ def with_arguments(stated: dict[str, Any], change: Callable[[Any, Any], tuple[An
 
     def changed(name: str, given: Any) -> Any:
         at = int(name not in ("terminal", "shape"))
-        if isinstance(given, dict):
+        if isinstance(given, Mapping):
             return {key: changed(name, item) for key, item in given.items()}
         if isinstance(given, KnockOut):
             return given._replace(value=changed(name, given.value))
-        if isinstance(given, Edge | Control | PoissonJumps | Impulse):
+        if isinstance(given, Edge | Control | Expectation | PoissonJumps | Impulse):
             names = [own.name for own in fields(given) if own.name != "size" or isinstance(given, Impulse)]
             return replace(given, **{own: changed(own, getattr(given, own)) for own in names})
         if name in ("edges", "path_edges", "knock_outs"):
             return tuple(changed("", item) for item in given)
         return (lambda *own: given(*own[:at], *change(*own[at : at + 2]), *own[at + 2 :])) if callable(given) else given
 
-    return {name: changed(name, dict(given) if name == "controls" else given) for name, given in stated.items()}
+    return {name: changed(name, given) for name, given in stated.items()}
 
 
 def _is_pair(given: Any) -> bool:

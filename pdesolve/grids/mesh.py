@@ -30,6 +30,10 @@ class Mesh:
         return (len(self.nodes),) if self.lanes is None else (len(self.nodes), len(self.lanes))
 
     @property
+    def size(self) -> int:
+        return len(self.nodes) * (1 if self.lanes is None else len(self.lanes))
+
+    @property
     def axes(self) -> list[Array]:
         return [self.nodes] if self.lanes is None else [self.nodes, self.lanes]
 

@@ -1,9 +1,9 @@
-"""One stage of the equations for a mean and a variance under given controls.
+"""One stage of an equilibrium's linear equations under given controls, on lines that lie end to end.
 
 Row i of a band holds the weights of nodes i − 2 to i + 2. Five are needed because the drift is upwinded to
 second order: a variance grows like the square of the state, and a first-order stencil would inflate it.
-At a free edge both go on as the parabola through the last three nodes. They must share one condition: the
-controls couple their curvatures, and with two conditions that coupling is unstable.
+At a free edge a mean and a variance go on as the parabola through the last three nodes. They must share one
+condition: the controls couple their curvatures, and with two conditions that coupling is unstable.
 """
 
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 
 from pdesolve.core.arrays import Array
 from pdesolve.kernels.compiler import compiled, inlined
-from pdesolve.kernels.stencil import LINEAR, NEUMANN
+from pdesolve.kernels.stencil import NEUMANN
 
 # Rows of a table of stencils. The first two are one-sided at the ends.
 CENTRAL, SECOND, BACKWARD, FORWARD = 0, 1, 2, 3
@@ -49,14 +49,13 @@ def _apply(weights: Array, values: Array, i: int) -> float:
 
 
 @compiled
-def blend(table: Array, moments: Array, for_mean: Array, for_variance: Array, out: Array) -> None:
-    """The value, slope and curvature that the controls see, for these weights on the mean and the variance."""
-    mean, variance = moments[0], moments[1]
-    for i in range(len(table)):
-        rise, bend = _apply(table[i, CENTRAL], mean, i), _apply(table[i, SECOND], mean, i)
-        out[0, i] = for_mean[i] * mean[i] + 2 * for_variance[i] * variance[i]
-        out[1, i] = for_mean[i] * rise + for_variance[i] * _apply(table[i, CENTRAL], variance, i)
-        out[2, i] = for_mean[i] * bend + for_variance[i] * (_apply(table[i, SECOND], variance, i) + 2 * rise * rise)
+def differentiate(tables: Array, functions: Array, out: Array) -> None:
+    """The value, slope and curvature of each function, by its own table."""
+    for k in range(len(functions)):
+        table, values = tables[k], functions[k]
+        for i in range(len(values)):
+            out[k, 0, i] = values[i]
+            out[k, 1, i], out[k, 2, i] = _apply(table[i, CENTRAL], values, i), _apply(table[i, SECOND], values, i)
 
 
 @inlined
@@ -98,83 +97,81 @@ def solve_band(system: Array, out: Array) -> None:
 
 
 @compiled
-def stage(
-    table: Array,
-    coefficients: Array,
-    edges: Array,
-    implicit: float,
-    explicit: float,
-    carried: Array,
-    old: Array,
-    new: Array,
-    share: float,
-    band: Array,
-    system: Array,
-) -> float:
-    """Overwrite `new`, a row of means and a row of variances, and say how far that moved it.
+def pose(tables: Array, terms: Array, flows: Array, stage: Any, old: Array, carried: Array, systems: Array) -> None:
+    """For each function, the band whose solution is its change over the stage.
 
-    `coefficients` has rows for the drift, volatility, discount and source. `edges` has a kind and a number
-    for each end. `carried` is the history term, and `share` the stage's share of the horizon. The move is
-    the root mean square over the nodes, relative to what one stage changes.
+    `terms` has the drift and the volatility, `flows` the discount and the source of each function, and `stage` the
+    implicit and the explicit weight. `carried` is the history term.
     """
-    size = len(table)
-    drift, volatility, discount, reward = coefficients[0], coefficients[1], coefficients[2], coefficients[3]
-    for i in range(size):
-        diffusion = 0.5 * volatility[i] * volatility[i]
-        side, against = (FORWARD, 1) if drift[i] > 0 else (BACKWARD, 3)
-        # The least upwinding that leaves the node against the flow with a weight that is not negative.
-        advective, diffusive = -drift[i] * table[i, CENTRAL, against], diffusion * table[i, SECOND, against]
-        central = drift[i] * diffusive / advective if advective > diffusive >= 0 else drift[i]
-        for j in range(5):
-            band[i, j] = (
-                diffusion * table[i, SECOND, j]
-                + central * table[i, CENTRAL, j]
-                + (drift[i] - central) * table[i, side, j]
-            )
-
-    moved, length, change = 0.0, implicit + explicit, np.empty(size)
-    for moment in range(2):
-        values = old[moment]
-        for i in range(size):
-            source = length * reward[i]
-            if moment == 1:
-                after, before = _apply(table[i, CENTRAL], new[0], i), _apply(table[i, CENTRAL], old[0], i)
-                source = volatility[i] * volatility[i] * (implicit * after * after + explicit * before * before)
-            decay = (1 + moment) * discount[i]
+    (implicit, explicit), drift, volatility = stage, terms[0], terms[1]
+    for k in range(len(old)):
+        table, values, system = tables[k], old[k], systems[k]
+        for i in range(len(values)):
+            diffusion, row = 0.5 * volatility[i] * volatility[i], system[i]
+            side, against = (FORWARD, 1) if drift[i] > 0 else (BACKWARD, 3)
+            # The least upwinding that leaves the node against the flow with a weight that is not negative.
+            advective, diffusive = -drift[i] * table[i, CENTRAL, against], diffusion * table[i, SECOND, against]
+            central = drift[i] * diffusive / advective if advective > diffusive >= 0 else drift[i]
             for j in range(5):
-                system[i, j] = -implicit * band[i, j]
-            system[i, 2] += 1 + implicit * decay
-            system[i, 5] = carried[moment, i] + source + length * (_apply(band[i], values, i) - decay * values[i])
-        for end in range(2):
-            i = end * (size - 1)
-            given = edges[end, 1] * (1 - moment)
-            if edges[end, 0] != LINEAR:
-                for j in range(5):
-                    system[i, j] = table[i, CENTRAL, j] if edges[end, 0] == NEUMANN else 1.0 * (j == 2)
-                system[i, 5] = given - (_apply(table[i, CENTRAL], values, i) if edges[end, 0] == NEUMANN else values[i])
-        solve_band(system, change)
-        for i in range(size):
-            value = values[i] + change[i]
-            if moment == 1 and abs(value) < _NO_VARIANCE:
-                value = 0.0
-            floor = abs(old[1, i]) ** 0.5 if moment == 0 else 1e-14 * old[0, i] * old[0, i]
-            miss = (value - new[moment, i]) / (abs(change[i]) + share * (abs(value) + floor) + _NO_VARIANCE)
-            moved += miss * miss
-            new[moment, i] = value
-    return (moved / size) ** 0.5
+                upwinded = (drift[i] - central) * table[i, side, j]
+                row[j] = diffusion * table[i, SECOND, j] + central * table[i, CENTRAL, j] + upwinded
+            rate = _apply(row, values, i) - flows[k, 0, i] * values[i] + flows[k, 1, i]
+            for j in range(5):
+                row[j] *= -implicit
+            row[2] += 1 + implicit * flows[k, 0, i]
+            row[5] = carried[k, i] + (implicit + explicit) * rate
 
 
 @compiled
-def share_above_zero(gain: Array, over_time: Array, out: Array) -> None:
+def impose(tables: Array, edges: Array, old: Array, systems: Array) -> None:
+    """`edges` has a node, a kind and a number for each function and each end that has a condition."""
+    for k in range(len(old)):
+        for end in range(edges.shape[1]):
+            i, is_slope = int(edges[k, end, 0]), edges[k, end, 1] == NEUMANN
+            for j in range(5):
+                systems[k, i, j] = tables[k, i, CENTRAL, j] if is_slope else 1.0 * (j == 2)
+            systems[k, i, 5] = edges[k, end, 2] - (_apply(tables[k, i, CENTRAL], old[k], i) if is_slope else old[k, i])
+
+
+@compiled
+def add_noise(table: Array, volatility: Array, stage: Any, old: Array, change: Array, source: Array) -> None:
+    """Add to a variance's `source` the quadratic variation of the mean, which is `old` and then changes."""
+    share = stage[0] / (stage[0] + stage[1])
+    for i in range(len(old)):
+        before = _apply(table[i, CENTRAL], old, i)
+        after = before + _apply(table[i, CENTRAL], change, i)
+        source[i] += volatility[i] * volatility[i] * (share * after * after + (1 - share) * before * before)
+
+
+@compiled
+def update(old: Array, change: Array, new: Array, share: float, has_variance: bool) -> float:
+    """Overwrite `new`, and say how far that moved it: the root mean square, relative to what one stage changes.
+
+    `share` is the stage's share of the horizon.
+    """
+    moved = 0.0
+    for k in range(len(old)):
+        for i in range(old.shape[1]):
+            value, floor = old[k, i] + change[k, i], 0.0
+            if has_variance:
+                floor = 1e-14 * old[0, i] * old[0, i] if k else abs(old[1, i]) ** 0.5
+                value = 0.0 if k and abs(value) < _NO_VARIANCE else value
+            miss = (value - new[k, i]) / (abs(change[k, i]) + share * (abs(value) + floor) + _NO_VARIANCE)
+            moved += miss * miss
+            new[k, i] = value
+    return (moved / old.shape[1]) ** 0.5
+
+
+@compiled
+def share_above_zero(gain: Array, over_time: Array, nodes: int, out: Array) -> None:
     """The share of each node's cell in state and time on which `gain` is positive, if it is linear there.
 
     `over_time` is its change across the cell's time. A control that jumps is averaged with these shares,
     since a jump rounded to the nearest node or step would leave a first-order error.
     """
-    last = len(gain) - 1
-    for i in range(last + 1):
+    for i in range(len(gain)):
         over_state = 0.0
-        if 0 < i < last:
+        if 0 < i % nodes < nodes - 1:
             # The harmonic mean of the two changes ignores a spike on one side.
             below, above = abs(gain[i] - gain[i - 1]), abs(gain[i + 1] - gain[i])
             over_state = 2 * below * above / (below + above) if below + above > 0 else 0.0

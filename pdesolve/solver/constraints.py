@@ -1,6 +1,5 @@
 """Keeping a controlled state from crossing an edge."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,14 +29,14 @@ class Constraint(NamedTuple):
     inward: float
     axis: int = 0
 
-    def confine(self, policy: Policy, local: Array, chooser: Chooser, chooser_at: Callable[..., Chooser]) -> None:
-        """Make the policy feasible, or say why it cannot be. `chooser_at` gives the chooser for some states."""
+    def confine(self, policy: Policy, local: Array, chooser: Chooser) -> None:
+        """Make the policy feasible, or say why it cannot be."""
         drift, volatility = (policy.terms[row] for row in TERM_ROWS[self.axis])
         if (leaving := drift[self.nodes] * self.inward < 0).any():
             nodes = np.atleast_1d(self.nodes)[np.atleast_1d(leaving)]
             fast = nodes[np.abs(drift[nodes]) > 1e-12 * np.abs(drift).max()]
             if len(fast) and not self._hold_still(fast, policy, chooser):
-                self._turn_inward(fast, policy, local, chooser, chooser_at)
+                self._turn_inward(fast, policy, local, chooser)
             drift[nodes] *= drift[nodes] * self.inward > 0
         if volatility[self.nodes].any():
             node = np.atleast_1d(self.nodes)[np.abs(volatility[self.nodes]).argmax()]
@@ -60,9 +59,7 @@ class Constraint(NamedTuple):
         control[nodes], policy.terms[:, nodes] = still[nodes], terms
         return True
 
-    def _turn_inward(
-        self, nodes: Any, policy: Policy, local: Array, chooser: Chooser, chooser_at: Callable[..., Chooser]
-    ) -> None:
+    def _turn_inward(self, nodes: Any, policy: Policy, local: Array, chooser: Chooser) -> None:
         """Put a rising price on outward drift until it stops. The price is the constraint's multiplier."""
         (slope, curvature), columns = DERIVATIVE_ROWS[self.axis], np.arange(len(nodes))
         unit = np.maximum(np.abs(local[slope, nodes]), 1e-9 * np.abs(local[0, nodes] / self.inward))
@@ -74,7 +71,7 @@ class Constraint(NamedTuple):
             seen[3:6] = 0.0
             seen[slope] += chooser.sign * np.sign(self.inward) * prices.ravel()
             seen[curvature] *= 1 + (prices / unit).ravel()
-            found = chooser_at(*(state[repeated] for state in chooser.states)).choose(seen)
+            found = chooser.at(repeated).choose(seen)
             drifts = found.terms[TERM_ROWS[self.axis][0]].reshape(prices.shape) * np.sign(self.inward)
             if drifts[:, worst := drifts.max(axis=0).argmin()].max() < 0:
                 reached = drifts[-1, worst] * np.sign(self.inward)

@@ -1,29 +1,35 @@
 """What is optimised, and so what is reported at a state."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from pdesolve.core.answer import Field
 from pdesolve.core.arrays import Array
+from pdesolve.core.errors import IllPosedError
 from pdesolve.core.estimate import Estimate
 from pdesolve.equations.base import Equation
 from pdesolve.equations.hamiltonian import Chooser, Policy, point_local
-from pdesolve.equations.two_states import TwoStateEquation
-from pdesolve.solver.reading import Reading
+from pdesolve.grids.mesh import Mesh
 
 # A search stops where the Hamiltonian is level to rounding: over a few times √ε of the control, by Taylor's theorem.
 _SEARCH_ERROR = 2e-7
 _COUPLING_SWEEPS = 30
+_READINGS = ("value", "slope", "curvature", "slope_2", "curvature_2", "mixed_curvature")
 
 
 class Criterion:
     """An expected reward.
 
     `readings` hold, for each unknown function, the rows value, slope and curvature, with a column for each of x.
+    A second continuous state adds the slope and curvature in it, and the mixed derivative.
     """
 
+    unbounded = (
+        "there, so the value is infinite. Give the control limits, or if that is on an edge give it an Asymptote "
+        "that bends"
+    )
     switches: Sequence[int] = ()
     bounds: Mapping[str, tuple[float, float]] = {}
 
@@ -31,23 +37,36 @@ class Criterion:
         self.equation = equation
 
     def results(self, x: Array, readings: Array) -> dict[str, Array]:
-        return dict(zip(Reading._fields, readings[0], strict=True))
+        return dict(zip(_READINGS, readings[0], strict=False))
 
-    def chooser_today(self, x: Array) -> Chooser:
-        return Chooser.of(self.equation, 0.0, x)
+    def states_today(self, x: Array) -> tuple[Array, ...]:
+        return (x,) if len(self.equation._state_names) == 1 else (x, np.full(len(x), float(self.equation.start[1])))
 
-    def decision(self, x: Array, readings: Array) -> tuple[Chooser, Array, Callable[..., Policy]]:
-        """Today's chooser, what it sees, and a function that improves a policy."""
-        chooser, local = self.chooser_today(x), point_local(*np.concatenate(readings))
-        return chooser, local, partial(chooser.choose, local)
+    def chooser(self, t: float, *states: Array) -> Chooser:
+        return Chooser.of(self.equation, t, *states)
 
-    def fields(self, times: Array, nodes: Array, surfaces: Array, policies: Mapping[str, Array]) -> dict[str, Field]:
-        return {"value": Field(surfaces[0], ("time", "state"), "value")}
+    def decision(self, x: Array, readings: Array) -> tuple[Chooser, Array]:
+        """Today's chooser, and what it sees."""
+        return self.chooser(0.0, *self.states_today(x)), point_local(*readings[0])
+
+    def reported(self, controls: Any) -> Any:
+        return controls
+
+    def fields(self, times: Array, mesh: Mesh, surfaces: Array, policies: Mapping[str, Array]) -> dict[str, Field]:
+        return {"value": Field(surfaces[0], ("time", *self.equation._state_names), "value")}
+
+    def refuse_unbounded(self, policy: Policy, chooser: Chooser, local: Array) -> None:
+        if policy.unbounded:
+            name, node = policy.unbounded
+            raise IllPosedError(
+                f"There is no best {name} at {chooser.place(node)}, where V_x = {local[1, node]:.3g} and V_xx = "
+                f"{local[2, node]:.3g}: more is always better {self.unbounded}."
+            )
 
     def limits(self, x: Array) -> dict[str, tuple[float, float]]:
         """Those of each control today."""
         with np.errstate(all="ignore"):
-            found = zip(self.equation.controls, self.chooser_today(x).limits, strict=True)
+            found = zip(self.equation.controls, self.chooser(0.0, *self.states_today(x)).limits, strict=True)
         return {name: (float(np.min(lower)), float(np.max(upper))) for name, (lower, upper) in found}
 
     def controls(self, x: Array, readings: Array, near: list[Array]) -> tuple[dict[str, Estimate], list[str]]:
@@ -56,16 +75,16 @@ class Criterion:
         They are chosen anew, starting from `near`, since a policy with a jump or a kink cannot be interpolated.
         """
         with np.errstate(all="ignore"):
-            chooser, local, improve = self.decision(x, readings)
+            chooser, local = self.decision(x, readings)
             policy = Policy(near, np.empty(0))
             for _ in range(_COUPLING_SWEEPS):
-                near, policy = policy.controls, improve(policy, flat=1e-16)
+                near, policy = policy.controls, chooser.choose(local, policy, flat=1e-16)
                 if np.allclose(near, policy.controls, rtol=0.1 * _SEARCH_ERROR, atol=0):
                     break
             improvable = chooser.improvable(policy, local)
         found, warnings = {}, []
         for k, (name, control) in enumerate(self.equation.controls.items()):
-            value, disturbed = policy.controls[k].tolist()
+            value, disturbed = self.reported(policy.controls[k]).tolist()
             searched = control._is_searched and k not in self.switches
             found[name] = Estimate(value, abs(disturbed - value) + searched * _SEARCH_ERROR * abs(value))
             if name in improvable and k not in self.switches:
@@ -74,18 +93,3 @@ class Criterion:
                     "that first-order condition, or leave it out to have the control searched for."
                 )
         return found, warnings
-
-
-class TwoStateCriterion(Criterion):
-    """Any second row of `readings` has the slope and curvature in the second state, and the mixed derivative."""
-
-    equation: TwoStateEquation
-
-    def results(self, x: Array, readings: Array) -> dict[str, Array]:
-        return dict(zip((*Reading._fields, *self.equation._results[5:]), readings.reshape(-1, len(x)), strict=True))
-
-    def chooser_today(self, x: Array) -> Chooser:
-        return Chooser.of(self.equation, 0.0, x, np.full(len(x), float(self.equation.start[1])))
-
-    def fields(self, times: Array, nodes: Array, surfaces: Array, policies: Mapping[str, Array]) -> dict[str, Field]:
-        return {"value": Field(surfaces[0], ("time", "state", self.equation._second_names[1]), "value")}

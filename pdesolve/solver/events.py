@@ -9,7 +9,6 @@ import numpy as np
 from pdesolve import kernels
 from pdesolve.core.arrays import Array, Coefficient, evaluate
 from pdesolve.equations.base import Equation, Party
-from pdesolve.equations.two_states import RegimeEquation, TwoStateEquation
 from pdesolve.grids.averaging import cell_averages, plane_averages, sampled_averages
 from pdesolve.grids.edges import Dirichlet
 from pdesolve.grids.mesh import Mesh
@@ -22,7 +21,14 @@ _ROUNDING = 1e-12
 
 
 def terminal_values(equation: Equation, setting: Setting, may_stop: bool) -> tuple[Array, Array]:
-    """The value at the horizon on the nodes, and averaged over their cells. With `may_stop`, stopping then is in it."""
+    """The unknowns at the horizon on the nodes, and averaged over their cells. With `may_stop`, stopping is in them."""
+    found = np.zeros((2, equation._unknowns, *setting.mesh.shape))
+    for row, rewards in enumerate(equation._rewards):
+        found[:, row] = _terminal_value(equation, setting, may_stop, rewards.terminal)
+    return found[0], found[1]
+
+
+def _terminal_value(equation: Any, setting: Setting, may_stop: bool, payoff: Coefficient) -> tuple[Array, Array]:
     mesh, timetable = setting.mesh, setting.timetable
     is_stopped = equation._may_stop and timetable.stops_at_horizon
 
@@ -30,15 +36,15 @@ def terminal_values(equation: Equation, setting: Setting, may_stop: bool) -> tup
         """On every line or, if `lanes` are given, where they broadcast with the points."""
         call: Any = partial(_on_lanes, mesh, lanes[0]) if lanes else mesh.evaluate
         column = (lambda x: x) if lanes else partial(_column, mesh)
-        values = _after_jumps(setting, 0, points, partial(call, "terminal", equation.terminal), call, column)
+        values = _after_jumps(setting, 0, points, partial(call, "terminal", payoff), call, column)
         for name, reward, sign in equation._parties if timetable.stops_at_horizon and may_stop else ():
             stopped = call(name, reward, points, t=timetable.time.times[0] - timetable.time.nudge)
             values = (np.maximum if sign > 0 else np.minimum)(values, stopped)
         return _knocked_out(setting, 0, points, values, call, column) if may_stop or not is_stopped else values
 
-    if isinstance(equation, TwoStateEquation) and not isinstance(equation, RegimeEquation) and mesh.lanes is not None:
+    if equation._spans_plane and mesh.lanes is not None:
         is_smooth = equation.controls and not len(equation._kinks) and not len(equation.path_kinks)
-        if is_smooth or not (callable(equation.terminal) or may_stop or timetable.moves):
+        if is_smooth or not (callable(payoff) or may_stop or timetable.moves):
             return (terminal(mesh.nodes),) * 2
         if not may_stop:
             return terminal(mesh.nodes), sampled_averages(terminal, mesh.nodes)
@@ -62,7 +68,7 @@ def apply(stepper: Stepper, index: int) -> None:
         knock_out(stepper, index)
     if index in timetable.moves and history.rows[index] >= 0:
         history.before_jumps[history.rows[index]] = np.array(
-            [*map(history.sample, stepper.functions[: stepper.unknowns])]
+            [*map(history.sample, stepper.functions[: stepper.equation._unknowns])]
         )
 
 
@@ -72,8 +78,8 @@ def jump(stepper: Stepper, index: int) -> None:
     kinks = [kink for found in setting.timetable.jumps[index] for kink in found.kinks if nodes[0] < kink < nodes[-1]]
     cells = [np.argmin(np.abs(nodes - kink)) for kink in kinks]
     for row, function in enumerate(stepper.functions):
-        # Only the value is paid anything. A variance and a tangent vanish past an edge that pays.
-        call = mesh.evaluate if row == 0 else None
+        # A variance and a tangent are paid nothing, and vanish past an edge that pays.
+        call = mesh.evaluate if row < len(stepper.equation._rewards) else None
         before = partial(_after_jumps, setting, index, read=partial(_read, nodes, function), call=call)
         _replace(function, nodes, partial(before, column=partial(_column, mesh)), kinks, cells)
 

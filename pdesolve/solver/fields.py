@@ -7,7 +7,7 @@ import numpy as np
 
 from pdesolve.core.answer import Field
 from pdesolve.core.arrays import NEVER, Array
-from pdesolve.equations.two_states import RegimeEquation, TwoStateEquation
+from pdesolve.equations.two_states import TwoStateEquation
 from pdesolve.grids.axis import Axis
 from pdesolve.grids.edges import Edge
 from pdesolve.solver.regions import region_fields
@@ -21,20 +21,20 @@ def solution_fields(solved: Any) -> dict[str, Field]:
         "time": Field(times, ("time",), "time", "years"),
         "state": Field(mesh.nodes, ("state",), axis.label, axis.unit),
     }
-    dims: tuple[str, ...] = ("time", "state")
+    dims = ("time", *equation._state_names)
     if isinstance(equation, TwoStateEquation) and mesh.lanes is not None:
-        dims, second = (*dims, equation._second_names[1]), equation.path_axis
+        second = equation.path_axis
         label = "second state" if second.label == axis.label else second.label
         fields[dims[-1]] = Field(mesh.lanes, dims[-1:], label, second.unit)
         rows_shown = map(
             _shown, (mesh.nodes, mesh.lanes), (axis, second), (solved._edges, equation.path_edges), equation.start
         )
-        if not isinstance(equation, RegimeEquation):
+        if equation._spans_plane:
             fields["shown"] = Field(np.array(list(rows_shown)), ("axis", "place"), "range shown in plots")
         if equation._follows_path:
             fields["continuation"] = Field(solved.continuation_surface[rows], dims, "value of going on")
     policies = {name: policy[rows] for name, policy in solved.policies.items()}
-    fields |= solved._criterion.fields(times, mesh.nodes, surfaces, policies)
+    fields |= solved._criterion.fields(times, mesh, surfaces, policies)
     for name, control in equation.controls.items():
         label = control.label or name.replace("_", " ")
         fields[f"policy_{name}"] = Field(policies[name], dims, label, control.unit)

@@ -10,7 +10,6 @@ import numpy as np
 from pdesolve.core.errors import ConvergenceError, InputError
 from pdesolve.equations.base import Equation
 from pdesolve.equations.control import ControlEquation
-from pdesolve.equations.equilibrium import EquilibriumEquation
 from pdesolve.equations.two_states import RegimeEquation, TwoStateEquation
 from pdesolve.grids.edges import Asymptote, Dirichlet, Edge, Linear, StateConstraint
 from pdesolve.grids.mesh import Mesh
@@ -23,6 +22,7 @@ from pdesolve.solver.history import History, Sampling
 from pdesolve.solver.solution import GridSolution
 from pdesolve.solver.steppers.adi import AdiStepper
 from pdesolve.solver.steppers.adi_bellman import AdiBellmanStepper
+from pdesolve.solver.steppers.adi_moments import AdiMomentStepper
 from pdesolve.solver.steppers.base import Setting, Stepper
 from pdesolve.solver.steppers.bellman import BellmanStepper
 from pdesolve.solver.steppers.factorised import FactorisedStepper, StationaryAdiStepper
@@ -56,13 +56,13 @@ def march(equation: Equation, level: GridLevel, guess: GridSolution | None = Non
     jumps = None if equation.poisson is None else JumpIntegral(equation, mesh, stated, level.along(0).level)
     setting = Setting(level, mesh, edges, Timetable(equation, mesh, level.along(2), is_split), jumps)
     timetable, steps = setting.timetable, setting.timetable.time.steps
-    load = _load(equation, kind, math.prod(mesh.shape), steps, level.pinned or level.level + max(level.leads) <= 0)
-    if whole and (load := max(load, math.prod(mesh.shape) * steps / _MOST_KEPT)) > 1:
+    load = _load(equation, kind, mesh.size, steps, level.pinned or level.level + max(level.leads) <= 0)
+    if whole and (load := max(load, mesh.size * steps / _MOST_KEPT)) > 1:
         raise ConvergenceError("This grid is too large to keep at every step. Use fewer nodes, or a larger tol.")
 
     with np.errstate(all="ignore"):
         stepper = _run(kind, equation, setting, Sampling(MAX_STEPS, MAX_STEPS) if whole else kind.sampling, guess)
-        second = "regimes" if isinstance(equation, RegimeEquation) else "path_nodes"
+        second = "path_nodes" if equation._spans_plane else "regimes"
         stats: dict[str, Any] = dict(zip(("nodes", second), mesh.shape, strict=False))
         stats |= {"steps": steps, "scheme": level.grid.scheme} | stepper.finish()
         if timetable.last in timetable.impulses:
@@ -86,11 +86,12 @@ def _run(
     kind: type[Stepper], equation: Equation, setting: Setting, sampling: Sampling, guess: GridSolution | None = None
 ) -> Stepper:
     timetable, stops = setting.timetable, equation._may_stop
-    history = History(setting.mesh, timetable.time, {*timetable.dates, *timetable.moves}, kind.unknowns, sampling)
+    history = History(setting.mesh, timetable.time, {*timetable.dates, *timetable.moves}, equation._unknowns, sampling)
     terminal, averaged = events.terminal_values(equation, setting, kind is not LaneStepper)
-    history.keep(0, terminal)
+    for function, values in enumerate(terminal):
+        history.keep(0, values, function)
     stepper = kind(equation, setting, history, terminal)
-    stepper.functions[0] = averaged
+    stepper.functions[: len(averaged)] = averaged
     if guess is not None:
         stepper.start_from(guess)
     if stops and timetable.stops_at_horizon and kind is LaneStepper:
@@ -122,14 +123,14 @@ def _edge_row(equation: Equation, side: int, edge: Edge) -> Edge:
 
 def _stepper_for(equation: Equation, edges: tuple[Edge, Edge]) -> type[Stepper]:
     """The fastest stepper that can take all that the equation states."""
-    if isinstance(equation, TwoStateEquation) and not isinstance(equation, RegimeEquation):
+    if equation.objective is not None:
+        return AdiMomentStepper if equation._spans_plane else MomentStepper
+    if equation._spans_plane:
         if equation.horizon == math.inf:
             return StationaryAdiStepper
         if equation._intervenes_any_time:
             return FactorisedStepper
-        return LaneStepper if equation._follows_path else AdiBellmanStepper if equation.controls else AdiStepper
-    if isinstance(equation, EquilibriumEquation):
-        return MomentStepper
+        return LaneStepper if not equation._diffuses_twice else AdiBellmanStepper if equation.controls else AdiStepper
     general = isinstance(equation, ControlEquation | RegimeEquation) or any(
         isinstance(e, Asymptote | StateConstraint) for e in edges
     )

@@ -14,7 +14,7 @@ from pdesolve.core.errors import InputError
 from pdesolve.core.estimate import Estimate
 from pdesolve.equations.base import Party
 from pdesolve.equations.hamiltonian import TERMS
-from pdesolve.equations.two_states import RegimeEquation, TwoStateEquation
+from pdesolve.equations.two_states import TwoStateEquation
 from pdesolve.grids.edges import Dirichlet, StateConstraint
 from pdesolve.grids.mesh import Mesh
 from pdesolve.grids.time import SAME_TIME
@@ -37,7 +37,8 @@ class GridSolution:
     Attributes
     ----------
     nodes, values
-        Today's value, or an equilibrium's mean, at every node. Exercise on a date today is not yet applied.
+        Today's value at every node, before any exercise on a date today. For an equilibrium it is the mean, or the
+        first expectation.
     times, surface_nodes, path_nodes
         The axes of `surface` and `continuation_surface`. With two states they are a sample of the grid.
     region_times, regions
@@ -65,14 +66,14 @@ class GridSolution:
         warnings: list[str],
         load: float,
     ) -> None:
-        mesh, self._band = stepper.mesh, today[0]
+        mesh, self._band = stepper.mesh, today
         today = today if mesh.lanes is None else today[..., mesh.today - mesh.band.start].copy()
         self.equation, self.nodes, self.values = stepper.equation, stepper.nodes, today[0]
         self.unstopped, self.stats, self.warnings = unstopped, stats, warnings
         self._load, self._jumps = load, stepper.jumps
         self._jumped = np.array(stepper.functions[0] if stepper.jumps else ())
         self._is_singular = stepper.equation.impulse is not None and bool(stepper.impulses.singular)
-        self._today, self._active, self._unknowns = today, stepper.active, stepper.unknowns
+        self._today, self._active = today, stepper.active
         self._mesh, self._timetable, self._history = stepper.mesh, stepper.setting.timetable, stepper.history
         self._surveyed, self._edges = stepper.setting.level.surveyed, stepper.setting.edges
         follows_path = mesh.lanes is not None and getattr(stepper.equation, "_follows_path", False)
@@ -110,6 +111,11 @@ class GridSolution:
         """An equilibrium's variance, by time and state."""
         return self._history.values[1, ::-1]
 
+    @property
+    def expectations(self) -> dict[str, Array]:
+        """Each of an equilibrium's expectations, by time and state."""
+        return dict(zip(self.equation.expectations, self._history.values[:, ::-1], strict=False))
+
     @cached_property
     def policies(self) -> dict[str, Array]:
         """Each control by time and state. At the horizon it is that of the last moment before."""
@@ -145,10 +151,13 @@ class GridSolution:
 
     def across(self, state: float) -> tuple[float, float, float]:
         """Today's slope and curvature in the second state, and the mixed derivative."""
+        return self._across(state, 0)
+
+    def _across(self, state: float, function: int) -> tuple[float, float, float]:
         mesh, party, free = self._mesh, self._stopper(state), self.free_run(state)
         if mesh.lanes is None:
             raise InputError("This equation has one state, so there is nothing across it. Use read.")
-        nodes, lines, lanes = self.nodes[free], self._band[free], mesh.lanes[mesh.band]
+        nodes, lines, lanes = self.nodes[free], self._band[function, free], mesh.lanes[mesh.band]
         if party is not None:
             nodes = state + self.cell(state) * 1e-2 * np.arange(-1.0, 2.0)
             lines = mesh.band_today(mesh.evaluate(party.name, party.reward, nodes, t=np.float64(0.0)))
@@ -228,14 +237,14 @@ class GridSolution:
         """Today's results at `state`, by default the equation's `start`, with the surfaces as fields."""
         equation, own = self.equation, self.equation.start
         state = self.check_holds((own if self.path_nodes is None else own[0]) if state is None else state)
-        others = [interpolate(self.nodes, row, state) for row in self._today[1 : self._unknowns]]
+        others = [interpolate(self.nodes, row, state) for row in self._today[1 : equation._unknowns]]
         readings, cell, x = np.array([self.read(state), *others]), self.cell(state), np.full(2, state)
         doubts = np.array([self.doubt(state, max(abs(value), abs(slope) * cell)) for value, slope, _ in readings])
-        if (lanes := self._mesh.lanes) is not None and not isinstance(equation, RegimeEquation):
+        if (lanes := self._mesh.lanes) is not None and equation._spans_plane:
             gap = float(np.diff(self._mesh.band_today(lanes)).min())
-            readings = np.array([readings[0], self.across(state)])
-            doubts = np.array([doubts[0], doubts[0, 1] * np.array([cell / gap, 4 * cell / gap**2, 4 / gap])])
-        doubts[:, 1] += self._residual * np.abs(readings[:, 1])
+            readings = np.hstack([readings, [self._across(state, row) for row in range(len(readings))]])
+            doubts = np.hstack([doubts, doubts[:, 1:2] * np.array([cell / gap, 4 * cell / gap**2, 4 / gap])])
+        doubts[:, 1::3] += self._residual * np.abs(readings[:, 1::3])
         readings = np.stack([readings, readings + doubts], axis=-1)
         results: dict[str, Any] = {
             name: Estimate.compared(*pair.tolist()) for name, pair in self._criterion.results(x, readings).items()

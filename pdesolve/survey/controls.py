@@ -47,6 +47,8 @@ def form_of(probe: Probe, k: int, breaks: Sequence[float] = ()) -> Form:
             )
             is_line &= bool(bounded.all() and (terms[1::4] == terms[1::4, :1]).all()) and _fits(tried, terms, [0, -1])
             is_parabola &= _fits(tried, terms, [0, -3, -1]) and _fits(tried, terms - apart, [0], terms)
+            # The weights of an equilibrium's rewards are not among what a first-order condition is given.
+            is_parabola &= equation.objective is None or bool((terms[2:4] == terms[2:4, :1]).all())
     return Form.LINE if is_line else Form.PARABOLA if is_parabola else Form.OTHER
 
 
@@ -64,6 +66,8 @@ def recognised(probe: Probe, forms: Sequence[Form]) -> dict[str, Control]:
     """The controls, with their limits as choices or with a first-order condition where that saves a search."""
     controls = dict(probe.equation.controls)
     for k, ((name, control), form) in enumerate(zip(controls.items(), forms, strict=True)):
+        if form is Form.LINE and probe.equation.objective is not None:
+            continue  # An equilibrium averages such a control over each cell.
         if form is Form.LINE and not (callable(control.lower) or callable(control.upper)):
             controls[name] = Control(choices=(control.lower, control.upper), label=control.label, unit=control.unit)
         elif form is Form.PARABOLA or (form is Form.LINE and len(controls) == 1):

@@ -8,6 +8,7 @@ import numpy as np
 
 from pdesolve.core.arrays import Array, Coefficient
 from pdesolve.equations.base import Equation
+from pdesolve.equations.expectations import Expectation
 from pdesolve.equations.moves import landed
 from pdesolve.grids.edges import Asymptote, Dirichlet, Edge, Linear, Neumann
 from pdesolve.survey.probe import Probe
@@ -70,19 +71,19 @@ def is_entrance(equation: Equation, side: int) -> bool:
     return bool(((2 * side - 1) * found[:, 0] < 0).all() and not found[:, 1].any())
 
 
-def first_guess(probe: Probe) -> Coefficient:
+def first_guess(probe: Probe, paid: Equation | Expectation) -> Coefficient:
     """The terminal value or, if that is flat, the reward for an ordinary policy, which has the value's shape."""
     equation = probe.equation
-    if np.ptp(probe.call(equation.terminal, probe.states)) or not callable(equation.source):
-        return equation.terminal
+    if np.ptp(probe.call(paid.terminal, probe.states)) or not callable(paid.source):
+        return paid.terminal
 
     def rewards(x: Array, *path: Array) -> Array:
         lane, t = probe.at(*path), probe.times[-1]
-        return lane.term("source", t, x, lane.first_policy(t, x))
+        return lane.controlled(paid.source, t, x, lane.first_policy(t, x))
 
     ends = np.array([equation.axis.lower, *probe.states, equation.axis.upper])
     found = probe.call(rewards, ends)
-    return rewards if np.isfinite(found).all() and np.ptp(found) else equation.terminal
+    return rewards if np.isfinite(found).all() and np.ptp(found) else paid.terminal
 
 
 def far_edge(probe: Probe, side: int, limit: float, guess: Coefficient) -> Edge:

@@ -58,10 +58,10 @@ def _along_state(probe: Probe) -> Iterator[tuple[str, list[Callable[[Array], Arr
     equation = probe.equation
     # A feature may be missing on today's line, as where a payoff needs both states to pass a level.
     lanes = [probe] if getattr(equation, "_follows_path", True) else probe.on_lanes()
-    if callable(equation.terminal):
-        yield "terminal", [partial(lane.call, equation.terminal) for lane in lanes]
+    if callable(terminal := probe.functions["terminal"]):
+        yield "terminal", [partial(lane.call, terminal) for lane in lanes]
     for name in (*OBSTACLES, *TERMS):
-        if callable(function := getattr(equation, name)):
+        if callable(function := probe.functions.get(name, getattr(equation, name))):
             ats = [partial(own.call, function) if name in OBSTACLES else partial(_term, own, name) for own in lanes]
             times = probe.times
             if name in OBSTACLES and equation.exercise_times is not None and len(equation.exercise_times):
@@ -81,7 +81,7 @@ def _along_time(probe: Probe) -> Iterator[list[Callable[[Array], Array]]]:
     limits = [limit for control in equation.controls.values() for limit in (control.lower, control.upper)]
     plain = [getattr(equation, name) for name in OBSTACLES if equation.exercise_times is None] + limits
     functions = [partial(probe.call, function) for function in plain if callable(function)]
-    functions += [partial(_term, probe, name) for name in TERMS if callable(getattr(equation, name))]
+    functions += [partial(_term, probe, name) for name in TERMS if callable(probe.functions[name])]
     for at in functions:
         if _may_vary(at, states, equation.horizon):
             yield [lambda t, x=x, at=at: at(t, np.full(len(t), x)) for x in states]  # type: ignore[misc]

@@ -8,7 +8,6 @@ import numpy as np
 
 from pdesolve.core.arrays import Array
 from pdesolve.equations.base import Equation
-from pdesolve.equations.equilibrium import EquilibriumEquation
 from pdesolve.equations.hamiltonian import TERMS
 from pdesolve.grids.edges import StateConstraint
 from pdesolve.survey.controls import Form, form_of, recognised
@@ -32,8 +31,7 @@ class Survey:
         self.focus = equation.axis.focus or _focus(probe, self.features.kinks)
         if not equation._diffuses_twice:
             self.focus = _with_natural_ends(probe, self.focus, self.limits)
-        is_plain = not is_second and not isinstance(equation, EquilibriumEquation)
-        searched = [is_plain and control._is_searched for control in equation.controls.values()]
+        searched = [not is_second and control._is_searched for control in equation.controls.values()]
         self.forms = [form_of(probe, k, self.features.breaks) if s else Form.OTHER for k, s in enumerate(searched)]
         self._fingerprint = self._samples(probe)
         self._latest = equation, self._restate(probe)
@@ -53,14 +51,14 @@ class Survey:
         equation, kinks, breaks = probe.equation, self.features.kinks, self.features.breaks[:3]
         x = np.append(probe.states, np.outer(kinks, [1 - 1e-9, 1 + 1e-9]))
         times = [probe.times[0], *(time * factor for time in breaks for factor in (1 - 1e-9, 1 + 1e-9))]
-        rows: list[Array] = [probe.call(equation.terminal, x), *(probe.terms(t, x) for t in times)]
+        rows: list[Array] = [probe.call(probe.functions["terminal"], x), *(probe.terms(t, x) for t in times)]
         rows += [probe.call(f, t, x) for name in OBSTACLES if (f := getattr(equation, name)) is not None for t in times]
         stated = (equation.horizon, probe.start, *equation.kinks, *equation.breaks)
         return repr(equation.axis), stated, b"".join(row.tobytes() for row in rows)
 
     def _restate(self, probe: Probe) -> Equation:
         equation, (kinks, breaks, jumps) = probe.equation, self.features
-        span, guess = equation.axis.upper - equation.axis.lower, first_guess(probe)
+        span, guess = equation.axis.upper - equation.axis.lower, first_guess(probe, equation)
         changes: dict[str, Any] = {
             "kinks": kinks,
             "breaks": breaks,
@@ -74,10 +72,20 @@ class Survey:
         for name, sign in zip(OBSTACLES, (equation.sign, -equation.sign), strict=True):
             if name in jumps:
                 changes[name] = Envelope(getattr(equation, name), tuple(jumps[name]), span, sign)
-        for name in TERMS:
-            if name in jumps:
-                function, points = getattr(equation, name), tuple(jumps[name])
-                changes[name] = Homogenised(function, points, span, equation.volatility, name == "volatility")
+        terms = [name for name in TERMS if name in jumps]
+
+        def homogenised(holder: Any) -> dict[str, Any]:
+            return {
+                name: Homogenised(function, tuple(jumps[name]), span, equation.volatility, name == "volatility")
+                for name in terms
+                if callable(function := getattr(holder, name, None))
+            }
+
+        changes |= homogenised(equation)
+        if equation.expectations and terms:
+            changes["expectations"] = {
+                name: replace(own, **homogenised(own)) for name, own in equation.expectations.items()
+            }
         return replace(equation, **changes | self._across(changes))
 
     def _across(self, changes: dict[str, Any]) -> dict[str, Any]:

@@ -20,6 +20,7 @@ class Probe:
     """Nothing that a model does is refused here: a value that cannot be had is NaN, and is left to the march.
 
     It looks along the first axis. Any second state is held at `path`, and `lanes` are other values of it.
+    `functions` are the terms and the terminal value, in which all of an equilibrium's expectations take part.
     """
 
     def __init__(self, equation: Equation) -> None:
@@ -41,6 +42,9 @@ class Probe:
         self.times = (
             [share * equation.horizon for share in (0.013, 0.47, 0.981)] if equation.horizon < math.inf else [0.0]
         )
+        self.functions = {name: getattr(equation, name) for name in (*equation._terms, "terminal")}
+        for name in ("source", "discount", "terminal") if equation.expectations else ():
+            self.functions[name] = _pooled([getattr(own, name) for own in equation._rewards])
         self.amounts = [False] * len(equation.controls)
         self.amounts = [self._is_amount(k) for k in range(len(equation.controls))]
 
@@ -97,7 +101,9 @@ class Probe:
         return usual
 
     def term(self, name: str, t: Any, x: Array, controls: list[Array] | None = None) -> Array:
-        function = getattr(self.equation, name)
+        return self.controlled(self.functions[name], t, x, controls)
+
+    def controlled(self, function: Coefficient, t: Any, x: Array, controls: list[Array] | None = None) -> Array:
         if not callable(function):
             return self.call(function, t, x)
         return self.call(function, t, x, *(self.controls(t, x) if controls is None else controls))
@@ -109,7 +115,7 @@ class Probe:
     def is_defined(self, x: Array) -> Any:
         """Where every function of the model is a number, and every control has room."""
         equation = self.equation
-        rows = [self.call(equation.terminal, x), *(row for t in self.times for row in self.terms(t, x))]
+        rows = [self.call(self.functions["terminal"], x), *(row for t in self.times for row in self.terms(t, x))]
         stops = [self.call(f, self.times[-1], x) for f in (equation.obstacle, equation.upper_obstacle) if f is not None]
         rooms = [
             self.call(c.upper, t, x) - self.call(c.lower, t, x) for c in equation.controls.values() for t in self.times
@@ -123,3 +129,11 @@ class Probe:
         usual = self.controls(t, x)
         moved = self.terms(t, x, [*usual[:k], 1.01 * usual[k], *usual[k + 1 :]]) - self.terms(t, x, usual)
         return bool(np.allclose(moved[:2, 0], moved[:2, 1], rtol=1e-6, atol=0) and moved[:2].any())
+
+
+def _pooled(given: list[Coefficient]) -> Coefficient:
+    """A sum that bends and jumps wherever one of its parts does."""
+    functions = list({id(own): own for own in given if callable(own)}.values())
+    if not functions:
+        return float(np.mean(given))  # type: ignore[arg-type]
+    return lambda *arguments: sum(_GOLDEN**k * function(*arguments) for k, function in enumerate(functions))

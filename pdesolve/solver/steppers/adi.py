@@ -1,5 +1,6 @@
 """Linear and obstacle problems on two diffusing axes."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,10 @@ from pdesolve.core.arrays import NEVER, Array, Coefficient, evaluate
 from pdesolve.core.errors import InputError
 from pdesolve.equations.base import Equation
 from pdesolve.equations.two_states import TwoStateEquation
-from pdesolve.grids.edges import Dirichlet
+from pdesolve.grids.edges import Dirichlet, Edge
 from pdesolve.grids.spec import SchemeName
 from pdesolve.kernels.codes import Lcp
 from pdesolve.limits import MAX_WORK
-from pdesolve.solver.criterion import TwoStateCriterion
 from pdesolve.solver.history import History, Sampling
 from pdesolve.solver.steppers.base import Setting
 from pdesolve.solver.steppers.compiled import CompiledStepper
@@ -37,20 +37,17 @@ class AdiStepper(CompiledStepper):
 
     sampling = Sampling(times=24, dates=60, cells=120, lane_cells=60)
     most_nodes = 4_000_000
+    # Whether each round loads its own coefficients.
+    chooses = False
     equation: TwoStateEquation
 
     def __init__(self, equation: TwoStateEquation, setting: Setting, history: History, terminal: Array) -> None:
         super().__init__(equation, setting, history, terminal)
-        adi, self.criterion = kernels.adi, TwoStateCriterion(equation)
-        self.sides = [
-            Side(equation, self.mesh, axis, side, edge, terminal)
-            for axis, edges in enumerate((setting.edges, equation.path_edges))
-            for side, edge in enumerate(edges)
-        ]
+        adi, self.sides = kernels.adi, self.sides_of(terminal[0], equation.terminal)
         self.planes = Planes(self.mesh, [not side.has_condition for side in self.sides])
         self.functions, self.terms = self.planes[adi.NOW : adi.NOW + 1], self.planes[adi.DRIFT : adi.COVARIANCE + 1]
         self.conditions = [side for side in self.sides if side.has_condition]
-        self.block, self.passes = max(2, _TABLE // terminal.size), 0
+        self.block, self.passes = max(2, _TABLE // self.mesh.size), 0
         self.weights = list(
             map(tuple, np.transpose([self.time.implicit, self.time.explicit, self.time.history]).tolist())
         )
@@ -72,6 +69,16 @@ class AdiStepper(CompiledStepper):
         """The trapezoid rule is the more accurate. Split, it is unstable where drift swamps diffusion; BDF2 is not."""
         return "bdf2" if equation.controls or equation._drift_over_noise > _MOST_DRIFT else "crank-nicolson"
 
+    def sides_of(
+        self, terminal: Array, shape: Coefficient, own: Callable[[Edge], Edge] = lambda edge: edge
+    ) -> list[Side]:
+        """The four edges of one function, which may have its `own` version of each."""
+        return [
+            Side(self.mesh, axis, side, own(edge), terminal, shape)
+            for axis, edges in enumerate((self.setting.edges, self.equation.path_edges))
+            for side, edge in enumerate(edges)
+        ]
+
     def tabulate(self, name: str, function: Coefficient, times: Array) -> Array:
         states = {"x": self.nodes[:, None], self.mesh.lane_name: self.mesh.lanes}
         name = name if self.mesh.lane_name == "k" else name.removeprefix("path_")
@@ -89,7 +96,7 @@ class AdiStepper(CompiledStepper):
             adi.LEAST if name == "obstacle" else adi.MOST: [self.table(name, reward, ends, begin, min(end, closes))]
             for name, reward, _ in (equation._parties if begin < closes else ())
         }
-        if equation.controls:
+        if self.chooses:
             return factors
         times = time.coefficient_times
         tables = [self.table(name, getattr(equation, name), times, begin, end) for name in equation._terms]
@@ -137,7 +144,7 @@ class AdiStepper(CompiledStepper):
             self._count(kernels.lines.sweep_along(*place, first, *posed, planes.scratch), stage)
         return None
 
-    def fold(self, stage: int) -> None:
+    def fold(self, stage: int, opens: bool = True) -> None:
         """Put any jumps and the edges' conditions into the coefficients. Dirichlet's come last, and hold at corners."""
         changed = [side.line(self.terms) for side in self.conditions] + [self.terms[3]] * (self.jumped is not None)
         self._unfolded = [(view, view.copy()) for view in changed]
@@ -149,8 +156,10 @@ class AdiStepper(CompiledStepper):
             side.move_to(self.time_of(stage))
             side.fold(self.terms, self.equation.sign)
         for side in self.conditions:
-            if isinstance(side.edge, Dirichlet):
+            if isinstance(side.edge, Dirichlet) and opens:
                 self.hold(side, stage)
+            elif isinstance(side.edge, Dirichlet):
+                side.hold(self.terms, 0.0, side.pull)
         self.planes.transpose_second()
 
     def unfold(self) -> None:
@@ -162,14 +171,16 @@ class AdiStepper(CompiledStepper):
 
     def hold(self, side: Side, stage: int) -> None:
         """Give a Dirichlet edge the source that takes it to its value by the end of the stage."""
-        (implicit, explicit, history), now = self.weights[stage], side.line(self.functions[0])
+        (implicit, explicit, history), now = self.weights[stage], side.line(self.planes[kernels.adi.NOW])
         reached = now + history * (now - side.line(self.planes[kernels.adi.BEFORE]))
         wanted = self.equation.sign * side.at(self.time.times[stage + 1])
-        side.hold(self.terms, 0.0, (wanted - reached) / (implicit + explicit))
+        side.pull = (wanted - reached) / (implicit + explicit)
+        side.hold(self.terms, 0.0, side.pull)
 
     def keep(self, index: int, constrained: bool) -> None:
         adi, history, row = kernels.adi, self.history, int(self.history.rows[index])
-        history.keep(row, self.functions[0])
+        for function, values in enumerate(self.functions):
+            history.keep(row, values, function)
         history.values[0, row] *= self.equation.sign
         for name, _, _ in self.equation._parties if constrained else ():
             side, plane = (1.0, adi.LEAST) if name == "obstacle" else (-1.0, adi.MOST)

@@ -1,13 +1,11 @@
 """The HJB equation on two diffusing axes."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pdesolve import kernels
 from pdesolve.core.arrays import Array
-from pdesolve.core.errors import IllPosedError
 from pdesolve.equations.base import Equation
 from pdesolve.equations.hamiltonian import Chooser, Policy, as_coefficients
 from pdesolve.equations.two_states import TwoStateEquation
@@ -17,6 +15,7 @@ from pdesolve.solver.history import History
 from pdesolve.solver.steppers.adi import AdiStepper, check_correlation
 from pdesolve.solver.steppers.base import Setting
 from pdesolve.solver.steppers.controlled import ControlledStepper
+from pdesolve.solver.steppers.sides import Side
 
 # A better policy that is missed for some stages leaves an error of third order, so rivals are not tried on each.
 _STAGES_TO_A_CHALLENGE = 4
@@ -25,11 +24,17 @@ _STAGES_TO_A_CHALLENGE = 4
 class AdiBellmanStepper(AdiStepper):
     """The controls are chosen anew before each round. Any matrix in a round gives second order, so none is iterated."""
 
+    chooses = True
+
     def __init__(self, equation: TwoStateEquation, setting: Setting, history: History, terminal: Array) -> None:
         super().__init__(equation, setting, history, terminal)
         assert self.mesh.lanes is not None
-        states, numbers = np.array(np.meshgrid(self.nodes, self.mesh.lanes, indexing="ij")), np.arange(terminal.size)
-        self.local, self.numbers, self.constraints = np.zeros((9, *terminal.shape)), numbers.reshape(terminal.shape), []
+        states, numbers = np.array(np.meshgrid(self.nodes, self.mesh.lanes, indexing="ij")), np.arange(self.mesh.size)
+        self.local, self.numbers, self.constraints = (
+            np.zeros((9, *self.mesh.shape)),
+            numbers.reshape(self.mesh.shape),
+            [],
+        )
         for side in self.sides:
             if isinstance(side.edge, Dirichlet):  # It has no decision to make, and the model need not be finite on it.
                 side.line(states)[:] = side.line(states, inner=True)
@@ -46,20 +51,24 @@ class AdiBellmanStepper(AdiStepper):
         """Choosing the controls is what costs, so there are as few rounds as will do."""
         return np.array([1.0, 0.25, 1.0] if constrained else [1.0, 1.0])
 
+    def chooser(self, t: float) -> Chooser:
+        return self.criterion.chooser(t, *self.states)
+
     def take_stage(self, stage: int, constrained: bool) -> None:
-        chooser = Chooser.of(self.equation, self.time_of(stage), *self.states)
+        chooser = self.chooser(self.time_of(stage))
         challenge = self.policy is None or self.policy.contested or stage % _STAGES_TO_A_CHALLENGE == 0
         for count, theta in enumerate(self.thetas(constrained)[:, None]):
-            held = [(side, side.line(self.terms).copy()) for side in self.sides if isinstance(side.edge, Dirichlet)]
             policy = self.improve(chooser, challenge)
-            self.fold(stage)
-            for side, line in held if count else ():  # Its source was set from the value as the stage began.
-                side.line(self.terms)[:] = line
-            self.take_rounds(stage, theta, count == 0, constrained)
+            self.follow(chooser, stage, theta, count == 0, constrained)
             challenge = policy.contested
         # At the horizon itself a choice is often a tie, so it is shown as it is just before.
         if 0 not in self.history.controls:
             self._keep_policy(0, policy)
+
+    def follow(self, chooser: Chooser, stage: int, theta: Array, opens: bool, constrained: bool) -> None:
+        """One round under the policy that is loaded."""
+        self.fold(stage, opens)
+        self.take_rounds(stage, theta, opens, constrained)
 
     def take_rounds(self, stage: int, thetas: Array, opens: bool, constrained: bool) -> None:
         """A policy can differ wildly from line to line, so each line goes first unless an obstacle needs it last."""
@@ -73,12 +82,7 @@ class AdiBellmanStepper(AdiStepper):
     def improve(self, chooser: Chooser, challenge: bool) -> Policy:
         """Choose the best policy for the present value, and load its coefficients."""
         self.policy = policy = self._choose(chooser, challenge)
-        if policy.unbounded:
-            name, node = policy.unbounded
-            raise IllPosedError(
-                f"There is no best {name} at {chooser.place(node)}: more is always better there. Give the control "
-                "limits or, if that is on an edge, give the edge an Asymptote that bends."
-            )
+        self.criterion.refuse_unbounded(policy, chooser, self.local.reshape(len(self.local), -1))
         if callable(self.equation.correlation):
             check_correlation(policy.terms[6])
         self.terms[:] = policy.terms.reshape(self.terms.shape)
@@ -89,7 +93,7 @@ class AdiBellmanStepper(AdiStepper):
 
     def keep(self, index: int, constrained: bool) -> None:
         super().keep(index, constrained)
-        chooser = Chooser.of(self.equation, float(self.time.times[index] + self.time.nudge), *self.states)
+        chooser = self.chooser(float(self.time.times[index] + self.time.nudge))
         self._keep_policy(int(self.history.rows[index]), self._choose(chooser, index == len(self.time.implicit)))
 
     def finish(self) -> dict[str, Any]:
@@ -98,17 +102,25 @@ class AdiBellmanStepper(AdiStepper):
     def _keep_policy(self, row: int, policy: Policy) -> None:
         self.history.controls[row] = [self.history.sample(own.reshape(self.mesh.shape)) for own in policy.controls]
 
-    def _choose(self, chooser: Chooser, challenge: bool) -> Policy:
-        local, flat = self.local, self.local.reshape(len(self.local), -1)
-        np.multiply(self.functions[0], self.equation.sign, out=local[0])
+    def differentiate(self, local: Array, conditions: list[Side], t: float) -> None:
+        """From the values in the first plane of `local`, their derivatives."""
         kernels.lines.differentiate(*self.planes.stencils, local)
-        for side in self.conditions:
-            side.move_to(chooser.t)
+        for side in conditions:
+            side.move_to(t)
             side.differentiate(local)
+
+    def look(self, chooser: Chooser) -> None:
+        """Fill `local` with what the controls see."""
+        np.multiply(self.functions[0], self.equation.sign, out=self.local[0])
+        self.differentiate(self.local, self.conditions, chooser.t)
+
+    def _choose(self, chooser: Chooser, challenge: bool) -> Policy:
+        self.look(chooser)
+        flat = self.local.reshape(len(self.local), -1)
         for side, constraint in self.constraints:
             inner = side.line(self.numbers, inner=True)
             forbid_risk(flat, constraint.nodes, inner, side.inward, self.equation.sign, side.axis)
         policy = chooser.choose(flat, self.policy, challenge)
         for _, constraint in self.constraints:
-            constraint.confine(policy, flat, chooser, partial(Chooser.of, self.equation, chooser.t))
+            constraint.confine(policy, flat, chooser)
         return policy

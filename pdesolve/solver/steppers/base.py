@@ -19,6 +19,7 @@ from pdesolve.limits import MAX_STEPS, MAX_WORK
 from pdesolve.solver.couplings.impulses import Impulses
 from pdesolve.solver.couplings.jumps import JumpIntegral, JumpSource
 from pdesolve.solver.criterion import Criterion
+from pdesolve.solver.equilibrium.selves import Equilibrium
 from pdesolve.solver.history import History, Sampling
 from pdesolve.solver.timetable import Timetable
 
@@ -41,9 +42,7 @@ class Stepper(ABC):
     Attributes
     ----------
     functions
-        The value or the moments, then any `tangents`. Events change them in place.
-    unknowns
-        How many of them are not tangents.
+        The equation's unknowns, then any `tangents`. Events change them in place.
     tangents
         The rows of `functions` that vanish where the state is stopped.
     active
@@ -57,14 +56,14 @@ class Stepper(ABC):
     most_nodes: ClassVar[int] = 8_000_000
     most_steps: ClassVar[int] = MAX_STEPS
     residual: ClassVar[float] = 0.0
-    unknowns: ClassVar[int] = 1
     functions: Array
 
     def __init__(self, equation: Equation, setting: Setting, history: History, terminal: Array) -> None:
+        """`terminal` has a row for each of the unknowns."""
         self.equation, self.setting, self.history = equation, setting, history
         self.grid, self.mesh, self.nodes = setting.level.grid, setting.mesh, setting.mesh.nodes
         self.time, self.lcp = setting.timetable.time, Lcp[self.grid.lcp.upper()]
-        self.criterion = Criterion(equation)
+        self.criterion = (Criterion if equation.objective is None else Equilibrium)(equation)
         self.active: NDArray[np.bool_] = np.zeros(len(self.nodes), bool)
         self.tangents = np.empty((0, len(self.nodes)))
         self.warnings: dict[str, str] = {}

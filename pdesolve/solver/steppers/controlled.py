@@ -1,16 +1,15 @@
 """What the HJB equation and the extended HJB system share: controls chosen at every node, stage after stage."""
 
 from abc import abstractmethod
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from pdesolve.core.arrays import Array
-from pdesolve.core.errors import IllPosedError
+from pdesolve.core.arrays import Array, Coefficient
 from pdesolve.equations.base import Equation
 from pdesolve.equations.hamiltonian import Chooser, Policy
-from pdesolve.grids.edges import Dirichlet, StateConstraint
+from pdesolve.grids.edges import Dirichlet, Edge, StateConstraint
 from pdesolve.grids.spec import SchemeName
 from pdesolve.limits import MAX_CONTROL_WORK
 from pdesolve.solver.constraints import Constraint
@@ -26,17 +25,13 @@ class ControlledStepper(Stepper):
     """
 
     most_steps = 200_000
-    unbounded = "there, so the value is infinite. Give"
 
     def __init__(self, equation: Equation, setting: Setting, history: History, terminal: Array) -> None:
         super().__init__(equation, setting, history, terminal)
-        self.flat, self.local = np.zeros((self.unknowns, terminal.size)), np.zeros((6, terminal.size))
-        self.functions, lines = self.mesh.from_flat(self.flat), terminal.size // len(self.nodes)
+        self.flat, self.local = np.zeros((equation._unknowns, self.mesh.size)), np.zeros((6, self.mesh.size))
+        self.functions, lines = self.mesh.from_flat(self.flat), self.mesh.size // len(self.nodes)
         self.edge_rows = np.empty((2 * lines, 4))
-        self.ends = [
-            ControlledEnd(k % 2, edge, self.mesh, k // 2, terminal.ravel("F"), equation.terminal, self.edge_rows[k])
-            for k, edge in enumerate(setting.edges * lines)
-        ]
+        self.ends = self.ends_of(setting.edges, terminal[0], equation.terminal, self.edge_rows)
         self.fixed_ends = [end for end in self.ends if isinstance(end.edge, Dirichlet)]
         self.constraints = [
             Constraint(end.name, end.node, end.inward) for end in self.ends if isinstance(end.edge, StateConstraint)
@@ -56,6 +51,11 @@ class ControlledStepper(Stepper):
     def most_work(cls, equation: Equation) -> float:
         # A search tries some five times as many values.
         return MAX_CONTROL_WORK / (5 if any(control._is_searched for control in equation.controls.values()) else 1)
+
+    def ends_of(self, edges: Sequence[Edge], terminal: Array, shape: Coefficient, rows: Array) -> list[ControlledEnd]:
+        """Both ends of each line of one function."""
+        flat = terminal.ravel("F")
+        return [ControlledEnd(k % 2, edges[k % 2], self.mesh, k // 2, flat, shape, row) for k, row in enumerate(rows)]
 
     def advance(self, first: int, stop: int, constrained: bool) -> None:
         time, rows = self.time, self.history.rows
@@ -81,22 +81,13 @@ class ControlledStepper(Stepper):
         return {"policy_iterations": self.rounds}
 
     def chooser(self, t: float) -> Chooser:
-        return Chooser.of(self.equation, t, self.states, *self.mesh.states[1:])
+        return self.criterion.chooser(t, self.states, *self.mesh.states[1:])
 
     def confined(self, policy: Policy, chooser: Chooser) -> Policy:
         """The policy, made feasible on each state constraint."""
         for constraint in self.constraints:
-            constraint.confine(policy, self.local, chooser, partial(Chooser.of, self.equation, chooser.t))
+            constraint.confine(policy, self.local, chooser)
         return policy
-
-    def refuse_unbounded(self, policy: Policy, t: float, remedy: str) -> None:
-        if policy.unbounded:
-            name, node = policy.unbounded
-            raise IllPosedError(
-                f"There is no best {name} at t = {t:.6g}, x = {self.states[node]:.6g}, where V_x = "
-                f"{self.local[1, node]:.3g} and V_xx = {self.local[2, node]:.3g}: more is always better "
-                f"{self.unbounded} the control limits, or {remedy}."
-            )
 
     @abstractmethod
     def take_stage(self, stage: int, constrained: bool) -> None:

@@ -39,7 +39,7 @@ class FactorisedStepper(AdiBellmanStepper):
 
     def __init__(self, equation: TwoStateEquation, setting: Setting, history: History, terminal: Array) -> None:
         super().__init__(equation, setting, history, terminal)
-        self.decisions, self.known = Decisions(terminal.size), terminal
+        self.decisions, self.known = Decisions(self.mesh.size), terminal[0]
         self.options: list[Option] = []
         self._operator: tuple[Array, Rows] | None = None
 
@@ -57,7 +57,7 @@ class FactorisedStepper(AdiBellmanStepper):
         self.known = current + history * (current - self.planes[adi.BEFORE])
         bounds = [self.planes[plane] for plane in (adi.LEAST, adi.MOST) if constrained]
         bounds = [np.where(abs(own) < NEVER, 0.5 * (own + current), own) if explicit else own for own in bounds]
-        chooser = Chooser.of(self.equation, self.time_of(stage), *self.states)
+        chooser = self.chooser(self.time_of(stage))
         self.options = self.impulses.options(current.ravel("F"), chooser.t)
         for _ in range(_ROUNDS_IN_A_STAGE if self.equation.controls else 1):
             policy = self.improve(chooser, challenge=True)
@@ -144,7 +144,7 @@ class StationaryAdiStepper(FactorisedStepper):
             plane = adi.LEAST if name == "obstacle" else adi.MOST
             self.planes[plane][:] = equation.sign * self.mesh.evaluate(name, reward, t=np.float64(0.0))
         self.functions *= equation.sign
-        self._settle(Chooser.of(equation, 0.0, *self.states))
+        self._settle(self.chooser(0.0))
         self.keep(0, constrained)
         self.functions *= equation.sign
         self.history.chosen = self.history.sample(self.mesh.from_flat(self.decisions.chosen))

@@ -10,7 +10,6 @@ from pdesolve import kernels
 from pdesolve.core.arrays import Array, Coefficient
 from pdesolve.equations.two_states import TwoStateEquation
 from pdesolve.kernels.codes import Lcp
-from pdesolve.solver.criterion import TwoStateCriterion
 from pdesolve.solver.history import History, Sampling
 from pdesolve.solver.reading import plain
 from pdesolve.solver.steppers.base import Setting
@@ -29,8 +28,7 @@ class LaneStepper(CompiledStepper):
 
     def __init__(self, equation: TwoStateEquation, setting: Setting, history: History, terminal: Array) -> None:
         super().__init__(equation, setting, history, terminal)
-        self.criterion = TwoStateCriterion(equation)
-        self.layout = layout = Layout(equation, self.mesh, setting.edges, terminal)
+        self.layout = layout = Layout(equation, self.mesh, setting.edges, terminal[0])
         setting.tables.clear()  # Another march may have laid them out in the other order.
         kernel, time, vector = kernels.path_march, self.time, kernels.lanes.LANES
         size, width = len(self.nodes), len(layout.path_nodes)

@@ -28,7 +28,7 @@ class LinearStepper(CompiledStepper):
         self.states = np.zeros((3, 1 + tangents, size))
         self.functions, self.tangents = self.states[0], self.states[0, 1:]
         self.block = max(1, _NODES_IN_BLOCK // size)
-        self.ends = [End(side, edge, self.nodes, terminal) for side, edge in enumerate(setting.edges)]
+        self.ends = [End(side, edge, self.nodes, terminal[0]) for side, edge in enumerate(setting.edges)]
 
     def tabulate(self, name: str, function: Coefficient, times: Array) -> Array:
         return tabulate(name, function, times, self.nodes)

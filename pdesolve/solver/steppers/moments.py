@@ -1,11 +1,12 @@
-"""The extended HJB system for a mean and a variance.
+"""The extended HJB system in one state, with any regimes.
 
-Each stage solves for the mean and the variance under controls extrapolated from earlier stages, chooses the
+Each stage solves for all functions under controls extrapolated from earlier stages, chooses the
 controls anew, and solves again. That leaves an error two orders below the scheme's own. No envelope theorem
 makes more rounds converge fast, so they are spent only where the second solve moved the answer much.
 """
 
 import math
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,13 @@ from pdesolve import kernels
 from pdesolve.core.arrays import Array
 from pdesolve.core.errors import ConvergenceError
 from pdesolve.equations.base import Equation
-from pdesolve.equations.equilibrium import EquilibriumEquation
 from pdesolve.equations.hamiltonian import Chooser, Policy
 from pdesolve.grids.time import TimeGrid
 from pdesolve.limits import MAX_CONTROL_WORK
+from pdesolve.solver.equilibrium.bands import Bands
+from pdesolve.solver.equilibrium.choice import Cell, Self
+from pdesolve.solver.equilibrium.selves import RESIDUE, Equilibrium
 from pdesolve.solver.history import History
-from pdesolve.solver.marginals import verify_weights, weights
-from pdesolve.solver.mean_variance import RESIDUE, Cell, MeanVariance, without_residue
 from pdesolve.solver.steppers.base import Setting
 from pdesolve.solver.steppers.controlled import ControlledStepper
 
@@ -31,22 +32,19 @@ _LONGEST_EXTRAPOLATION = 4.0
 
 
 class MomentStepper(ControlledStepper):
-    """The functions are the mean and the variance."""
+    """`gains` are those of the switches in the last stage."""
 
     most_steps = 100_000
-    unknowns = 2
-    equation: EquilibriumEquation
-    criterion: MeanVariance
+    criterion: Equilibrium
 
-    def __init__(self, equation: EquilibriumEquation, setting: Setting, history: History, terminal: Array) -> None:
+    def __init__(self, equation: Equation, setting: Setting, history: History, terminal: Array) -> None:
         super().__init__(equation, setting, history, terminal)
-        size, t = len(self.nodes), equation.horizon - self.time.nudge
-        spread = 0.1 * (np.abs(terminal) + np.abs(terminal).mean()) + 1e-100
-        verify_weights(equation, t, self.states[1:-1], terminal[1:-1], spread[1:-1] ** 2)
-        history.values[1, 0] = 0.0
-        self.criterion = MeanVariance(equation)
-        self.edge_table = np.array([[end.kind.value, 0.0] for end in self.ends])
-        self.table, self.work = kernels.moments.stencils(self.nodes), (np.empty((size, 5)), np.empty((size, 6)))
+        self.all_states, ends = (self.states, *self.mesh.states[1:]), []
+        for k, row in enumerate(terminal):
+            edges = [self.criterion.edge_for(k, edge) for edge in setting.edges]
+            ends.append(self.ends_of(edges, row, 0.0, np.empty_like(self.edge_rows)))
+        self.criterion.verify_at_horizon(self.time.nudge, self.all_states, np.array([f.ravel("F") for f in terminal]))
+        self.bands, self.derivatives = Bands(equation, self.mesh, ends), np.zeros((len(terminal), *self.local.shape))
         self.coefficient_times, self.unsettled = self.time.coefficient_times.tolist(), 0
         self.centres, self.lengths = _cells(self.time)
 
@@ -54,67 +52,70 @@ class MomentStepper(ControlledStepper):
     def most_work(cls, equation: Equation) -> float:
         return MAX_CONTROL_WORK
 
+    def chooser(self, t: float) -> Self:
+        return self.criterion.chooser(t, *self.all_states)
+
     def advance(self, first: int, stop: int, constrained: bool) -> None:
         self.last_time, self.gap = float(self.time.times[first]) - self.time.nudge, math.inf
-        self.previous = self.functions.copy()
-        chooser = self.criterion.chooser(self.last_time, self.states)
-        self.policy = self.policy_before = opening = self._choose(chooser, self.functions, None)
+        self.previous, chooser = self.flat.copy(), self.chooser(self.last_time)
+        self.policy = self.policy_before = opening = self._choose(chooser, self.flat, None)
+        self.gains = chooser.gains
         super().advance(first, stop, constrained)
         if not first:
-            shown = self.history.controls[0]
-            self.history.controls[0] = [
-                (shown if k in self.criterion.switches else opening.controls)[k] for k in range(len(shown))
+            shown, switches = self.history.controls[0], self.criterion.switches
+            shown[:] = [
+                own if k in switches else self.mesh.from_flat(opening.controls[k]) for k, own in enumerate(shown)
             ]
 
     def take_stage(self, stage: int, constrained: bool) -> None:
         assert self.policy is not None
-        t, old = self.coefficient_times[stage], self.functions.copy()
-        gap, chooser = self.last_time - t, self.criterion.chooser(t, self.states)
+        t, old = self.coefficient_times[stage], self.flat.copy()
+        gap, chooser = self.last_time - t, self.chooser(t)
         guess = self._extrapolate(chooser, self.policy, self.policy_before, min(gap / self.gap, _LONGEST_EXTRAPOLATION))
-        cell = Cell((t - self.centres[stage]) / gap, self.lengths[stage] / gap)
-        self.policy_before, self.policy = self.policy, self._iterate(stage, chooser, guess, old, cell)
-        self.previous, self.last_time, self.gap = old, t, gap
+        chooser.cell = Cell(self.gains, (t - self.centres[stage]) / gap, self.lengths[stage] / gap, len(self.nodes))
+        self.policy_before, self.policy = self.policy, self._iterate(stage, chooser, guess, old)
+        self.previous, self.last_time, self.gap, self.gains = old, t, gap, chooser.gains
 
     def choice_at(self, t: float) -> Policy:
-        gains = self.criterion.gains
-        chosen = self._choose(self.criterion.chooser(float(t), self.states), self.functions, self.policy)
-        self.criterion.gains = gains
-        return chosen
+        return self._choose(self.chooser(float(t)), self.flat, self.policy)
 
     def finish(self) -> dict[str, Any]:
-        verify_weights(self.equation, self.time.nudge, self.states[1:-1], *self.functions[:, 1:-1])
-        controls, stages = self.history.controls, len(self.time.implicit)
-        controls.update({row: list(without_residue(chosen)) for row, chosen in controls.items()})
-        if self.unsettled > 0.25 * stages:
+        self.criterion.conclude(self.time.nudge, self.all_states, self.flat, self.history)
+        if self.unsettled > 0.25 * (stages := len(self.time.implicit)):
             self.warnings["unsettled"] = (
                 f"The controls did not settle in {self.unsettled} of {stages} stages, so the equilibrium may not be "
                 "unique or may not exist. Look at the policy, and try more steps or tighter limits."
             )
         return super().finish()
 
-    def _iterate(self, stage: int, chooser: Chooser, policy: Policy, old: Array, cell: Cell) -> Policy:
-        time, new, earlier = self.time, self.functions, self.criterion.gains
-        implicit, explicit = float(time.implicit[stage]), float(time.explicit[stage])
-        for side in np.flatnonzero(self.edge_table[:, 0]):
-            self.edge_table[side, 1] = self.ends[side].given(float(time.times[stage + 1]) + time.nudge)
-        share, carried = (implicit + explicit) / self.equation.horizon, time.history[stage] * (old - self.previous)
-        known = (self.edge_table, implicit, explicit, carried, old, new, share, *self.work)
-        moved = kernels.moments.stage(self.table, policy.terms, *known)
+    def _iterate(self, stage: int, chooser: Self, policy: Policy, old: Array) -> Policy:
+        time, new = self.time, self.flat
+        weights, carried = (float(time.implicit[stage]), float(time.explicit[stage])), old - self.previous
+        carried *= time.history[stage]
+        self.bands.move_to(float(time.times[stage + 1]) + time.nudge)
+
+        def follow(policy: Policy) -> float:
+            change = self.bands.change(policy.terms, chooser.flows(policy), weights, old, carried)
+            share = sum(weights) / self.equation.horizon
+            return kernels.moments.update(old, change, new, share, self.equation._has_variance)
+
+        moved = follow(policy)
         for _ in range(_MOST_ROUNDS):
             if not math.isfinite(moved):
                 break
             tried = policy.terms[1]
-            policy = self._choose(chooser, 0.5 * (old + new) if explicit else new, policy, earlier, cell)
-            moved = kernels.moments.stage(self.table, policy.terms, *known)
+            policy = self._choose(chooser, 0.5 * (old + new) if weights[1] else new, policy)
+            moved = follow(policy)
             self.rounds += 1
             if moved <= _SETTLED and not policy.unbounded and self._is_steady(tried, policy.terms[1]):
                 break
         if not math.isfinite(moved):
             raise ConvergenceError(
-                f"The mean or the variance is not finite at t = {chooser.t:.6g}. Check that the model has an "
-                "equilibrium; limits on the controls or more steps may help."
+                f"{'The mean or the variance' if self.equation._has_variance else 'An expectation'} is not finite at "
+                f"t = {chooser.t:.6g}. Check that the model has an equilibrium; limits on the controls or more steps "
+                "may help."
             )
-        self.refuse_unbounded(policy, chooser.t, "make the objective fall faster with the variance")
+        self.criterion.refuse_unbounded(policy, chooser, self.local)
         self.unsettled += moved > _SETTLED
         return policy
 
@@ -124,23 +125,14 @@ class MomentStepper(ControlledStepper):
         allowed = min(_SETTLED, 1 / self.time.steps) * (size + 1e-3 * size[len(size) // 2]) + RESIDUE
         return bool((np.abs(volatility - tried) <= allowed).all())
 
-    def _choose(
-        self,
-        chooser: Chooser,
-        moments: Array,
-        last: Policy | None,
-        earlier: dict[int, Array] | None = None,
-        cell: Cell = Cell(0.0, 0.0),  # noqa: B008
-    ) -> Policy:
-        seen = moments
+    def _choose(self, chooser: Self, functions: Array, last: Policy | None) -> Policy:
+        kernels.moments.differentiate(self.bands.tables, functions, self.derivatives)
         for end in self.fixed_ends:
-            seen = seen.copy()
-            seen[:, end.node] = seen[:, end.inner]
-        for_mean, for_variance = weights(self.equation, chooser.t, self.states, seen[0], seen[1])
-        kernels.moments.blend(self.table, moments, for_mean, for_variance, self.local)
+            self.derivatives[..., end.node] = self.derivatives[..., end.inner]
+        self.local = chooser.weigh(self.derivatives)
         for end in self.ends:
             end.prepare(self.local, 1.0)
-        return self.confined(self.criterion.choose(chooser, self.local, for_mean, last, earlier, cell), chooser)
+        return self.confined(chooser.choose(self.local, last), chooser)
 
     def _extrapolate(self, chooser: Chooser, last: Policy, before: Policy, ratio: float) -> Policy:
         trial = [
@@ -150,8 +142,10 @@ class MomentStepper(ControlledStepper):
             )
         ]
         terms = chooser.terms(trial, 1)[:, 0]
-        for end in self.constraints:
-            terms[:, end.nodes] = last.terms[:, end.nodes]
+        for end, (new, old) in product(
+            self.constraints, zip([*trial, *terms], [*last.controls, *last.terms], strict=True)
+        ):
+            new[end.nodes] = old[end.nodes]
         return Policy(trial, terms) if math.isfinite(terms.sum()) else last
 
 

@@ -10,13 +10,11 @@ from pdesolve.core.arrays import NEVER, Array
 from pdesolve.core.errors import ConvergenceError, IllPosedError, InputError
 from pdesolve.equations.base import Equation
 from pdesolve.equations.hamiltonian import Chooser, Policy
-from pdesolve.equations.two_states import RegimeEquation
 from pdesolve.grids.edges import Asymptote, Linear
 from pdesolve.grids.schemes import SCHEMES
 from pdesolve.kernels.codes import Lcp
 from pdesolve.solver.couplings.coupled_lines import CoupledLines
 from pdesolve.solver.couplings.decisions import CAPPED, GO_ON, STOP
-from pdesolve.solver.criterion import TwoStateCriterion
 from pdesolve.solver.history import History
 from pdesolve.solver.steppers.base import Setting
 from pdesolve.solver.steppers.controlled import ControlledStepper
@@ -51,7 +49,7 @@ class PolicyIteration(ControlledStepper):
 
     def __init__(self, equation: Equation, setting: Setting, history: History, terminal: Array) -> None:
         super().__init__(equation, setting, history, terminal)
-        size, self.sign, halves = terminal.size, equation.sign, 0.5 * np.diff(self.nodes)
+        size, self.sign, halves = self.mesh.size, equation.sign, 0.5 * np.diff(self.nodes)
         self.values, self.smooth, self.change = np.zeros((3, size))
         self.system, self.work = np.empty((4, size)), np.empty((6, size))
         self.local[4:6].reshape(2, -1, len(self.nodes))[:, :, 1:-1] = [[halves[:-1]], [halves[1:]]]
@@ -62,9 +60,7 @@ class PolicyIteration(ControlledStepper):
                 self.local[[4 + end.side, 5 - end.side], end.node] = end.ghost_gap / 2, abs(end.inward) / 2
         self.coupled: CoupledLines | None = None
         steady_jumps = self.jumps.integral if self.jumps is not None and equation.horizon == math.inf else None
-        if isinstance(equation, RegimeEquation):
-            self.criterion = TwoStateCriterion(equation)
-        if isinstance(equation, RegimeEquation) or equation._intervenes_any_time or steady_jumps is not None:
+        if self.mesh.lanes is not None or equation._intervenes_any_time or steady_jumps is not None:
             self.coupled = CoupledLines(equation, self.mesh, [end.node for end in self.fixed_ends], steady_jumps)
         self.second_order, self.retaken = SCHEMES[self.grid.scheme].order > 1, 0
         self.obstacles: dict[str, Array] = {}
@@ -197,17 +193,17 @@ class PolicyIteration(ControlledStepper):
             if moved == math.inf or (policy.unbounded and count >= _MOST_UNBOUNDED_ROUNDS):
                 break
             if self.coupled is not None and self.time.steps and not self.equation.controls:
-                return self._inspect(policy, t, dominant)
+                return self._inspect(policy, chooser, dominant)
             rounding = _ROUNDING * (1 if count < _UNDAMPED_ROUNDS else 100)
             # What is left is the last change times the rate at which changes are shrinking.
             if moved <= _SETTLED or moved * moved <= _SETTLED * min(before, 1e-2) or before <= moved <= rounding:
                 held = self.active | self.capped if self.coupled is None else self.coupled.decisions.chosen != GO_ON
                 balance = (terms, self.local, step.rate, step.known, held | self.is_end, 1e-6 * typical)
                 if count >= _UNDAMPED_ROUNDS or (not policy.unbounded and kernels.bellman.is_balanced(*balance)):
-                    return self._inspect(policy, t, dominant)
+                    return self._inspect(policy, chooser, dominant)
                 challenge = True
             before = moved
-        self._inspect(policy, t, True)
+        self._inspect(policy, chooser, True)
         cause = "the value is not finite" if moved == math.inf else f"the value still moves by {moved:.1g} of itself"
         raise ConvergenceError(
             f"Policy iteration stalled at t = {t:.6g}, x = {self.states[node]:.6g}: {cause} after {count + 1} rounds. "
@@ -251,9 +247,10 @@ class PolicyIteration(ControlledStepper):
         self.change -= before
         return dominant
 
-    def _inspect(self, policy: Policy, t: float, dominant: bool) -> None:
+    def _inspect(self, policy: Policy, chooser: Chooser, dominant: bool) -> None:
         """Refuse a policy that is not optimal, and note where its stencil is not monotone."""
-        self.refuse_unbounded(policy, t, "if x is an edge give it an Asymptote that bends")
+        t = chooser.t
+        self.criterion.refuse_unbounded(policy, chooser, self.local)
         if not dominant:
             node = int(policy.terms[2].argmin())
             self.warnings["discount"] = (

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pdesolve.core.arrays import Array, evaluate
+from pdesolve.core.arrays import Array, Coefficient, evaluate
 from pdesolve.equations.hamiltonian import DERIVATIVE_ROWS, TERM_ROWS
-from pdesolve.equations.two_states import TwoStateEquation
 from pdesolve.grids.edges import Asymptote, Dirichlet, Edge, Neumann
 from pdesolve.grids.mesh import Mesh
 from pdesolve.solver.ends import End
@@ -19,19 +18,18 @@ class Side(End):
     """The kernel knows only a one-sided slope, so any other condition is folded into the coefficients on its edge.
 
     `row` has the slope, then the curvature, as a multiple of the inward difference and a constant. It is None where
-    the value goes on as a line.
+    the value goes on as a line. `pull` is the source that takes a Dirichlet edge to its value in the present stage.
     """
 
-    def __init__(
-        self, equation: TwoStateEquation, mesh: Mesh, axis: int, side: int, edge: Edge, terminal: Array
-    ) -> None:
+    def __init__(self, mesh: Mesh, axis: int, side: int, edge: Edge, terminal: Array, shape: Coefficient) -> None:
         assert mesh.lanes is not None
         own, self.other = (mesh.nodes, mesh.lanes)[:: 1 - 2 * axis]
         super().__init__(side, edge, own, terminal.T if axis else terminal)
         self.axis, self.mesh, self.name = axis, mesh, "second axis's " * axis + self.name
         self.row: tuple[Any, ...] | None = None
+        self.pull: Any = 0.0
         if isinstance(edge, Asymptote):
-            near, shape = own[:4] if side == 0 else own[:-5:-1], equation.terminal if edge.shape is None else edge.shape
+            near, shape = own[:4] if side == 0 else own[:-5:-1], shape if edge.shape is None else edge.shape
             found = evaluate(f"the {self.name} edge's shape", shape, **self._states(near[:, None]))
             slope, curvature, ghost_gap = self.following(near, found + np.zeros((4, len(self.other))))
             self.row = (slope, 0.0, curvature, 0.0) if ghost_gap.any() else None
