@@ -1,14 +1,12 @@
 """One stage of an equilibrium's linear equations under given controls, on lines that lie end to end.
 
-Row i of a band holds the weights of nodes i − 2 to i + 2. Five are needed because the drift is upwinded to
-second order: a variance grows like the square of the state, and a first-order stencil would inflate it.
-At a free edge a mean and a variance go on as the parabola through the last three nodes. They must share one
-condition: the controls couple their curvatures, and with two conditions that coupling is unstable.
+Row i of a band holds the weights of five nodes from `starts[i]`, which is i − 2 except beside an end. Five are needed
+because the drift is upwinded to second order: a variance grows like the square of the state, and a first-order stencil
+would inflate it. At a free edge the functions go on as the polynomial through the last nodes. They must share its
+degree: the controls couple their curvatures, and with two conditions that coupling is unstable.
 """
 
 from typing import Any
-
-import numpy as np
 
 from pdesolve.core.arrays import Array
 from pdesolve.kernels.compiler import compiled, inlined
@@ -20,42 +18,24 @@ CENTRAL, SECOND, BACKWARD, FORWARD = 0, 1, 2, 3
 _NO_VARIANCE = 1e-150
 
 
-def stencils(nodes: Array) -> Array:
-    """The weights of the parabola through three nodes, by node, kind of stencil and place in the band."""
-    size = len(nodes)
-    table = np.zeros((size, 4, 5))
-    rows = np.arange(size)
-    for kind, shift in ((CENTRAL, 1), (SECOND, 1), (BACKWARD, 2), (FORWARD, 0)):
-        first = np.clip(rows - shift, 0, size - 3)
-        offsets = [nodes[first + j] - nodes for j in range(3)]
-        for j in range(3):
-            own, left, right = offsets[j], offsets[j - 1], offsets[j - 2]
-            table[rows, kind, first + j - rows + 2] = (2.0 if kind == SECOND else -left - right) / (
-                (own - left) * (own - right)
-            )
-    return table
-
-
 @inlined
-def _apply(weights: Array, values: Array, i: int) -> float:
+def _apply(weights: Array, values: Array, i: int, start: int) -> float:
     """Weights that sum to 0 act on differences, so that a large level costs no digits."""
-    last, own = len(values) - 1, values[i]
-    return (
-        weights[0] * (values[max(i - 2, 0)] - own)
-        + weights[1] * (values[max(i - 1, 0)] - own)
-        + weights[3] * (values[min(i + 1, last)] - own)
-        + weights[4] * (values[min(i + 2, last)] - own)
-    )
+    total = 0.0
+    for j in range(5):
+        total += weights[j] * (values[start + j] - values[i])
+    return total
 
 
 @compiled
-def differentiate(tables: Array, functions: Array, out: Array) -> None:
+def differentiate(tables: Array, starts: Any, functions: Array, out: Array) -> None:
     """The value, slope and curvature of each function, by its own table."""
     for k in range(len(functions)):
         table, values = tables[k], functions[k]
         for i in range(len(values)):
             out[k, 0, i] = values[i]
-            out[k, 1, i], out[k, 2, i] = _apply(table[i, CENTRAL], values, i), _apply(table[i, SECOND], values, i)
+            out[k, 1, i] = _apply(table[i, CENTRAL], values, i, starts[i])
+            out[k, 2, i] = _apply(table[i, SECOND], values, i, starts[i])
 
 
 @inlined
@@ -71,17 +51,34 @@ def _eliminate(row: Any, pivot: Any) -> Any:
     )
 
 
+@inlined
+def _row(system: Array, i: int) -> Any:
+    return system[i, 0], system[i, 1], system[i, 2], system[i, 3], system[i, 4], system[i, 5]
+
+
+@inlined
+def _solve_corner(corner: Array, out: Array) -> None:
+    """Five full rows."""
+    for i in range(5):
+        for row in range(i + 1, 5):
+            if abs(corner[row, i]) > abs(corner[i, i]):
+                for j in range(6):
+                    corner[i, j], corner[row, j] = corner[row, j], corner[i, j]
+        for row in range(5):
+            factor = (row != i) * corner[row, i] / corner[i, i]
+            for j in range(6):
+                corner[row, j] -= factor * corner[i, j]
+    for i in range(5):
+        out[i] = corner[i, 5] / corner[i, i]
+
+
 @compiled
 def solve_band(system: Array, out: Array) -> None:
     """Solve, and overwrite, a band with its right side in a sixth column. The edge rows need pivoting."""
-    size = len(out)
-    first = (system[0, 2], system[0, 3], system[0, 4], 0.0, 0.0, system[0, 5])
-    second = (system[1, 1], system[1, 2], system[1, 3], system[1, 4], 0.0, system[1, 5])
-    for i in range(size):
-        third = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-        if i + 2 < size:
-            j = i + 2
-            third = (system[j, 0], system[j, 1], system[j, 2], system[j, 3], system[j, 4], system[j, 5])
+    last = len(out) - 5
+    first, second = _row(system, 0), _row(system, 1)
+    for i in range(last):
+        third = _row(system, i + 2)
         if abs(second[0]) > abs(first[0]):
             first, second = second, first
         if abs(third[0]) > abs(first[0]):
@@ -90,14 +87,19 @@ def solve_band(system: Array, out: Array) -> None:
         pivot = (first[1] * inverse, first[2] * inverse, first[3] * inverse, first[4] * inverse, first[5] * inverse)
         system[i, 0], system[i, 1], system[i, 2], system[i, 3], system[i, 5] = pivot
         first, second = _eliminate(second, pivot), _eliminate(third, pivot)
-    one = two = three = four = 0.0
-    for i in range(size - 1, -1, -1):
+    for j in range(6):
+        system[last, j], system[last + 1, j] = first[j], second[j]
+    _solve_corner(system[last:], out[last:])
+    one, two, three, four = out[last], out[last + 1], out[last + 2], out[last + 3]
+    for i in range(last - 1, -1, -1):
         out[i] = system[i, 5] - system[i, 3] * four - system[i, 2] * three - system[i, 1] * two - system[i, 0] * one
         one, two, three, four = out[i], one, two, three
 
 
 @compiled
-def pose(tables: Array, terms: Array, flows: Array, stage: Any, old: Array, carried: Array, systems: Array) -> None:
+def pose(
+    tables: Array, starts: Any, terms: Array, flows: Array, stage: Any, old: Array, carried: Array, systems: Array
+) -> None:
     """For each function, the band whose solution is its change over the stage.
 
     `terms` has the drift and the volatility, `flows` the discount and the source of each function, and `stage` the
@@ -108,38 +110,42 @@ def pose(tables: Array, terms: Array, flows: Array, stage: Any, old: Array, carr
         table, values, system = tables[k], old[k], systems[k]
         for i in range(len(values)):
             diffusion, row = 0.5 * volatility[i] * volatility[i], system[i]
-            side, against = (FORWARD, 1) if drift[i] > 0 else (BACKWARD, 3)
+            own = i - starts[i]
+            side, against = (FORWARD, max(own - 1, 0)) if drift[i] > 0 else (BACKWARD, min(own + 1, 4))
             # The least upwinding that leaves the node against the flow with a weight that is not negative.
             advective, diffusive = -drift[i] * table[i, CENTRAL, against], diffusion * table[i, SECOND, against]
             central = drift[i] * diffusive / advective if advective > diffusive >= 0 else drift[i]
             for j in range(5):
                 upwinded = (drift[i] - central) * table[i, side, j]
                 row[j] = diffusion * table[i, SECOND, j] + central * table[i, CENTRAL, j] + upwinded
-            rate = _apply(row, values, i) - flows[k, 0, i] * values[i] + flows[k, 1, i]
+            rate = _apply(row, values, i, starts[i]) - flows[k, 0, i] * values[i] + flows[k, 1, i]
             for j in range(5):
                 row[j] *= -implicit
-            row[2] += 1 + implicit * flows[k, 0, i]
+            row[own] += 1 + implicit * flows[k, 0, i]
             row[5] = carried[k, i] + (implicit + explicit) * rate
 
 
 @compiled
-def impose(tables: Array, edges: Array, old: Array, systems: Array) -> None:
+def impose(tables: Array, starts: Any, edges: Array, old: Array, systems: Array) -> None:
     """`edges` has a node, a kind and a number for each function and each end that has a condition."""
     for k in range(len(old)):
         for end in range(edges.shape[1]):
             i, is_slope = int(edges[k, end, 0]), edges[k, end, 1] == NEUMANN
             for j in range(5):
-                systems[k, i, j] = tables[k, i, CENTRAL, j] if is_slope else 1.0 * (j == 2)
-            systems[k, i, 5] = edges[k, end, 2] - (_apply(tables[k, i, CENTRAL], old[k], i) if is_slope else old[k, i])
+                systems[k, i, j] = tables[k, i, CENTRAL, j] if is_slope else 1.0 * (starts[i] + j == i)
+            held = _apply(tables[k, i, CENTRAL], old[k], i, starts[i]) if is_slope else old[k, i]
+            systems[k, i, 5] = edges[k, end, 2] - held
 
 
 @compiled
-def add_noise(table: Array, volatility: Array, stage: Any, old: Array, change: Array, source: Array) -> None:
+def add_noise(
+    table: Array, starts: Any, volatility: Array, stage: Any, old: Array, change: Array, source: Array
+) -> None:
     """Add to a variance's `source` the quadratic variation of the mean, which is `old` and then changes."""
     share = stage[0] / (stage[0] + stage[1])
     for i in range(len(old)):
-        before = _apply(table[i, CENTRAL], old, i)
-        after = before + _apply(table[i, CENTRAL], change, i)
+        before = _apply(table[i, CENTRAL], old, i, starts[i])
+        after = before + _apply(table[i, CENTRAL], change, i, starts[i])
         source[i] += volatility[i] * volatility[i] * (share * after * after + (1 - share) * before * before)
 
 

@@ -39,9 +39,15 @@ class EquationPaths:
         if isinstance(equation, TwoStateEquation):
             self.axes[equation._second_names[1]], self.starts = equation.path_axis, list(equation.start)
             self.edges.append(equation.path_edges)
+        # By the name of each quantity that is earned: its rewards, and the field that holds its mean.
+        self.accounts: dict[str, tuple[Any, str]] = {name: (own, name) for name, own in equation.expectations.items()}
+        self.accounts = self.accounts or {"payoff": (equation, "mean" if equation._has_variance else "value")}
 
     def strategy(self, answer: Answer, *, steps: int = 200, years: float | None = None) -> Strategy:
-        """Follow the computed policy for `years`. The mean of the quantity `payoff` is what it earns."""
+        """Follow the computed policy for `years`. The mean of the quantity `payoff` is what it earns.
+
+        Each of an equilibrium's `expectations` has a quantity of its own name instead.
+        """
         equation, is_single = self.equation, len(self.axes) == 1
         self.answer, self.nudge = answer, 1e-10 * min(equation.horizon, 1.0)
         self.end = years or (equation.horizon if equation.horizon < math.inf else _YEARS_WITH_NO_HORIZON)
@@ -52,10 +58,12 @@ class EquationPaths:
         events = [*equation.breaks, *dates, *moves, *equation._impulse_times, equation.exercise_from]
         self.regions = {"obstacle": answer, "upper_obstacle": other_party(answer)}
         start = dict(zip(self.axes, self.starts, strict=True))
-        start |= {f"{name} held": own for name, own in start.items()} | {"discounting": 0, "payoff": 0, "running": 1}
+        start |= {f"{name} held": own for name, own in start.items()} | {"running": 1}
+        start |= {name + part: 0 for name in self.accounts for part in ("", " discounting")}
         today = self._stop(0.0, {name: np.array([float(value)]) for name, value in start.items()})
         today = self._intervene(0.0, today)
-        quantities = {"payoff": Quantity("discounted payoff")}
+        quantities = {name: Quantity(own.label or name, own.unit) for name, own in equation.expectations.items()}
+        quantities = quantities or {"payoff": Quantity("discounted payoff")}
         quantities |= {name: Quantity(answer.data[name].label, axis.unit) for name, axis in self.axes.items()}
         quantities |= {name: Quantity(c.label or name, c.unit) for name, c in equation.controls.items()}
         self.times = Strategy.dates(self.end, self._enough(steps), events)
@@ -110,10 +118,13 @@ class EquationPaths:
         return chooser, [np.clip(chosen, *limits) for chosen, limits in zip(stored, chooser.limits, strict=True)]
 
     def _terms(self, t: float, *states: Array) -> Array:
+        return self._followed(t, *states)[0]
+
+    def _followed(self, t: float, *states: Array) -> tuple[Array, Chooser, list[Array]]:
         with np.errstate(all="ignore"):
             chooser, chosen = self._controls(t, *states)
             terms = chooser.terms(chosen, 1)[:, 0]
-        return np.pad(terms, ((0, 3), (0, 0))) if isinstance(self.equation, RegimeEquation) else terms
+        return np.pad(terms, ((0, 3), (0, 0))) if isinstance(self.equation, RegimeEquation) else terms, chooser, chosen
 
     def _inside(self, *states: Array) -> list[Array]:
         """The model need not be finite past an edge of its own."""
@@ -127,9 +138,16 @@ class EquationPaths:
         return kept
 
     def _drift(self, t: float, state: State) -> dict[str, Any]:
-        terms = self._terms(t, *self._states(state))
-        earning = state["running"] * np.exp(-state["discounting"]) * terms[3]
-        return dict(zip(self.axes, terms[::4], strict=True)) | {"discounting": terms[2], "payoff": earning}
+        terms, chooser, chosen = self._followed(t, *self._states(state))
+        rates = dict(zip(self.axes, terms[::4], strict=True))
+        for name, (rewards, _) in self.accounts.items():
+            discount, source = terms[2:4]
+            if rewards is not self.equation:
+                discount, source = (
+                    chooser.evaluate(own, getattr(rewards, own), chosen) for own in ("discount", "source")
+                )
+            rates |= {f"{name} discounting": discount, name: self._discounted(name, state, source)}
+        return rates
 
     def _at_edges(self, t: float, state: State) -> State:
         for axis, (name, edges) in enumerate(zip(self.axes, self.edges, strict=True)):
@@ -191,8 +209,13 @@ class EquationPaths:
         state = self._earn(state, np.where(taken, reward, 0.0))
         return self._land(t, state, taken, landed("impulse", impulse.to, t, states, size))
 
+    def _discounted(self, account: str, state: State, amount: Any) -> Array:
+        return state["running"] * np.exp(-state[f"{account} discounting"]) * amount
+
     def _earn(self, state: State, amount: Any) -> State:
-        return state | {"payoff": state["payoff"] + state["running"] * np.exp(-state["discounting"]) * amount}
+        """The `amount` may have a row for each account."""
+        amounts = zip(self.accounts, np.broadcast_to(amount, (len(self.accounts), len(state["running"]))), strict=True)
+        return state | {name: state[name] + self._discounted(name, state, own) for name, own in amounts}
 
     def _stop(self, t: float, state: State) -> State:
         for party in reversed(self.equation._parties) if t >= self.equation.exercise_from else ():
@@ -212,7 +235,7 @@ class EquationPaths:
                 lower, upper = (np.interp(second[0], answer[list(self.axes)[1]], end) for end in (lower, upper))
             inside |= (lower <= x) & (x <= upper)
         # The nearest time on record may be far off, if there was no region in between.
-        reward, value = self._call(party.name, state, t=np.float64(t)), self._stored(t, state)
+        reward, value = self._call(party.name, state, t=np.float64(t)), self._stored(t, state)[0]
         return self._paid(state, inside & (party.sign * (value - reward) <= 1e-2 * np.abs(reward)), reward)
 
     def _observe(self, t: float, state: State) -> dict[str, Any]:
@@ -221,7 +244,8 @@ class EquationPaths:
         seen = {name: state[name] for name in (*self.axes, "running")}
         seen |= {name: state["running"] * values for name, values in zip(chooser.names, chosen, strict=True)}
         if t == self.end:
-            seen["payoff"] = self._paid(state, True, self._final(state))["payoff"]
+            ended = self._paid(state, True, self._final(state))
+            seen |= {name: ended[name] for name in self.accounts}
         return seen
 
     def _call(self, name: str, state: State, **time: Any) -> Array:
@@ -231,13 +255,16 @@ class EquationPaths:
         return dict(zip("xy", self._inside(*self._states(state)), strict=False))
 
     def _stored(self, t: float, state: State) -> Array:
-        return read_surface(self.answer, "mean" if "mean" in self.answer.data else "value", t, *self._states(state))
+        return np.array(
+            [read_surface(self.answer, name, t, *self._states(state)) for _, name in self.accounts.values()]
+        )
 
     def _final(self, state: State) -> Array:
         equation, t = self.equation, self.end
         if t < equation.horizon:
             return self._stored(t, state)
-        values = self._call("terminal", state)
+        paid = (evaluate("terminal", own.terminal, **self._named(state)) for own, _ in self.accounts.values())
+        values = np.array(np.broadcast_arrays(state["running"], *paid)[1:])
         for name, _, sign in (
             equation._parties if equation.exercise_times is None or t in equation.exercise_times else ()
         ):

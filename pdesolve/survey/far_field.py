@@ -86,6 +86,16 @@ def first_guess(probe: Probe, paid: Equation | Expectation) -> Coefficient:
     return rewards if np.isfinite(found).all() and np.ptp(found) else paid.terminal
 
 
+def polynomial_degree(probe: Probe, shape: Coefficient) -> float:
+    """That of a shape along the axis, or inf if it is no polynomial of a low degree."""
+    x = probe.states
+    values = probe.call(shape, x)
+    for degree in range(5) if np.isfinite(values).all() else ():
+        if np.abs(np.polynomial.Chebyshev.fit(x, values, degree)(x) - values).max() <= 1e-11 * np.abs(values).max():
+            return degree
+    return math.inf
+
+
 def far_edge(probe: Probe, side: int, limit: float, guess: Coefficient) -> Edge:
     """The equation's edge, unless it is a far one that leaves the value's shape open.
 

@@ -102,7 +102,8 @@ def _focused_on_switch(problem: MeanRiskProblem, equation: EquilibriumEquation) 
     low, centre, top = np.quantile(rough.nodes[cells + 2], [0.2, 0.5, 0.8])
     layers = (problem.volatility * rough.policies["stock_amount"][rows, cells + 2]) ** 2 / (most - least)[rows, 0]
     width = max(float(np.median(layers)), 0.5 * (top - low), 0.03 * centre)
-    return replace(equation, axis=replace(equation.axis, focus=[*equation.axis.focus, (centre, width)]))
+    axis: Any = equation.axis
+    return replace(equation, axis=replace(axis, focus=[*axis.focus, (centre, width)]))
 
 
 def wealth_equation(problem: MeanRiskProblem, tolerance: float, marginals: Callable[..., Any]) -> EquilibriumEquation:

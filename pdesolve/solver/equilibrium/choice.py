@@ -46,7 +46,12 @@ class Self(Chooser):
         self.gains: dict[int, Array] = {}
         self.cell: Cell | None = None
         self._parts: list[tuple[Array, Any]] = []
-        self.functions[2:4] = probe.functions["discount"], probe.functions["source"]
+        self.functions = [
+            *self.functions[:2],
+            probe.functions["discount"],
+            probe.functions["source"],
+            *self.functions[4:],
+        ]
 
     def weigh(self, derivatives: Array) -> Array:
         """From `local` of each function, as in kernels.bellman, that which the controls see."""

@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 
 from pdesolve.core.answer import Field
-from pdesolve.core.arrays import Array, Coefficient
+from pdesolve.core.arrays import Array
 from pdesolve.equations.base import Equation
 from pdesolve.equations.hamiltonian import Chooser, point_local
 from pdesolve.grids.edges import Asymptote, Dirichlet, Edge, Linear, Neumann
 from pdesolve.grids.mesh import Mesh
 from pdesolve.solver.criterion import Criterion
+from pdesolve.solver.ends import ControlledEnd
 from pdesolve.solver.equilibrium.choice import Self
 from pdesolve.solver.equilibrium.deviation import deviation_fields
 from pdesolve.solver.equilibrium.marginals import admissible, names_of, objective_at, verify_weights
+from pdesolve.solver.equilibrium.stencils import fitted_stencils, polynomial_stencils
 from pdesolve.solver.history import History
 from pdesolve.survey.controls import Form, form_of
-from pdesolve.survey.far_field import first_guess
+from pdesolve.survey.far_field import first_guess, polynomial_degree
 from pdesolve.survey.probe import Probe
 
 # What the cap on an infinite aversion leaves of a control that is 0.
@@ -38,12 +40,16 @@ class Equilibrium(Criterion):
             name: replace(control, best=lambda *arguments: 0.0) if k in self.switches else control
             for k, (name, control) in enumerate(equation.controls.items())
         }
-        remedy = "make the objective averse to risk"
+        remedy = "make the objective averse to risk. If it is, and the rewards are steep there, use a log axis"
         if equation._has_variance:
             self.bounds = dict.fromkeys(("variance", "standard_deviation"), (0.0, math.inf))
             remedy = "make the objective fall faster with the variance"
         self.unbounded = f"there. Give the control limits, or {remedy}"
-        self._shapes: dict[tuple[int, int], Coefficient] = {}
+        # Expectations often differ only in their discounting.
+        by_rewards = {(id(own.terminal), id(own.source)): own for own in equation.expectations.values()}
+        shapes = {key: first_guess(self.probe, own) for key, own in by_rewards.items()}
+        self._shapes: list[Any] = [shapes[id(own.terminal), id(own.source)] for own in equation.expectations.values()]
+        self._powers = [polynomial_degree(self.probe, shape) for shape in self._shapes]
 
     def chooser(self, t: float, *states: Array) -> Self:
         return Self(self.probe, self._controls, self.switches, t, *states)
@@ -54,10 +60,14 @@ class Equilibrium(Criterion):
             return type(edge)(0.0, edge.far) if function and isinstance(edge, Dirichlet | Neumann) else edge
         if edge not in (Linear(), Asymptote()):
             return edge
-        rewards = self.equation._rewards[function]
-        if (key := (id(rewards.terminal), id(rewards.source))) not in self._shapes:
-            self._shapes[key] = first_guess(self.probe, rewards)
-        return Asymptote(shape) if callable(shape := self._shapes[key]) else Linear()
+        is_polynomial = self._powers[function] <= (1 if self.equation._spans_plane else 4)
+        return Linear() if is_polynomial else Asymptote(self._shapes[function])
+
+    def stencils(self, function: int, mesh: Mesh, ends: Sequence[ControlledEnd]) -> Array:
+        """An objective cancels the leading terms of raw moments, so theirs are exact."""
+        if self._powers and (self._powers[function] > 4 or any(end.ghost_gap for end in ends)):
+            return fitted_stencils(mesh, self._shapes[function], ends)
+        return polynomial_stencils(mesh, 2 + 2 * any(2 < power <= 4 for power in self._powers))
 
     def verify_at_horizon(self, nudge: float, states: Sequence[Array], terminal: Array) -> None:
         """A variance starts from 0, where nothing can be seen of its weight, so a likely one stands in."""

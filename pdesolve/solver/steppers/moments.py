@@ -44,7 +44,8 @@ class MomentStepper(ControlledStepper):
             edges = [self.criterion.edge_for(k, edge) for edge in setting.edges]
             ends.append(self.ends_of(edges, row, 0.0, np.empty_like(self.edge_rows)))
         self.criterion.verify_at_horizon(self.time.nudge, self.all_states, np.array([f.ravel("F") for f in terminal]))
-        self.bands, self.derivatives = Bands(equation, self.mesh, ends), np.zeros((len(terminal), *self.local.shape))
+        self.bands = Bands(self.criterion, self.mesh, ends)
+        self.derivatives = np.zeros((len(terminal), *self.local.shape))
         self.coefficient_times, self.unsettled = self.time.coefficient_times.tolist(), 0
         self.centres, self.lengths = _cells(self.time)
 
@@ -126,7 +127,7 @@ class MomentStepper(ControlledStepper):
         return bool((np.abs(volatility - tried) <= allowed).all())
 
     def _choose(self, chooser: Self, functions: Array, last: Policy | None) -> Policy:
-        kernels.moments.differentiate(self.bands.tables, functions, self.derivatives)
+        kernels.moments.differentiate(self.bands.tables, self.bands.starts, functions, self.derivatives)
         for end in self.fixed_ends:
             self.derivatives[..., end.node] = self.derivatives[..., end.inner]
         self.local = chooser.weigh(self.derivatives)
