@@ -51,7 +51,7 @@ def solve(
 
 
 @inlined
-def _size(obstacle: Array) -> float:
+def obstacle_size(obstacle: Array) -> float:
     """That of the values that matter: the least at nine places. An obstacle can be 0 at most, and vast at others."""
     least = NEVER
     for k in range(9):
@@ -71,7 +71,7 @@ def _judge(residual: float, scale: float, touching: bool) -> tuple[bool, bool]:
 def is_solution(system: Array, obstacle: Array, x: Array, active: NDArray[np.bool_]) -> bool:
     """Check the conditions to rounding, and mark the nodes that the obstacle strictly holds up."""
     lower, diagonal, upper, rhs = system[0], system[1], system[2], system[3]
-    last, size = len(x) - 1, _size(obstacle)
+    last, size = len(x) - 1, obstacle_size(obstacle)
     faults = 0
     for k in range(last - 1):
         i = np.uint64(k + 1)
@@ -106,7 +106,7 @@ def sweep(system: Array, obstacle: Array, x: Array, from_top: bool, ratios: Arra
 def psor(system: Array, obstacle: Array, x: Array, relaxation: float) -> int:
     """Projected successive over-relaxation (Cryer 1971). A relaxation of 0 is chosen from the matrix."""
     lower, diagonal, upper, rhs = system[0], system[1], system[2], system[3]
-    last, size = len(x) - 1, _size(obstacle)
+    last, size = len(x) - 1, obstacle_size(obstacle)
     factors = np.ones(last + 1)  # An edge row need not be diagonally dominant, so it is never over-relaxed.
     slowest_mode = math.cos(math.pi / (last + 2)) ** 2
     for i in range(1, last):
@@ -134,7 +134,7 @@ def policy_iteration(system: Array, obstacle: Array, x: Array, active: NDArray[n
 
     A node changes sides only if it is clearly on the wrong one, or rounding could move it to and fro for ever.
     """
-    size, floor, held = len(x), _size(obstacle), active.copy()
+    size, floor, held = len(x), obstacle_size(obstacle), active.copy()
     for rounds in range(1, size + 2):
         for i in range(size):
             for band in range(4):
@@ -178,7 +178,7 @@ def between(
 
     Both choices at once can cycle; nested, they end (Bokanowski, Maroso and Zidani 2009).
     """
-    size, held, floor = len(x), system.copy(), _size(ceiling)
+    size, held, floor = len(x), system.copy(), obstacle_size(ceiling)
     for rounds in range(1, size + 2):
         for i in range(size):
             for band in range(4):

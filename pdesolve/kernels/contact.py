@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from pdesolve.core.arrays import NEVER, Array
 from pdesolve.kernels.compiler import compiled, inlined
+from pdesolve.kernels.complementarity import obstacle_size
 
 # A gain from exercise below this share of the values is accumulated rounding.
 _ROUNDING = 1e-11
@@ -114,7 +115,7 @@ def exercise(nodes: Array, values: Array, reward: Array, tangents: Array, region
     gain = np.empty(size)
     active = np.empty(size, np.bool_)
     lost = np.empty_like(tangents)
-    typical = abs(reward[0]) % NEVER + abs(reward[size // 2]) % NEVER
+    typical = obstacle_size(reward)
     for i in range(size):
         gain[i] = reward[i] - values[i]
         active[i] = gain[i] > _ROUNDING * (typical + abs(values[i]))

@@ -11,6 +11,7 @@ from .options.two_factor.heston import HestonOption as HestonOption
 from .options.two_factor.stochastic_rate import StochasticRateOption as StochasticRateOption
 from .options.two_factor.two_assets import TwoAssetOption as TwoAssetOption
 from .options.uncertain_volatility import UncertainVolatility as UncertainVolatility
+from .present_bias.present_bias import PresentBias as PresentBias
 from .savers.capital_guarantee import CapitalGuarantee as CapitalGuarantee
 from .savers.investment_costs import InvestmentCosts as InvestmentCosts
 from .savers.merton import Merton as Merton

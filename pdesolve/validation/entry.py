@@ -10,6 +10,7 @@ from pdesolve.core.errors import unknown_name
 from pdesolve.core.problem import Problem
 from pdesolve.solving import problem
 from pdesolve.validation.outcome import Outcome
+from pdesolve.validation.plain import PLAIN
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,10 @@ class Entry:
         return f"{self.problem} {self.kind} {self.number}"
 
     def build(self) -> Problem:
-        return problem(self.problem, **self.settings.get("params", {}))
+        params = self.settings.get("params", {})
+        if "plain" in (self.settings.get("method"), *self.settings.get("methods", ())):
+            return PLAIN[self.problem](**params)
+        return problem(self.problem, **params)
 
     def outcome(self, passed: bool, **found: Any) -> Outcome:
         given = {key: self.settings[key] for key in ("method", "source", "params") if key in self.settings}

@@ -15,7 +15,7 @@ _STANDARD_ERRORS = 3.5
 
 def _simulated(entry: Entry, **options: Any) -> tuple[Solution, Simulation]:
     settings = entry.settings
-    solution = solve(entry.build(), method=settings.get("method"))
+    solution = solve(entry.build(), method=settings.get("method"), tol=settings.get("tol"))
     options |= settings.get("options", {})
     return solution, solution.simulate(settings["paths"], settings["seed"], over_time=False, **options)
 
@@ -47,8 +47,14 @@ def budget(entry: Entry) -> Iterator[Outcome]:
 
 
 def payoff(entry: Entry) -> Iterator[Outcome]:
-    """Following the policy earns the value. That shows it can be had, but not that no policy is better."""
-    solution, simulation = _simulated(entry)
-    mean, error = simulation["payoff"].mean[-1], float(simulation["payoff"].mean_error[-1])
-    found = {"estimate": error, "method": solution.method, "source": "the value on the grid"}
-    yield entry.compare("mean payoff", mean, solution.results["value"], _STANDARD_ERRORS * error, **found)
+    """Following the policy earns the value. That shows it can be had, but not that no policy is better.
+
+    `means` and `variances` map quantities to the results that hold their means and standard deviations.
+    """
+    (solution, simulation), settings = _simulated(entry), entry.settings
+    for statistic, usual in (("mean", {"payoff": "value"}), ("variance", {})):
+        for quantity, result in settings.get(f"{statistic}s", usual).items():
+            seen, error = (float(getattr(simulation[quantity], statistic + part)[-1]) for part in ("", "_error"))
+            found = {"estimate": error, "method": solution.method, "source": f"the computed {result}"}
+            reference = solution.results[result] ** (2 if statistic == "variance" else 1)
+            yield entry.compare(f"{statistic} of {quantity}", seen, reference, _STANDARD_ERRORS * error, **found)

@@ -5,18 +5,17 @@ kink then stays in one place on every strike node, and the unknown varies across
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
 from pdesolve import Axis, GridSolution, InputError, Linear, Neumann, PathEquation, Resolution
+from pdesolve.problems.options.put_terms import OfTime, PutTerms
 from pdesolve.typing import Array
-
-OfTime: TypeAlias = Callable[[Any], Any]
 
 # The axes reach this many standard deviations past every point of interest, and no more than this in logs.
 _DEVIATIONS, _LONGEST_REACH = 5.5, 14.0
@@ -60,32 +59,16 @@ class Scenarios(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class AccruingPut:
-    """The terms. `dates` are those of exercise, or None for any time. A function of time may return one number.
+class AccruingPut(PutTerms):
+    """With `any_spot` the axes suit every spot below the given one, since it is the boundary that is sought.
 
-    With `any_spot` the axes suit every spot below the given one, since it is the boundary that is sought.
     `strike_detail` is a width in logs around today's strike over which the boundary changes quickly, and
-    `ratio_details` are further places to concentrate the nodes of the first state. With a `strike_volatility`,
-    dK also has that times K dW′, which has a `correlation` with the stock's noise.
+    `ratio_details` are further places to concentrate the nodes of the first state.
     """
 
-    spot: float
-    strike: float
-    maturity: float
-    rate: OfTime
-    dividend_yield: OfTime
-    volatility: OfTime
-    growth: OfTime
-    link: OfTime
-    inflow: OfTime
-    dates: Sequence[float] | None
-    exercise_from: float = 0.0
-    breaks: Sequence[float] = ()
     any_spot: bool = False
     strike_detail: float | None = None
     ratio_details: Sequence[tuple[float, float, float]] = ()
-    strike_volatility: float = 0.0
-    correlation: float = 0.0
 
     def equation(self) -> PathEquation:
         scale, noise = self.scale, self.strike_volatility
@@ -165,20 +148,17 @@ class AccruingPut:
     def size(self) -> float:
         return float(self.scale.size(self.strike))
 
-    def in_money(self, reading: Sequence[Any], spot: float) -> tuple[Any, Any, Any]:
-        """The price, delta and gamma, from the unknown and its derivatives at this spot."""
-        (value, slope, curvature), ratio = reading, self.size / spot
-        return spot * value, value - ratio * slope, ratio**2 / spot * curvature
-
-    def boundaries_today(self, solved: GridSolution) -> list[float]:
-        """The edges of today's exercise region, highest spot first."""
-        return [self.size / end.value for end in solved.boundaries]
-
     def region(self, solved: GridSolution) -> Array:
-        """The lowest and highest spot at which to exercise, by time and strike node."""
-        sizes, ends = self.scale.size(self.scale.strike(solved.path_nodes)), solved.regions
-        low, high = ends[..., 0], np.fmax(ends[..., 1], ends[..., 3])
-        return np.stack([sizes / high, np.where(low < 0, np.inf, sizes / np.abs(low))], axis=-1)
+        return self.spot_region(self.scale.size(self.scale.strike(solved.path_nodes)), solved.regions)
+
+    def lanes(self, solved: GridSolution) -> tuple[Array, Array, Array, Array]:
+        """Strike nodes far from any likely strike are there for the solver's sake, and are left out."""
+        strikes = self.scale.strike(solved.path_nodes)
+        likely = np.append(self.scenarios.strikes[:, 1], self.strike)
+        shown = (strikes > 0) & (strikes > 0.3 * likely.min()) & (strikes < 2.5 * likely.max())
+        shown[np.argsort(np.abs(strikes - self.strike))[:4]] = True
+        values = solved.continuation_surface[0].T[shown]
+        return strikes[shown], self.scale.size(strikes[shown]), values, self.region(solved)[:, shown]
 
     @cached_property
     def scale(self) -> StrikeScale:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, TypeVar
 
 import numpy as np
 
@@ -26,7 +26,11 @@ from pdesolve import (
 from pdesolve.finance.curves import Curve, as_coefficient
 from pdesolve.problems.options.accruing_put import AccruingPut
 from pdesolve.problems.options.contract import OptionProblem
+from pdesolve.problems.options.put_terms import PutTerms
+from pdesolve.problems.options.reduced_put import ReducedPut
 from pdesolve.units import MONEY, MONEY_A_YEAR, VOLATILITY
+
+Put = TypeVar("Put", bound=PutTerms)
 
 # A log axis cannot hold 0. Below this share of the other, the price is a straight line in the spot or strike.
 _SMALLEST_SHARE = 1e-9
@@ -68,7 +72,7 @@ class StochasticStrikePut(OptionProblem):
                 "correlation has no effect on an accruing strike with no noise. Give strike_volatility too."
             )
         if self.maturity:
-            _ = _put(self).scenarios
+            _ = _put(self, AccruingPut).scenarios
 
     def scales(self, results: Mapping[str, float]) -> Mapping[str, float]:
         return {"price": self._scale}
@@ -82,9 +86,19 @@ class StochasticStrikePut(OptionProblem):
     )
     def _pde(self, resolution: Resolution) -> Answer:
         """Finite differences in the spot, with the strike followed along its characteristic or diffusing."""
+        return self._priced(AccruingPut, resolution)
+
+    @grid_method("reduced", tol=1e-5, nodes=61, steps=12)
+    def _reduced(self, resolution: Resolution) -> Answer:
+        """The one-state solver in the strike over the spot. It needs a strike with no inflow."""
+        if np.any(self.strike_inflow.samples(self.maturity)):
+            raise InputError("strike_inflow: method reduced needs none. Set it to 0, or use method pde.")
+        return self._priced(ReducedPut, resolution)
+
+    def _priced(self, kind: type[PutTerms], resolution: Resolution) -> Answer:
         if not self.maturity:
             return self._expired()
-        put = resolution.once("put", partial(_put, self))
+        put = resolution.once("put", partial(_put, self, kind))
         solved = put.solve(resolution)
         start = solved.check_holds(put.size / put.spot)
         reading = solved.read(start)
@@ -131,7 +145,7 @@ class StochasticStrikePut(OptionProblem):
         return Chart("Value today, with the payoff dotted", "stock price (money)", "value (money)", marks)
 
 
-def _put(option: StochasticStrikePut) -> AccruingPut:
+def _put(option: StochasticStrikePut, kind: type[Put]) -> Put:
     """With the strike as numeraire, a lognormal strike is one that grows surely, on a stock of other volatility."""
     accrues, stock = option.strike_model == "accruing", as_coefficient(option.volatility)
     own, correlation = option.strike_volatility, option.correlation
@@ -141,7 +155,7 @@ def _put(option: StochasticStrikePut) -> AccruingPut:
 
     curves = [value for value in vars(option).values() if isinstance(value, Curve)]
     least = _SMALLEST_SHARE * option._scale
-    return AccruingPut(
+    return kind(
         spot=max(option.spot, least),
         strike=max(option.strike, least),
         maturity=option.maturity,
@@ -167,20 +181,16 @@ def _surface(spots: Any, strikes: Any, values: Any) -> dict[str, Field]:
     }
 
 
-def _fields(put: AccruingPut, solved: GridSolution) -> dict[str, Field]:
-    """Strike nodes far from any likely strike are there for the solver's sake, and are left out."""
-    strikes = put.scale.strike(solved.path_nodes)
-    likely = np.append(put.scenarios.strikes[:, 1], put.strike)
-    shown = (strikes > 0) & (strikes > 0.3 * likely.min()) & (strikes < 2.5 * likely.max())
-    shown[np.argsort(np.abs(strikes - put.strike))[:4]] = True
+def _fields(put: PutTerms, solved: GridSolution) -> dict[str, Field]:
+    strikes, sizes, lanes, region = put.lanes(solved)
     spots = np.linspace(0.3, 1.8, 151) * max(put.spot, put.strike)
     values = np.column_stack(
         [
             spots * np.maximum(interpolate(solved.surface_nodes, lane, size / spots, 4).value, 0.0)
-            for lane, size in zip(solved.continuation_surface[0].T[shown], put.scale.size(strikes[shown]), strict=True)
+            for lane, size in zip(lanes, sizes, strict=True)
         ]
     )
     if solved.exercisable_today:
-        values = np.maximum(values, strikes[shown] - spots[:, None])
-    regions = region_fields(solved.region_times, put.region(solved)[:, shown], "stock price", MONEY, across="strike")
-    return _surface(spots, strikes[shown], values) | regions
+        values = np.maximum(values, strikes - spots[:, None])
+    regions = region_fields(solved.region_times, region, "stock price", MONEY, across="strike")
+    return _surface(spots, strikes, values) | regions

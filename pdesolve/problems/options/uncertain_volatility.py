@@ -19,14 +19,17 @@ from pdesolve import (
     Line,
     Linear,
     Problem,
+    Quantity,
     Resolution,
+    Strategy,
     grid_method,
     interpolate,
     parameter,
     plot,
+    read_surface,
 )
 from pdesolve.limits import MAX_CONTROL_WORK
-from pdesolve.typing import Array, Mark
+from pdesolve.typing import Array, Mark, State
 from pdesolve.units import MONEY, RATE, VOLATILITY, YEARS
 
 _DEVIATIONS = 5.0
@@ -134,6 +137,43 @@ class UncertainVolatility(Problem):
             return made
 
         return Answer(results, fields=fields, bounds=dict.fromkeys(_BOUNDS, extremes))
+
+    def strategy(self, answer: Answer, *, steps: int = 200) -> Strategy:
+        """Under the pricing measure, a stock for each bound that has the volatility behind that bound."""
+        if not answer.data:
+            raise InputError("maturity is 0, so there is nothing to simulate. Give a positive maturity.")
+        times = Strategy.dates(self.maturity, steps)
+
+        def advance(step: int, state: State, increments: Array) -> State:
+            middle, length, moved = times[step : step + 2].mean(), times[step + 1] - times[step], {}
+            for bound, spots in state.items():
+                chosen = read_surface(answer, f"policy_{bound}", middle, spots)
+                chosen = chosen.clip(self.min_volatility, self.max_volatility)
+                moved[bound] = spots * np.exp((self.rate - 0.5 * chosen**2) * length + chosen * increments)
+            return moved
+
+        def observe(step: int, state: State) -> dict[str, Any]:
+            paid = {f"{bound}_payoff": self.payoff(spots) / self._growth for bound, spots in state.items()}
+            return {f"{bound}_stock": spots for bound, spots in state.items()} | (
+                paid if step == len(times) - 1 else {}
+            )
+
+        quantities = {
+            f"{bound}_{name}": Quantity(f"{label} behind the {bound} price", MONEY)
+            for name, label in (("stock", "stock"), ("payoff", "discounted payoff"))
+            for bound in _BOUNDS
+        }
+        panels = [list(quantities)[:2]]
+        start = dict.fromkeys(_BOUNDS, self.spot)
+        return Strategy(
+            times=times,
+            start=start,
+            advance=advance,
+            observe=observe,
+            quantities=quantities,
+            path_panels=panels,
+            fan_panels=panels,
+        )
 
     @plot("value")
     def value_chart(self, answer: Answer) -> Chart:

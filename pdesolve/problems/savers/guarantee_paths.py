@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ GUARANTEE_QUANTITIES = {
     "free_contribution": Quantity("income less consumption with no guarantee", MONEY_A_YEAR),
     "cover": Quantity("sum insured over wealth"),
     "free_cover": Quantity("sum insured over wealth with no guarantee"),
+    "wealth_equivalent": Quantity("the wealth equivalent, to first order in the utility earned"),
     "free_guarantee": Quantity("the free saver's notional guarantee", MONEY),
     **{
         f"free_{name}": Quantity(f"{QUANTITIES[name].label} with no guarantee", QUANTITIES[name].unit)
@@ -181,6 +183,38 @@ class GuaranteedSaver:
         if self.prices:
             seen["budget"] = state["spent"] + plan.deflator[step] * total
         return seen
+
+
+def with_utility(strategy: Strategy, plan: FundSchedule, equivalent: float) -> Strategy:
+    """Add a quantity whose mean is `equivalent` if and only if the strategy is as good as that much free wealth.
+
+    Each path's utility is compared with that of a free saver with such wealth, which cancels most of the noise.
+    """
+    saver, total, times = plan.saver, strategy.start["free_fund"], plan.times
+    patience = np.exp(-saver.discount.integral(times) - saver.hazard.integral(times))
+    patience *= (saver.annuity(times) / saver.annuity(0.0)) ** saver.risk_aversion
+
+    def gain(step: int, state: State, share: Array) -> Array:
+        """Over all the time that is left, if she spent this share of what the free saver does."""
+        if not patience[step]:
+            return 0 * share
+        weight = patience[step] * (state["free_fund"] / total) ** (1 - saver.risk_aversion)
+        return weight * saver.utility.relative(share / equivalent)
+
+    def advance(step: int, state: State, increments: Array) -> State:
+        new = strategy.advance(step, state, increments)
+        held = new["fund_share"] if strategy.factors > 1 else state["fund_share"]
+        ends = gain(step, state, state["fund_share"]), gain(step + 1, new, held) / max(plan.kept[step], _TINY)
+        return new | {"gain": state["gain"] + (1 - plan.kept[step]) * 0.5 * sum(ends)}
+
+    def observe(step: int, state: State) -> Mapping[str, Any]:
+        seen = dict(strategy.observe(step, state))
+        if step == len(times) - 1:
+            left = gain(step, state, seen["wealth"] / np.maximum(state["free_fund"], _TINY))
+            seen["wealth_equivalent"] = equivalent * (1 + state["gain"] + left)
+        return seen
+
+    return replace(strategy, start={**strategy.start, "gain": 0.0}, advance=advance, observe=observe)
 
 
 def locate(nodes: Array, points: Any) -> tuple[Any, Any]:

@@ -31,7 +31,7 @@ from pdesolve import (
 from pdesolve.finance.curves import Curve
 from pdesolve.finance.present_value import ACCURACY
 from pdesolve.problems.savers.guarantee import fund_answer
-from pdesolve.problems.savers.guarantee_paths import GuaranteedSaver
+from pdesolve.problems.savers.guarantee_paths import GuaranteedSaver, with_utility
 from pdesolve.problems.savers.paths import accumulation
 from pdesolve.problems.savers.saver import Saver
 from pdesolve.problems.savers.stored_put import StoredPut
@@ -179,7 +179,10 @@ class InsuredFund:
     def strategy(self, answer: Answer, steps: int, measure: str) -> Strategy:
         put = StoredPut(answer, self.dates is None)
         saver = GuaranteedSaver(self.saver, self.floor, self.dates, put, steps, measure)
-        return saver.strategy(self.wealth, answer.results["fund_share"])
+        strategy = saver.strategy(self.wealth, answer.results["fund_share"])
+        if saver.prices or "wealth_equivalent" not in answer.results:
+            return strategy
+        return with_utility(strategy, saver.plan, answer.results["wealth_equivalent"])
 
     def boundary_chart(self, answer: Answer) -> Chart:
         times = np.linspace(0, self.saver.horizon, 1001)

@@ -22,7 +22,7 @@ from pdesolve import (
     plot,
 )
 from pdesolve.limits import MAX_WORK
-from pdesolve.problems.terminal_wealth.charts import profile_chart, slices_chart
+from pdesolve.problems.terminal_wealth.charts import own_policy_chart, profile_chart, slices_chart
 from pdesolve.problems.terminal_wealth.funds import PIECE_COLUMNS, FundProblem
 from pdesolve.problems.terminal_wealth.grid_valuer import GridValuer
 from pdesolve.problems.terminal_wealth.markets import Market
@@ -100,18 +100,24 @@ class TerminalWealthProblem(FundProblem):
 
     @plot("profile")
     def plot_profile(self, answer: Answer) -> Chart:
-        return profile_chart(self, answer)
+        return profile_chart(self, self.with_payoff(answer))
 
     @plot("wealth")
     def plot_wealth(self, answer: Answer) -> list[Chart]:
-        return [slices_chart(answer, "wealth" + ending) for ending in self.funds]
+        return [slices_chart(self.with_payoff(answer), "wealth" + ending) for ending in self.funds]
 
     @plot("policy")
     def plot_policy(self, answer: Answer) -> list[Chart]:
+        if "relative_wealth" in answer.data:
+            return [own_policy_chart(answer)]
         return [slices_chart(answer, "policy_stock_share" + ending) for ending in self.funds]
 
     def strategy(self, answer: Answer, *, steps: int = 200, measure: str = "real") -> Strategy:
-        return FundPaths(self, answer, steps, measure).strategy()
+        return FundPaths(self, self.with_payoff(answer), steps, measure).strategy()
+
+    def with_payoff(self, answer: Answer) -> Answer:
+        """Method hjb finds no payoff, so the closed form stands in for it."""
+        return self.solve_exactly(0.0) if "relative_wealth" in answer.data else answer
 
     def _answer(self, plan: OptimalFunds, valuer: Valuer, errors: dict[str, float]) -> Answer:
         bounds = {name: (0.0, ceiling) for name, ceiling in plan.all_ceilings.items()}

@@ -12,6 +12,7 @@ from pdesolve.problems.terminal_wealth.base import OptimalFunds, TerminalWealthP
 from pdesolve.problems.terminal_wealth.charts import against_price, final_prices
 from pdesolve.problems.terminal_wealth.fee_bands import HIGH, LOW, FeeBands, Regime
 from pdesolve.problems.terminal_wealth.funds import Yardstick
+from pdesolve.problems.terminal_wealth.investor import NOTE, PaidManager, hjb_method, policy_fields
 from pdesolve.problems.terminal_wealth.markets import BlackScholes
 from pdesolve.problems.terminal_wealth.piecewise import Claim, Moment, Piece, Power
 from pdesolve.problems.terminal_wealth.valuation import Valuer
@@ -20,6 +21,8 @@ from pdesolve.units import MONEY, MONEY_A_YEAR, RATE, VOLATILITY, YEARS
 
 _BANDS = ("low fee", "middle fee", "high fee")
 _EQUALLY_RISKY = 1e-9
+# For method hjb. With less reward for risk every gamble is fair, and with more, utility spans too many digits.
+_LEAST_PREMIUM, _MOST_PREMIUM = 1e-4, 6.0
 _FURTHEST_SHOWN = 9.0
 
 
@@ -106,6 +109,30 @@ class BenchmarkFee(TerminalWealthProblem):
         """Finite differences in log ξ with nodes on the kinks and jumps. The budget is priced on the grid."""
         return super().solve_on_grid(resolution)
 
+    @hjb_method(tol=1e-4)
+    def solve_by_hjb(self, resolution: Resolution) -> Answer:
+        """The manager's HJB equation in the fund over the benchmark, from her utility alone. Not with benefits."""
+        market, copied = self.economy(), self.benchmark.slope
+        # Weighting each state by the benchmark's utility takes this much off the reward for risk.
+        premium, start = market.deviation - self.risk_aversion * copied, math.exp(self.benchmark_payout * self.horizon)
+        if self.benefits:
+            raise InputError("benefits: method hjb needs none. Set them to 0, or use method pde or exact.")
+        if abs(premium) > _MOST_PREMIUM or (abs(premium) < _LEAST_PREMIUM and self.fees[0] < self.fees[2]):
+            raise InputError(
+                f"benchmark_share is too {'far from' if abs(premium) > 1 else 'near'} the manager's own share, "
+                f"{self.merton_share:.6g}, for method hjb. Use method pde or exact."
+            )
+        fees, steps = np.array(self.fees) / self.fees[1], np.exp([self.hurdle - self.band, self.hurdle + self.band])
+        manager = resolution.once("manager", lambda: PaidManager(premium, self.risk_aversion, fees, steps, start))
+        solved = manager.solve(resolution)
+
+        def fields() -> dict[str, Field]:
+            wealth = Field(solved.nodes, ("relative_wealth",), "fund over the value of the final benchmark")
+            return policy_fields(solved, market, wealth, copied + solved.policy("exposure") / solved.nodes)
+
+        share = (solved.answer().estimates["exposure"] / start + copied) * float(market.stock_weights[0])
+        return Answer({"stock_share": share}, fields=fields, notes=[NOTE], irregular=True)
+
     def plan(self, valuer: Valuer) -> OptimalFunds:
         market, benchmark = valuer.market, self.benchmark
         bands = FeeBands(self.fees, self.hurdle, self.band, self.risk_aversion)
@@ -168,6 +195,7 @@ class BenchmarkFee(TerminalWealthProblem):
 
     @plot("regimes")
     def plot_regimes(self, answer: Answer) -> Chart:
+        answer = self.with_payoff(answer)
         market, (lowest, highest) = self.economy(), self._shown_states(answer)
         states = np.linspace(lowest, highest, 1201)
         lead = self.terminal_wealth(answer).at_horizon(states).log - self.benchmark.log(states)
@@ -191,6 +219,7 @@ class BenchmarkFee(TerminalWealthProblem):
     @plot("trajectory")
     def plot_trajectory(self, answer: Answer) -> Chart:
         """The paper's figure 1: the share while the state moves steadily across the thresholds."""
+        answer = self.with_payoff(answer)
         market, fund = self.economy(), self.terminal_wealth(answer)
         clock = np.linspace(0, 1, 401)[:-1]
         times = self.horizon * clock

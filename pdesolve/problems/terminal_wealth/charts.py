@@ -55,3 +55,14 @@ def slices_chart(answer: Answer, name: str) -> Chart:
 
 def _is_wide(values: Array) -> bool:
     return bool(values.max() > _WIDEST_LINEAR_RANGE * values.min())
+
+
+def own_policy_chart(answer: Answer) -> Chart:
+    """Method hjb's stock share at three times, over the wealth that today's policy is not flat on."""
+    times, wealth, shares = answer["time"], answer["relative_wealth"], answer["policy_stock_share"]
+    shown = (wealth > max(wealth[2], 0.5)) & (
+        wealth < min(wealth[-3], max(1.5, np.median(wealth)) if wealth[0] < 1 else 2 * np.median(wealth))
+    )
+    rows = times.searchsorted(times[-1] * np.array([0.0, 0.5, 0.9]))
+    marks = [Line(wealth[shown], shares[row, shown], f"t = {times[row]:.3g}") for row in rows]
+    return Chart("Stock share", answer.data["relative_wealth"].caption, "stock share", marks)

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from pdesolve import Answer, Chart, Field, InputError, Line, Rule, parameter, plot
+from pdesolve import Answer, Chart, Estimate, Field, InputError, Line, Resolution, Rule, parameter, plot
 from pdesolve.problems.terminal_wealth.base import (
     OptimalFunds,
     TerminalWealthProblem,
@@ -14,6 +15,7 @@ from pdesolve.problems.terminal_wealth.base import (
     stock_shares,
 )
 from pdesolve.problems.terminal_wealth.funds import Yardstick
+from pdesolve.problems.terminal_wealth.investor import NOTE, InsuredInvestor, hjb_method, policy_fields
 from pdesolve.problems.terminal_wealth.markets import BlackScholes, Market, Vasicek
 from pdesolve.problems.terminal_wealth.piecewise import Claim, Power
 from pdesolve.problems.terminal_wealth.valuation import ExactValuer, Valuer
@@ -110,6 +112,23 @@ class RateGuarantee(TerminalWealthProblem):
         notes = [f'{", ".join(unused)}: used only with market = "vasicek".'] * bool(unused and market.factors == 1)
         return OptimalFunds([[wealth]], results, notes=notes, ceilings={"fund_share": 1.0, "wealth_equivalent": 1.0})
 
+    @hjb_method(tol=1e-4)
+    def solve_by_hjb(self, resolution: Resolution) -> Answer:
+        """The fund's HJB equation in wealth above the guarantee's value, from its utility alone. Not for vasicek."""
+        if self.market != "black-scholes":
+            raise InputError('market: method hjb needs "black-scholes". Set that, or use method pde or exact.')
+        market, floor = self.economy(), math.exp((self.guaranteed_rate - self.rate) * self.horizon)
+        investor = InsuredInvestor(market.deviation, floor, self.pool, self.risk_aversion)
+        solved, exposure, equivalent = investor.solve(resolution)
+        results = Estimate.each(partial(stock_shares, market), exposure)
+        results["wealth_equivalent"] = equivalent / math.exp(0.5 * market.deviation**2 / self.risk_aversion)
+
+        def fields() -> dict[str, Field]:
+            wealth = Field(1 + solved.nodes / floor, ("relative_wealth",), "wealth over the guarantee's value")
+            return policy_fields(solved, market, wealth, solved.policy("exposure") / (floor + solved.nodes))
+
+        return Answer(results, fields=fields, bounds={"wealth_equivalent": (0.0, 1.0)}, notes=[NOTE])
+
     def _bond_share(self, market: Market, time: Any, sensitivity: Any) -> Any:
         # With no premium the growth portfolio is as safe as the bond, and the free fund's split is the limit.
         growth_share = sensitivity / market.deviation if market.deviation else np.full_like(sensitivity, 1 / self.pool)
@@ -130,7 +149,7 @@ class RateGuarantee(TerminalWealthProblem):
     @plot("profile")
     def plot_profile(self, answer: Answer) -> Chart:
         """The paper's figure 1."""
-        floor, share = math.exp(self.guaranteed_rate * self.horizon), answer.results["fund_share"]
+        floor, share = math.exp(self.guaranteed_rate * self.horizon), self.with_payoff(answer).results["fund_share"]
         typical = math.exp(self.economy().free_fund(self.pool).level)
         free = np.array([0.0, floor / share, max(2.5 * floor / share, typical)])
         marks: list[Mark] = [

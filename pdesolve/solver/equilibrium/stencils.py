@@ -12,6 +12,7 @@ from pdesolve.solver.ends import ControlledEnd
 
 # The change in the logarithm of a slope from one cell to the next.
 _STEEP = 0.7
+_FIVE_POINTS = np.array([[1, -8, 0, 8, -1], [-1, 16, -30, 16, -1]]) / 12
 
 
 def band_starts(mesh: Mesh) -> Any:
@@ -48,23 +49,26 @@ def polynomial_stencils(mesh: Mesh, degree: int) -> Array:
 def fitted_stencils(mesh: Mesh, shape: Any, ends: Sequence[ControlledEnd]) -> Array:
     """Stencils as wide as a function of this shape allows, since a wide one overshoots at a kink.
 
-    Where the shape bends sharply within a cell they are monotone, and are scaled to be exact for it.
+    Where the shape bends sharply within a cell they are monotone. They are scaled to be exact for it there, at the
+    ends, and everywhere if it is monotone and bends one way, as a utility does.
     """
     (x, *lanes), starts, table = mesh.states, band_starts(mesh), polynomial_stencils(mesh, 2)
-    step = 1e-3 * np.resize(np.gradient(mesh.nodes), mesh.size)
+    step = 0.03 * np.resize(np.gradient(mesh.nodes), mesh.size)
     with np.errstate(all="ignore"):
-        below, values, above = (shape(x + side * step, *lanes) for side in (-1, 0, 1))
+        near = np.array([shape(x + side * step, *lanes) for side in range(-2, 3)])
+        values = near[2]
         slopes = np.diff(values.reshape(-1, len(mesh.nodes))) / np.diff(mesh.nodes)
         bends = np.pad(np.abs(np.log(slopes[:, 1:] / slopes[:, :-1])), ((0, 0), (2, 2)), "edge")
         worst = np.maximum.reduce([bends[:, :-2], bends[:, 1:-1], bends[:, 2:]]).ravel()
-        is_steep = np.isfinite(worst) & (worst > _STEEP)
-        for degree, where in ((4, worst <= _STEEP), (1, is_steep)):
+        is_fitted = np.isfinite(worst) & (worst > _STEEP)
+        for degree, where in ((4, worst <= _STEEP), (1, is_fitted)):
             table[where] = polynomial_stencils(mesh, degree)[where]
         for end in (end for end in ends if end.ghost_gap):
-            table[end.node] = 0.0
+            table[end.node], is_fitted[end.node] = 0.0, True
             table[end.node, :, end.inner - starts[end.node]] = end.row[[0, 2, 0, 0]]
             table[end.node, :, end.node - starts[end.node]] = -end.row[[0, 2, 0, 0]]
-        slope, curvature = (above - below) / (2 * step), (above + below - 2 * values) / step**2
+        slope, curvature = _FIVE_POINTS @ (near - values) / [step, step**2]
+        is_fitted |= bool((np.diff(slopes) * curvature[2] > 0).all() and np.isfinite(worst).all())
         seen = np.einsum("nkj,nj->nk", table, values[starts[:, None] + np.arange(5)] - values[:, None])
         scales = np.transpose([slope, curvature, slope, slope]) / seen
-    return table * np.where(is_steep[:, None] & (scales > 0) & np.isfinite(scales), scales, 1.0)[..., None]
+    return table * np.where(is_fitted[:, None] & (scales > 0) & np.isfinite(scales), scales, 1.0)[..., None]

@@ -15,7 +15,7 @@ from pdesolve.solving import solve
 from pdesolve.validation.stress.study import Study, log_uniform
 
 
-def _draw_market(generator: np.random.Generator) -> dict[str, Any]:
+def draw_market(generator: np.random.Generator) -> dict[str, Any]:
     rate, volatility = generator.uniform(-0.01, 0.08), generator.uniform(0.1, 0.4)
     return {
         "horizon": log_uniform(generator, 1, 60),
@@ -29,7 +29,7 @@ def _draw_market(generator: np.random.Generator) -> dict[str, Any]:
 def _draw_saver(generator: np.random.Generator) -> dict[str, Any]:
     income = log_uniform(generator, 1e4, 1e5)
     rising = {"start": income, "step_up": generator.uniform(0, 0.05), "per_year": 1}
-    return _draw_market(generator) | {
+    return draw_market(generator) | {
         "wealth": log_uniform(generator, 1, 1e9),
         "discount": generator.uniform(0, 0.1),
         "income": rising if generator.random() < 0.5 else income,
@@ -68,7 +68,7 @@ def draw_guarantee(generator: np.random.Generator) -> dict[str, Any]:
 
 def _draw_costs(generator: np.random.Generator) -> dict[str, Any]:
     low, high = np.sort(generator.uniform(0, 0.03, 2)).tolist()
-    return _draw_market(generator) | {"low_cost": low, "high_cost": high}
+    return draw_market(generator) | {"low_cost": low, "high_cost": high}
 
 
 def _draw_butterfly(generator: np.random.Generator) -> dict[str, Any]:

@@ -71,6 +71,10 @@ def _draw_linked(generator: np.random.Generator) -> dict[str, Any]:
     return params | (dated if generator.random() < 0.4 else {})
 
 
+def _draw_without_inflow(generator: np.random.Generator) -> dict[str, Any]:
+    return (_draw_linked if generator.random() < 0.5 else _draw_linked_and_noisy)(generator) | {"strike_inflow": 0}
+
+
 def _draw_noisy(generator: np.random.Generator) -> dict[str, Any]:
     """An accruing strike with noise, and an inflow too slight to matter that keeps both states on the grid."""
     params = _draw_lognormal(generator) | _draw_market(generator, 30, 0.05)
@@ -119,6 +123,7 @@ def _on_other_grids(drawn: Any) -> Solution:
 _PUT, _SAVER = "stochastic-strike-put", "surrender-guarantee"
 _TOLERANCES, _LOOSER = (1e-3, 1e-5), (1e-3, 1e-4)
 STUDIES = [
+    Study("stochastic-strike-put", "reduced", (1e-4, 1e-5), _draw_without_inflow, partial(solve, tol=1e-6)),
     Study(_PUT, "pde", _TOLERANCES, _draw_lognormal, _by_integral, "(lognormal)"),
     Study(_PUT, "pde", _TOLERANCES, _draw_inflow, _with_strike_curve, "(inflow)"),
     Study(_PUT, "pde", _TOLERANCES, _draw_linked, _on_other_grids, "(linked, against finer grids)"),

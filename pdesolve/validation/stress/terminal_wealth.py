@@ -80,6 +80,21 @@ def draw_manager_competition(generator: np.random.Generator) -> Params:
     }
 
 
+def _draw_black_scholes(generator: np.random.Generator) -> Params:
+    while "market" in (params := draw_rate_guarantee(generator)):
+        pass
+    return params
+
+
+def _draw_paid_manager(generator: np.random.Generator) -> Params:
+    """No benefits, and a benchmark within the range of method hjb."""
+    while True:
+        params = draw_benchmark_fee(generator) | {"benefits": 0}
+        copied = params["risk_aversion"] * params["benchmark_share"] * params["volatility"]
+        if abs((params["drift"] - params["rate"]) / params["volatility"] - copied) * params["horizon"] ** 0.5 < 6:
+            return params
+
+
 def _exactly(drawn: Any) -> Solution:
     return solve(drawn, method="exact")
 
@@ -91,3 +106,8 @@ _DRAWS = {
     "manager-competition": draw_manager_competition,
 }
 STUDIES = [Study(name, "pde", (1e-4, 1e-6), draw, _exactly) for name, draw in _DRAWS.items()]
+STUDIES += [
+    Study("rate-guarantee", "hjb", (1e-3, 1e-4), _draw_black_scholes, _exactly),
+    Study("rate-guarantee", "hjb", (1e-3, 1e-4), _draw_black_scholes, _exactly, "(member)", result="wealth_equivalent"),
+    Study("benchmark-fee", "hjb", (1e-3, 1e-4), _draw_paid_manager, _exactly),
+]

@@ -1,0 +1,1 @@
+"""Consumption and investment under discounting that is not exponential."""
