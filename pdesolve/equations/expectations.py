@@ -17,6 +17,12 @@ class Expectation:
         The reward at the horizon: a number, or a function of x.
     label, unit
         For plots and saved files.
+
+    Examples
+    --------
+    >>> second_moment = pdesolve.Expectation(terminal=lambda x: x**2)
+    >>> second_moment.terminal(3.0)
+    9.0
     """
 
     source: Coefficient = 0.0

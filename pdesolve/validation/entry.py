@@ -12,6 +12,8 @@ from pdesolve.solving import problem
 from pdesolve.validation.outcome import Outcome
 from pdesolve.validation.plain import PLAIN
 
+_SCOPE, SCOPE_HEADINGS = ("checked_by", "blind_to"), ("What checks it", "What that cannot see")
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -50,13 +52,25 @@ def data_folder() -> Path:
 
 def entries(problems: Iterable[str] = ()) -> list[Entry]:
     """The entries for the named problems, or for all."""
+    return [
+        Entry(name, kind, number, table)
+        for name, data in _read(problems).items()
+        for kind in data
+        if kind not in _SCOPE
+        for number, table in enumerate(data[kind], 1)
+    ]
+
+
+def scopes() -> dict[str, tuple[str, ...]]:
+    """For each problem, what checks it and what that cannot see."""
+    return {name: tuple(data.get(key, "") for key in _SCOPE) for name, data in _read(()).items()}
+
+
+def _read(problems: Iterable[str]) -> dict[str, dict[str, Any]]:
     files = {path.stem: path for path in sorted(data_folder().glob("*.toml"))}
     if not files:
         raise FileNotFoundError(f"The validation data are missing from {data_folder()}. Reinstall pdesolve.")
-    found = []
-    for name in dict.fromkeys(problems) or files:
-        if name not in files:
-            raise unknown_name("problem to validate", name, files)
-        for kind, tables in tomllib.loads(files[name].read_text(encoding="utf-8")).items():
-            found += [Entry(name, kind, number, table) for number, table in enumerate(tables, 1)]
-    return found
+    problems = list(problems)
+    if unknown := [name for name in problems if name not in files]:
+        raise unknown_name("problem to validate", unknown[0], files)
+    return {name: tomllib.loads(files[name].read_text(encoding="utf-8")) for name in problems or files}

@@ -18,13 +18,19 @@ from pdesolve.core.atomic import atomic_path
 from pdesolve.core.errors import InputError
 from pdesolve.files.description import parameter_rows
 from pdesolve.problems import registry
+from pdesolve.validation.entry import SCOPE_HEADINGS, scopes
 from pdesolve.validation.markup import Markup, row, table, tag
 from pdesolve.validation.outcome import Outcome
 
 Key = TypeVar("Key", bound=Hashable)
 
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "findiff", "pydantic", "matplotlib")
-_HEADINGS = {"case": "Reference values", "agreement": "One method against another", "order": "Orders of convergence"}
+_HEADINGS = {
+    "payoff": "The policy, simulated",
+    "case": "Reference values",
+    "agreement": "One method against another",
+    "order": "Orders of convergence",
+}
 _COLUMNS = ("Quantity", "Reference", "Result", "Error", "Allowed", "Own estimate", "Status")
 _NUMBERS = range(1, 6)
 _KEY = (
@@ -88,6 +94,8 @@ def _page(checks: list[Outcome]) -> str:
         tag("p", f"Written on {datetime.now(UTC):%Y-%m-%d at %H:%M} UTC. {_KEY}"),
         *_summary(problems),
         *([tag("h2", "Failures"), tag("ul", *map(_failure, failures))] if failures else []),
+        tag("h2", "What the checks cover"),
+        _scope(problems),
         tag("h2", "Versions"),
         tag("p", "; ".join(_versions()), "."),
         *(tag("section", *_problem(name, own), id=name) for name, own in problems.items()),
@@ -103,6 +111,14 @@ def _summary(problems: Mapping[str, list[Outcome]]) -> Iterator[Markup]:
     yield table(("Problem", "Checks", "Failed", "Status"), tag("tbody", *rows), numbers=(1, 2))
     if left_out := [name for name in registry.built_in_names() if name not in problems]:
         yield tag("p", f"Not checked in this run: {', '.join(left_out)}.")
+
+
+def _scope(problems: Mapping[str, list[Outcome]]) -> Markup:
+    def with_code(text: str) -> Markup:
+        return tag("span", *(tag("code", part) if k % 2 else part for k, part in enumerate(text.split("`"))))
+
+    rows = (row((_link(name), *map(with_code, own))) for name, own in scopes().items() if name in problems)
+    return table(("Problem", *SCOPE_HEADINGS), tag("tbody", *rows))
 
 
 def _failure(check: Outcome) -> Markup:

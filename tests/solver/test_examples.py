@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import integrate, optimize, stats
 
 import pdesolve
 
@@ -81,3 +81,31 @@ def test_cash_management_has_the_closed_form_and_a_trapezoid_for_its_law():
     law = cash.distribution()
     assert abs(law.std() - math.sqrt((trigger**2 + target**2) / 6)) <= law.errors["std"]
     assert law.pdf(0) == pytest.approx(1 / (trigger + target), rel=2e-3)
+
+
+@pytest.mark.parametrize("params", [{}, {"correlation": 0.5, "sharpe": 0.1}])
+def test_the_reverting_sharpe_ratio_is_hedged_as_in_the_closed_form(params):
+    model = pdesolve.problem(str(EXAMPLES / "reverting_sharpe.py"), **params)
+    grid, exact = pdesolve.solve(model), pdesolve.solve(model, method="exact").results["amount"]
+    assert abs(grid.results["amount"] - exact) <= grid.errors["amount"] < 1e-3
+    assert abs(exact - model.sharpe / 0.4 * math.exp(-0.15)) > 0.05
+    assert grid.to_xarray()["deviation_gain"].max() < 1e-4
+
+
+def test_the_skewed_investor_holds_the_share_of_the_moments_odes():
+    powers = np.arange(1, 4)
+
+    def share(moments):
+        mean, square, _ = moments
+        weights = moments * [1 + 3 * mean - 3 * square + 6 * mean**2, -1.5 - 3 * mean, 1]
+        return -0.05 / 0.04 * (weights @ powers) / (weights @ (powers * (powers - 1)))
+
+    def growth(left, moments):
+        held = share(moments)
+        return moments * powers * (0.02 + 0.05 * held + 0.02 * (powers - 1) * held**2)
+
+    moments = integrate.solve_ivp(growth, (0, 5), np.ones(3), rtol=1e-11, atol=1e-12).y[:, -1]
+    found = solved("skewed_wealth")
+    for name, exact in zip(("mean", "square", "cube", "amount"), (*moments, share(moments)), strict=True):
+        assert abs(found.results[name] - exact) <= found.errors[name]
+    assert found.results["amount"] > solved("skewed_wealth", prudence=0).results["amount"]

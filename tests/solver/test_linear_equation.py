@@ -144,3 +144,19 @@ def test_a_narrow_domain_that_the_user_fixed_shows_in_the_error():
     with pytest.warns(pdesolve.AccuracyWarning, match="too narrow"):
         solution = pdesolve.solve(Narrow(), grid={"nodes": 401, "steps": 100})
     assert 1e-3 < abs(solution.results["value"] - 5.573526022) <= solution.errors["value"]
+
+
+def test_a_vast_reward_far_away_does_not_hide_exercise_on_a_date():
+    def value(lower):
+        option = pdesolve.LinearEquation(
+            horizon=3.0,
+            axis=pdesolve.Axis(lower, 3, focus=[(1, 0.1)]),
+            drift=-0.08,
+            volatility=0.1,
+            terminal=0.0,
+            obstacle=lambda t, x: x - 1,
+            exercise_times=[1.0, 2.0, 3.0],
+        )
+        return option.solve(pdesolve.Resolution(pdesolve.Grid(nodes=2001, steps=60))).read(1.0).value
+
+    assert value(-1e15) == pytest.approx(value(-3), rel=1e-2)

@@ -88,7 +88,7 @@ def _collocated(saver: BiasedSaver, edges: Array) -> Plan:
         logs[rows] = scipy.optimize.root(lambda own, rows: residual(own - 1, rows), guess, (rows,), tol=1e-14).x - 1
         if not np.abs(residual(logs[rows], rows)).max() <= _ROUNDING:
             return Plan(left, np.full(len(left), np.nan))
-        opening += widths[rows] @ speeds(logs[rows], rows)
+        opening += float(widths[rows] @ speeds(logs[rows], rows))
     logs[-1:] = implied(slice(len(widths), len(left)), np.array([opening]))
     return Plan(saver.horizon - left[::-1], np.exp(logs[::-1]))
 

@@ -109,6 +109,8 @@ class BenchmarkFee(TerminalWealthProblem):
         """Finite differences in log ξ with nodes on the kinks and jumps. The budget is priced on the grid."""
         return super().solve_on_grid(resolution)
 
+    solve_exactly = TerminalWealthProblem.solve_exactly
+
     @hjb_method(tol=1e-4)
     def solve_by_hjb(self, resolution: Resolution) -> Answer:
         """The manager's HJB equation in the fund over the benchmark, from her utility alone. Not with benefits."""

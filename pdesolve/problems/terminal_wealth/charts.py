@@ -58,11 +58,10 @@ def _is_wide(values: Array) -> bool:
 
 
 def own_policy_chart(answer: Answer) -> Chart:
-    """Method hjb's stock share at three times, over the wealth that today's policy is not flat on."""
+    """Method hjb's stock share at three times, around the floor or the steps in the fee."""
     times, wealth, shares = answer["time"], answer["relative_wealth"], answer["policy_stock_share"]
-    shown = (wealth > max(wealth[2], 0.5)) & (
-        wealth < min(wealth[-3], max(1.5, np.median(wealth)) if wealth[0] < 1 else 2 * np.median(wealth))
-    )
+    low, high = np.quantile(wealth, [0.1, 0.75])
+    shown = (wealth >= 0.7 * low) & (wealth <= 1.3 * high)
     rows = times.searchsorted(times[-1] * np.array([0.0, 0.5, 0.9]))
     marks = [Line(wealth[shown], shares[row, shown], f"t = {times[row]:.3g}") for row in rows]
     return Chart("Stock share", answer.data["relative_wealth"].caption, "stock share", marks)

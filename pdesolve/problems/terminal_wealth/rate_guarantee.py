@@ -112,6 +112,9 @@ class RateGuarantee(TerminalWealthProblem):
         notes = [f'{", ".join(unused)}: used only with market = "vasicek".'] * bool(unused and market.factors == 1)
         return OptimalFunds([[wealth]], results, notes=notes, ceilings={"fund_share": 1.0, "wealth_equivalent": 1.0})
 
+    # The method that is named first is the default.
+    solve_on_grid, solve_exactly = TerminalWealthProblem.solve_on_grid, TerminalWealthProblem.solve_exactly
+
     @hjb_method(tol=1e-4)
     def solve_by_hjb(self, resolution: Resolution) -> Answer:
         """The fund's HJB equation in wealth above the guarantee's value, from its utility alone. Not for vasicek."""

@@ -1,0 +1,52 @@
+"""Method hjb, which is told only the utility."""
+
+import numpy as np
+import pytest
+
+import pdesolve
+from pdesolve.problems import BenchmarkFee, RateGuarantee
+from pdesolve.problems.terminal_wealth import fee_bands
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        RateGuarantee(drift=[0.1, 0.06], volatility=[0.2, 0.3], rate=0.07, risk_aversion=3, pool_risk_aversion=2),
+        RateGuarantee(drift=0.05, guaranteed_rate=0.079),
+        RateGuarantee(drift=0.08),
+        BenchmarkFee(risk_aversion=1, band=0, hurdle=0.05, benchmark_payout=0.02),
+        BenchmarkFee(risk_aversion=0.5, fees=(0.01, 0.01, 0.01)),
+    ],
+)
+def test_it_finds_what_the_payoff_gives(model):
+    found, exact = (pdesolve.solve(model, method=method) for method in ("hjb", "exact"))
+    for name, value in found.results.items():
+        assert abs(value - exact.results[name]) <= found.errors[name] + 1e-12 < 1e-3
+
+
+def test_it_would_see_a_wrong_threshold(monkeypatch):
+    switch = fee_bands.FeeBands._switch
+    monkeypatch.setattr(fee_bands.FeeBands, "_switch", lambda *arguments: switch(*arguments) + 0.02)
+    found, misled = (pdesolve.solve(BenchmarkFee(), method=method) for method in ("hjb", "exact"))
+    assert abs(found.results["stock_share"] - misled.results["stock_share"]) > 20 * found.errors["stock_share"]
+
+
+@pytest.mark.parametrize("model", [RateGuarantee(), BenchmarkFee()])
+def test_it_is_not_the_default_and_has_every_plot(model):
+    found = pdesolve.solve(model, method="hjb", tol=1e-3)
+    assert pdesolve.solve(model).method == "pde"
+    assert all(found.plot(kind).axes for kind in found.plot_kinds)
+    assert np.isfinite(found.simulate(100)["wealth"].mean).all()
+
+
+@pytest.mark.parametrize(
+    ("model", "field"),
+    [
+        (RateGuarantee(market="vasicek"), "market"),
+        (BenchmarkFee(benefits=1), "benefits"),
+        (BenchmarkFee(benchmark_share=BenchmarkFee().merton_share), "benchmark_share"),
+    ],
+)
+def test_what_it_cannot_solve_is_refused(model, field):
+    with pytest.raises(pdesolve.InputError, match=f"{field}.*method pde or exact"):
+        pdesolve.solve(model, method="hjb")
