@@ -16,6 +16,8 @@ from pdesolve.kernels.stencil import NEUMANN
 CENTRAL, SECOND, BACKWARD, FORWARD = 0, 1, 2, 3
 # A variance this small comes from a control that is zero but for the cap on an infinite aversion.
 _NO_VARIANCE = 1e-150
+# A curvature that is only rounding would make an unbounded control look finite.
+_ROUNDING = 1e-15
 
 
 @inlined
@@ -35,7 +37,9 @@ def differentiate(tables: Array, starts: Any, functions: Array, out: Array) -> N
         for i in range(len(values)):
             out[k, 0, i] = values[i]
             out[k, 1, i] = _apply(table[i, CENTRAL], values, i, starts[i])
-            out[k, 2, i] = _apply(table[i, SECOND], values, i, starts[i])
+            bend, start = _apply(table[i, SECOND], values, i, starts[i]), starts[i]
+            rounding = _ROUNDING * abs(table[i, SECOND, i - start]) * (abs(values[start]) + abs(values[start + 4]))
+            out[k, 2, i] = bend if abs(bend) > rounding else 0.0
 
 
 @inlined

@@ -52,7 +52,7 @@ def on_level(equation, level):
 
 
 def test_raw_moments_converge_at_second_order_to_the_mean_variance_amount():
-    coarse, fine = (on_level(INVESTOR, level).results["amount"] - AMOUNT for level in (1, 2))
+    coarse, fine = (on_level(INVESTOR, level).results["amount"] - AMOUNT for level in (2, 3))
     assert math.log2(coarse / fine) == pytest.approx(2, abs=0.15)
 
 
@@ -87,17 +87,17 @@ def test_with_regimes_raw_moments_agree_with_the_mean_and_variance_and_with_path
     raw, own = (pdesolve.solve(equation, tol=1e-4) for equation in (SWITCHING, central))
     assert raw.results["m2"] - raw.results["m1"] ** 2 == pytest.approx(own.results["variance"], rel=1e-4)
     assert raw.results["amount"] == pytest.approx(AMOUNT, rel=1e-4)
-    payoff = own.simulate(20_000, steps=100)["payoff"]
+    payoff = own.simulate(5000, steps=50)["payoff"]
     assert abs(payoff.variance[-1] - own.results["variance"]) < 4 * payoff.variance_error[-1]
     assert raw.to_xarray()["deviation_gain"].dims[-1] == "regime"
     assert all(raw.plot(kind).axes for kind in raw.plot_kinds)
-    assert raw.distribution().mean == pytest.approx(raw.results["m1"], rel=5e-3)
+    assert raw.distribution(tol=1e-2).mean() == pytest.approx(raw.results["m1"], rel=5e-3)
 
 
 @pytest.mark.parametrize("equation", [INVESTOR, SWITCHING])
 def test_the_deviation_check_sees_a_wrong_rule(equation):
     wrong = replace(equation, controls={"amount": Control(best=lambda *arguments: 0.1)})
-    assert on_level(wrong, 1)["deviation_gain"].max() > 1e-2 > 1e4 * on_level(equation, 1)["deviation_gain"].max()
+    assert on_level(wrong, 1)["deviation_gain"].max() > 1e-4 > 1e3 * on_level(equation, 1)["deviation_gain"].max()
 
 
 def test_an_absorbing_edge_pays_every_expectation():

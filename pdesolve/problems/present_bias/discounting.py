@@ -91,8 +91,9 @@ class Hyperbolic(Discounting):
     def _gamma_law(self, horizon: float) -> tuple[Array, Array]:
         """Many rates and their odds. Those too low to tell apart over the horizon are gathered at their mean."""
         shape, special = self.discount / self.bias, scipy.special
-        lowest = max(special.gammaincinv(shape, 1e-17) / (1 + self.bias * horizon), 1e-6 / (self.bias * horizon))
-        highest = max(special.gammainccinv(shape, 1e-17), 2 * lowest)
+        tail = 40 / shape + math.sqrt(80 / shape)  # Past this the density is below e^−40 of its peak.
+        lowest = max(shape * math.exp(-tail) / (1 + self.bias * horizon), 1e-6 / (self.bias * horizon))
+        highest = max(shape * (1 + tail), 2 * lowest * (lowest > shape))
         logs, widths = gauss_panels(np.linspace(math.log(lowest / shape), math.log(highest / shape), 120), 10)
         density = shape * (logs - np.expm1(logs))
         odds, below = widths * np.exp(density - density.max()), special.gammainc(shape, lowest)

@@ -35,8 +35,6 @@ from pdesolve.units import YEARS
 NOTE = "Method hjb finds no payoff. Simulations, and plots other than policy, use that of method exact."
 # Where utility is straight the best gamble has no bound. This one ends it within 1e-8 of the horizon.
 _MOST_LEVERAGE = 1e4
-# The grid gains a little at a kink, in proportion to the cell, so cells shrink toward one down to this.
-_AT_A_STEP = 1e-6
 _DEVIATIONS, _LONGEST_REACH, _SAMPLES = 5.0, 30.0, 200_001
 
 
@@ -104,7 +102,10 @@ class PaidManager:
         corners, gaps = _upper_hull(samples, earned(samples))
         ends, width = np.unique(gaps), max(abs(premium) / risk_aversion, 0.05)
         points = [start, *ends, *steps]
-        focus = [(start, width), *((step, _AT_A_STEP, 0.3) for step in steps if step in ends)]
+        # The error at a kink is in proportion to the cell.
+        # A large premium smooths it, and tiny cells only add rounding.
+        finest = min(max(3e-4 * premium**4, 1e-6), 0.03)
+        focus = [(start, width), *((step, finest, 0.3) for step in steps if step in ends)]
         self.equation = _equation(
             premium,
             lambda y: np.maximum(earned(y), np.interp(y, corners, earned(corners), -np.inf, -np.inf)),

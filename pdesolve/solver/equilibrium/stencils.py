@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from pdesolve import kernels
 from pdesolve.core.arrays import Array
 from pdesolve.grids.mesh import Mesh
-from pdesolve.kernels.moments import BACKWARD, CENTRAL, FORWARD, SECOND
 from pdesolve.solver.ends import ControlledEnd
 
 # The change in the logarithm of a slope from one cell to the next.
@@ -28,8 +28,7 @@ def polynomial_stencils(mesh: Mesh, degree: int) -> Array:
     nodes, starts = mesh.nodes, band_starts(mesh)
     size, half, far = len(nodes), max(degree // 2, 1), min(degree, 2)
     table, rows = np.zeros((size, 4, 5)), np.arange(size)
-    reaches = {CENTRAL: (half, half), SECOND: (half, half), BACKWARD: (far, half - 1), FORWARD: (half - 1, far)}
-    for kind, (below, above) in reaches.items():
+    for kind, (below, above) in enumerate([(half, half), (half, half), (far, half - 1), (half - 1, far)]):
         used = np.clip(rows - below, 0, size - 1 - below - above) + np.arange(below + above + 1)[:, None]
         offsets = nodes[used] - nodes
         for j, own in enumerate(offsets):
@@ -42,7 +41,7 @@ def polynomial_stencils(mesh: Mesh, degree: int) -> Array:
                     slope * level + value * rise,
                     curvature * level + 2 * slope * rise,
                 )
-            table[rows, kind, used[j] - starts[:size]] = curvature if kind == SECOND else slope
+            table[rows, kind, used[j] - starts[:size]] = curvature if kind == kernels.moments.SECOND else slope
     return np.tile(table, (mesh.size // size, 1, 1))
 
 

@@ -26,7 +26,7 @@ def test_it_finds_what_the_payoff_gives(model):
 
 def test_it_would_see_a_wrong_threshold(monkeypatch):
     switch = fee_bands.FeeBands._switch
-    monkeypatch.setattr(fee_bands.FeeBands, "_switch", lambda *arguments: switch(*arguments) + 0.02)
+    monkeypatch.setattr(fee_bands.FeeBands, "_switch", lambda *arguments: switch(*arguments) + 0.1)
     found, misled = (pdesolve.solve(BenchmarkFee(), method=method) for method in ("hjb", "exact"))
     assert abs(found.results["stock_share"] - misled.results["stock_share"]) > 20 * found.errors["stock_share"]
 

@@ -15,7 +15,7 @@ from pdesolve.accuracy.lone_equation import LoneEquation
 from pdesolve.core.answer import Answer
 from pdesolve.equations.base import Equation
 from pdesolve.validation.stress.study import Study
-from pdesolve.validation.stress.textbook import control, moves, pricing, stopping
+from pdesolve.validation.stress.textbook import control, equilibria, moves, pricing, stopping
 
 # The closed forms call on root finders and quadratures of about this accuracy, and one is a table of nine digits.
 _EXACT_TO = 3e-9
@@ -43,7 +43,7 @@ def _exactly(problem: Textbook) -> Answer:
 
 STUDIES = [
     Study("own-models", "pde", (1e-3, 1e-5), partial(_drawn, family), _exactly, name.replace("_", " "), make=_made)
-    for module in (pricing, stopping, control, moves)
+    for module in (pricing, stopping, control, moves, equilibria)
     for name, family in inspect.getmembers(module, inspect.isfunction)
     if family.__module__ == module.__name__ and not name.startswith("_")
 ]
