@@ -6,10 +6,11 @@ from collections.abc import Callable, Mapping
 from copy import deepcopy
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import PlainSerializer, PlainValidator
 
 from pdesolve.core.arrays import Array, evaluate
 from pdesolve.core.checked import PlainData, Setting
@@ -275,6 +276,19 @@ def as_curve(given: Any) -> Curve:
     if set(given) - {"per_year"} == {"start", "step_up"}:
         return StepUp(**given)
     raise InputError(f"must be {_FORMS}; got the keys {', '.join(given) or 'none'}.")
+
+
+def _number_or_curve(given: Any) -> float | Curve:
+    curve = as_curve(given)
+    return curve if curve.constant is None else curve.constant
+
+
+# For a parameter whose field holds a plain number when it is given one.
+NumberOrCurve = Annotated[
+    float | Curve,
+    PlainValidator(_number_or_curve),
+    PlainSerializer(lambda value: value.spec() if isinstance(value, Curve) else value),
+]
 
 
 def as_coefficient(curve: Curve) -> Callable[[Any], Any]:

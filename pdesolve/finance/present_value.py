@@ -78,3 +78,11 @@ def _knots(rate: Callable[..., Any], horizon: float, breaks: ArrayLike) -> Array
     if not parts.sum() <= 10 * MAX_DATES:
         raise InputError("horizon: the discounting over it is too extreme to compute. Use a shorter one.")
     return np.interp(np.arange(parts.sum() + 1), np.append(0, np.cumsum(parts)), knots)
+
+
+def running_integral(flow: Callable[..., Any], horizon: float, breaks: ArrayLike) -> Callable[[Any], Any]:
+    """The integral of `flow` from 0 to a time. A flow that gives one number for many times is constant."""
+    if not np.ndim(level := flow(np.zeros(2))):
+        return lambda time: level * np.asarray(time, dtype=float)[()]
+    left = PresentValue(np.zeros_like, flow, horizon, breaks)
+    return lambda time: left(0.0) - left(time)

@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import Field
 
 from pdesolve import InputError, Problem, parameter
-from pdesolve.finance.curves import Curve
+from pdesolve.finance.curves import Curve, NumberOrCurve, as_curve
 from pdesolve.problems.savers.saver import Saver
 from pdesolve.units import MONEY, MONEY_A_YEAR, RATE, VOLATILITY, YEARS
 
@@ -18,7 +18,7 @@ class SaverProblem(Problem):
 
     wealth: float = parameter(0.0, "financial wealth today", MONEY)
     horizon: float = parameter(10.0, "time to retirement", YEARS, above=0)
-    rate: float = parameter(0.04, "riskless interest rate", RATE)
+    rate: NumberOrCurve = parameter(0.04, "riskless interest rate, or a yield curve", RATE)
     drift: float = parameter(0.12, "expected return of the stock", RATE)
     volatility: float = parameter(0.2, "volatility of the stock", VOLATILITY, above=0)
     risk_aversion: float = parameter(3.0, "relative risk aversion; 1 is log utility", above=0, at_most=100)
@@ -35,7 +35,7 @@ class SaverProblem(Problem):
         Each call builds its curves anew, in about half a millisecond, so keep the result.
         """
         shared = {name: getattr(self, name) for name in SaverProblem.model_fields if name != "wealth"}
-        return Saver(**{**shared, **extras})
+        return Saver(**shared | {"rate": as_curve(self.rate)} | extras)
 
     def total_wealth(self, saver: Saver) -> float:
         """Wealth plus human capital today, refused unless there is something to spend and a reason to spend it."""

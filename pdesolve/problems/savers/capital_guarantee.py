@@ -83,7 +83,7 @@ class CapitalGuarantee(GuaranteeProblem):
             shown = (exposure > 1e-3) & (insured <= insured[0] + total)
             chosen = {
                 "consumption": saver.consumption_rate(time) * funds,
-                "stock_amount": saver.share * exposure * funds,
+                "stock_amount": saver.share(time) * exposure * funds,
             }
             return insured[shown] - saver.human_capital(time), {name: line[shown] for name, line in chosen.items()}
 

@@ -36,7 +36,7 @@ class EffectiveFloor:
         self._edges = np.concatenate([[0.0], self.breaks, [horizon]])
         self.drops: dict[float, float] = {}
         # From each of these times on, m's discounted cost is the level given, or None where m is the floor.
-        self._starts, self._levels = [0.0], list[float | None]([self.final * math.exp(-saver.rate * horizon)])
+        self._starts, self._levels = [0.0], list[float | None]([self.final * math.exp(-saver.rate.integral(horizon))])
         if continuous:
             self._trace()
 
@@ -44,14 +44,14 @@ class EffectiveFloor:
         level = self._levels[bisect_right(self._starts, t) - 1]
         if level is None:
             return float(self.floor(t))
-        return level * math.exp(self.saver.rate * t) - float(self.saver.human_capital(t))
+        return level * math.exp(self.saver.rate.integral(t)) - float(self.saver.human_capital(t))
 
     def slack(self, t: float) -> float:
         """The most that can be consumed on m: income + r·m − m′."""
         return max(float(self._surplus(t)), 0.0) if self._levels[bisect_right(self._starts, t) - 1] is None else 0.0
 
     def _surplus(self, t: Any) -> Any:
-        surplus = self.saver.income(t) + self.saver.rate * self.floor(t)
+        surplus = self.saver.income(t) + self.saver.interest(t) * self.floor(t)
         if self.floor.constant is not None:
             return surplus
         piece = np.searchsorted(self._edges[1:-1], t, side="right")
@@ -60,7 +60,7 @@ class EffectiveFloor:
         return surplus - (self.floor(right) - self.floor(left)) / (right - left)
 
     def _cost(self, t: Any) -> Any:
-        return (self.floor(t) + self.saver.human_capital(t)) * np.exp(-self.saver.rate * t)
+        return (self.floor(t) + self.saver.human_capital(t)) * np.exp(-self.saver.rate.integral(t))
 
     def _trace(self) -> None:
         """Walk back over stretches on which the cost is monotone, keeping its running maximum."""
@@ -76,12 +76,12 @@ class EffectiveFloor:
         ]
         edges = np.union1d(self._edges, turns)
         firsts, lasts = self._cost(edges[:-1] + nudge), self._cost(edges[1:] - nudge)
-        peak = self.final * math.exp(-rate * horizon)
+        peak = self.final * math.exp(-rate.integral(horizon))
         rounding = 1e-9 * max(np.abs(firsts).max(), peak)
         stretches: list[tuple[float, float | None]] = []
         for (start, end), first, last in reversed(list(zip(pairwise(edges.tolist()), firsts, lasts, strict=True))):
             if last > peak + rounding:
-                self.drops[end] = float(last - peak) * math.exp(rate * end)
+                self.drops[end] = float(last - peak) * math.exp(rate.integral(end))
             peak = max(peak, last)
             if first <= peak + rounding:
                 stretches.append((start, peak))

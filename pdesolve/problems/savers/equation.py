@@ -67,7 +67,7 @@ class SaverEquation:
             return (saver.annuity(time) / yardstick) ** (aversion / (1 - aversion))
         gain = PresentValue(
             saver.annuity_rate,
-            lambda t: (saver.certain_return - saver.discount(t)) * self.yardstick(t),
+            lambda t: (saver.certain_return(t) - saver.discount(t)) * self.yardstick(t),
             saver.horizon,
             saver.preference_breaks,
         )(time)
@@ -82,8 +82,9 @@ class SaverEquation:
     def with_enough_steps(self, resolution: Resolution, per_e_fold: float = 1.0, extra: int = 0) -> Resolution:
         """More base steps where W grows or shrinks many times over, and `extra` besides."""
         saver = self.saver
-        pace = np.abs(saver.certain_return - saver.discount.samples(saver.horizon)).max()
-        steps = math.ceil(per_e_fold * saver.horizon * max(pace, saver.certain_return - saver.rate))
+        times = np.linspace(0, saver.horizon, 41)
+        pace = max(np.abs(saver.certain_return(times) - own(times)).max() for own in (saver.discount, saver.rate))
+        steps = math.ceil(per_e_fold * saver.horizon * pace)
         return resolution.at_least(steps=max(steps, resolution.grid.steps or 0) + extra)
 
     def free_equation(self) -> ControlEquation:
@@ -95,7 +96,7 @@ class SaverEquation:
             math.inf if most is None else lambda t, y: most * y,
         )
         return ControlEquation(
-            **self.parts(lambda t, y: (saver.rate + self._at(t)[1]) * y, limits),
+            **self.parts(lambda t, y: (saver.interest(t) + self._at(t)[1]) * y, limits),
             axis=Axis(1 / REACH, REACH, log=True),
             terminal=lambda y: y,
             edges=(Linear(), Linear()),
@@ -112,11 +113,11 @@ class SaverEquation:
     ) -> dict[str, Any]:
         """The controls and coefficients. `inflow` is the state's drift with no stock and no spending."""
         saver, aversion = self.saver, self.saver.risk_aversion
-        premium, variance = saver.drift - saver.rate, saver.volatility**2
+        premium, variance = lru_cache(maxsize=4)(saver.premium), saver.volatility**2
 
         def best_stock(t: float, x: Array, value: Array, slope: Array, curvature: Array) -> Any:
             caution = aversion * slope**2 / np.maximum(value, _TINY) - curvature
-            return premium / variance * slope / np.maximum(caution, _TINY)
+            return premium(t) / variance * slope / np.maximum(caution, _TINY)
 
         def best_spending(place: int) -> Callable[..., Any]:
             return lambda t, x, value, slope, curvature: (
@@ -124,7 +125,7 @@ class SaverEquation:
             )
 
         def drift(t: float, x: Array, level: Array, tilt: Array, stock: Array, *spending: Array) -> Any:
-            total = inflow(t, x) + stock * (premium - aversion * variance * tilt * stock)
+            total = inflow(t, x) + stock * (premium(t) - aversion * variance * tilt * stock)
             for (_, price), amount in zip(self._at(t)[2], spending, strict=True):
                 total = total - price * amount
             return total
@@ -159,6 +160,13 @@ class SaverEquation:
             "discount": discount,
             "source": source,
         }
+
+    def stock_limits(self, most: Callable[..., Any]) -> tuple[Coefficient, Coefficient]:
+        """From 0 to `most`, which has the sign of the free share at each time."""
+        shares = self.saver.share(np.append(np.linspace(0, self.saver.horizon, 201), self.saver.market_breaks))
+        if np.min(shares) >= 0:
+            return 0.0, most
+        return (lambda *place: np.minimum(most(*place), 0.0)), (lambda *place: np.maximum(most(*place), 0.0))
 
     def _ratio(self, amount: Array, usual: Array) -> Array:
         return np.maximum(amount / usual, self.least_ratio)

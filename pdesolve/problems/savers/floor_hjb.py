@@ -70,7 +70,7 @@ def solve_on_grid(problem: Any, resolution: Resolution) -> Answer:
     equation = _equation(model, floor, total, cushion)
     solution = equation.solve(model.with_enough_steps(resolution, per_e_fold=2.0, extra=len(_GRADED_TIMES)))
     fund, stock = _fund_and_stock(model, solution, cushion)
-    nodes, spread = len(solution.nodes), abs(saver.share * saver.volatility) * math.sqrt(saver.horizon)
+    nodes, spread = len(solution.nodes), saver.spread
     unsmoothed = _SCATTER_WITHOUT_NOISE / nodes / (1 + (spread * nodes / _CELLS_TO_SMOOTH) ** 2)
     fund += Estimate(0.0, _SCATTER / nodes**2 + unsmoothed)
     results = {
@@ -121,19 +121,19 @@ def _equation(model: SaverEquation, floor: EffectiveFloor, total: float, cushion
     slack = lru_cache(maxsize=4)(lambda t: floor.slack(t) / total)
     times = np.linspace(0, saver.horizon, 41).tolist()
     reserve = max(floor(t) + saver.human_capital(t) for t in times) / total
-    spread = abs(saver.share * saver.volatility) * math.sqrt(saver.horizon)
+    spread = saver.spread
     top = 3 * max(1.0, reserve) * math.exp(min(3 * spread, 7.0))
     # With no terminal weight, whatever was promised at the horizon adds no utility.
     left_over = (floor.final - (0.0 if saver.terminal_weight else floor.promised)) / total
 
     def stock_limit(t: float, x: Array) -> Array:
         """Twice the unconstrained holding, so it binds only on the floor."""
-        return np.where(x > offset, 2 * saver.share * (x + reserve), 0.0)
+        return np.where(x > offset, 2 * saver.share(t) * (x + reserve), 0.0)
 
     return ControlEquation(
         **model.parts(
-            lambda t, x: saver.rate * (x - offset) + slack(t),
-            (0.0, stock_limit) if saver.share >= 0 else (stock_limit, 0.0),
+            lambda t, x: saver.interest(t) * (x - offset) + slack(t),
+            model.stock_limits(stock_limit),
             lambda t, x: np.where(x > offset, np.inf, slack(t)),
             # Halving the cushion at worst halves W, so the true tilt is at most 1 over the cushion.
             lambda t, x: 1.2 / (x - offset),

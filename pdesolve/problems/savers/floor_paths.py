@@ -11,7 +11,7 @@ from pdesolve.finance.measures import is_risk_neutral
 from pdesolve.problems.savers.effective_floor import EffectiveFloor
 from pdesolve.problems.savers.equation import SaverEquation
 from pdesolve.problems.savers.guarantee_paths import GUARANTEE_QUANTITIES, PATH_PANELS
-from pdesolve.problems.savers.paths import FundSchedule
+from pdesolve.problems.savers.paths import FundSchedule, premium_under
 from pdesolve.problems.savers.saver import Saver
 from pdesolve.typing import Array, State
 
@@ -22,7 +22,7 @@ def floor_strategy(
     """The state is the cushion above the least wealth. The fund and the put are those that the policy implies."""
     least, model = EffectiveFloor(saver, floor, continuous), SaverEquation(saver)
     times = Strategy.dates(saver.horizon, steps, [*least.breaks, *least.drops])
-    free, premium = FundSchedule(saver, times, measure), 0.0 if is_risk_neutral(measure) else saver.drift - saver.rate
+    free, premium = FundSchedule(saver, times, measure), premium_under(saver, measure)
     slopes = np.gradient(answer["value"], answer["cushion"], axis=1)
     funds = [model.equivalent_fund(*row) for row in zip(answer["time"], answer["value"], slopes, strict=True)]
     policies = Answer({}, fields={**answer.data, "policy_fund": Field(np.array(funds), ("time", "cushion"))})
@@ -37,8 +37,8 @@ def floor_strategy(
 
     def drift(t: float, state: State) -> dict[str, Any]:
         cushion, spending = state["cushion"], consumption(t, state["cushion"])
-        earning = saver.rate * cushion + least.slack(t) + premium * chosen("stock_amount", t, cushion)
-        return {"cushion": earning - spending, "spent": np.exp(-saver.rate * t) * spending}
+        earning = saver.interest(t) * cushion + least.slack(t) + premium(t) * chosen("stock_amount", t, cushion)
+        return {"cushion": earning - spending, "spent": np.exp(-saver.rate.integral(t)) * spending}
 
     def observe(t: float, state: State) -> dict[str, Any]:
         step, cushion = int(times.searchsorted(t)), state["cushion"]

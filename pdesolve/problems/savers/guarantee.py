@@ -35,7 +35,7 @@ def fund_answer(
         "put_value": total - fund,
         "human_capital": saver.human_capital(0.0),
         "consumption": saver.consumption_rate(0.0) * fund,
-        "stock_amount": exposure * saver.share * fund,
+        "stock_amount": exposure * saver.share(0.0) * fund,
     }
     # The saver's curves are integrated apart from the grid, so refinement does not see their error.
     integrated = Estimate(1.0, 10 * ACCURACY)

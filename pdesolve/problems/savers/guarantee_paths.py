@@ -149,7 +149,7 @@ class GuaranteedSaver:
         first, last = (np.log(np.maximum(share, _TINY)) for share in ends)
         # The highest point of a Brownian bridge, drawn from the second factor, so that no crossing is missed.
         log_uniform = scipy.special.log_ndtr(increments[1] / np.sqrt(end - start))
-        excursion = np.sqrt((last - first) ** 2 - 2 * self.plan.volatility**2 * (end - start) * log_uniform)
+        excursion = np.sqrt((last - first) ** 2 - 2 * self.plan.volatility[step] ** 2 * (end - start) * log_uniform)
         on_date = np.maximum(*(needed(end + side * self.instant, step + 1, after) for side in (-1, 1)))
         return np.maximum(np.exp(0.5 * (first + last + excursion)), on_date)
 

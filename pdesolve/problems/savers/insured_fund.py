@@ -32,6 +32,7 @@ from pdesolve.finance.curves import Curve
 from pdesolve.finance.present_value import ACCURACY
 from pdesolve.problems.savers.guarantee import fund_answer
 from pdesolve.problems.savers.guarantee_paths import GuaranteedSaver, with_utility
+from pdesolve.problems.savers.monitoring import Monitoring
 from pdesolve.problems.savers.paths import accumulation
 from pdesolve.problems.savers.saver import Saver
 from pdesolve.problems.savers.stored_put import StoredPut
@@ -42,6 +43,8 @@ _GAUSS = np.polynomial.legendre.leggauss(3)
 _DEVIATIONS, _LONGEST_REACH = 5.0, 18.0
 _NARROWEST_FOCUS, _WIDEST_FOCUS = 1e-4, 1.5
 _CELLS_BESIDE_BOUNDARY = 3
+# Up to monthly dates for 50 years are cheap. Thinning more may take this much of the tolerance.
+_CHEAP_DATES, _THINNING = 620, 3e-6
 # The axis is concentrated on today's boundary, which is therefore placed better than most.
 _SHARE_OF_BOUNDARY_DOUBT = 0.4
 
@@ -67,7 +70,8 @@ class InsuredFund:
 
     @property
     def volatility(self) -> float:
-        return abs(self.saver.share) * self.saver.volatility
+        """The fund's, on average."""
+        return self.saver.spread / math.sqrt(self.saver.horizon)
 
     def check_affordable(self) -> None:
         """Refuse a floor that cannot be met even by saving everything at the riskless rate."""
@@ -112,7 +116,7 @@ class InsuredFund:
         rate = math.log(strike * kept[0] / cost[0]) / times[0]
         return min(rate, 2.0) if self.volatility**2 > 1e-8 * rate else 0.0
 
-    def equation(self) -> LinearEquation:
+    def equation(self, monitoring: Monitoring) -> LinearEquation:
         saver, horizon = self.saver, self.saver.horizon
 
         def payoff(time: Any, state: Array) -> Array:
@@ -128,13 +132,13 @@ class InsuredFund:
             axis=axis,
             terminal=lambda state: np.maximum(payoff(horizon, state), 0.0),
             drift=lambda t, x: self._escape * x,
-            volatility=lambda t, x: self.volatility * x,
-            obstacle=payoff,
-            exercise_times=None if self.dates is None else self.dates.tolist(),
+            volatility=lambda t, x: saver.fund_volatility(t) * x,
+            obstacle=monitoring.obstacle(lambda t, delay, x: payoff(t + delay, x)),
+            exercise_times=monitoring.exercise_times,
             kinks=kinks,
             breaks=[*self._breaks, *self._first_steps(), *([binding_time] if is_quiet else [])]
             if self.dates is None
-            else [],
+            else [*(self._breaks if monitoring.is_thinned else saver.market_breaks), *monitoring.breaks],
         )
 
     def _first_steps(self) -> Array:
@@ -164,16 +168,26 @@ class InsuredFund:
         return axis, float(times[np.argmin(affordable)])
 
     def solve(self, resolution: Resolution) -> Answer:
-        put = resolution.once("put", self.equation).solve(resolution)
+        events = self.floor.breaks(self.saver.horizon)
+        allowed = _THINNING * (self.dates is not None and len(self.dates) > _CHEAP_DATES)
+        monitoring = Monitoring(self.saver, self.dates, allowed, resolution.level, events)
+        if monitoring.is_thinned:  # The fund moves by so little between dates that a coarse grid cannot see it.
+            resolution = resolution.at_least(nodes=101)
+        put = resolution.once(monitoring.first, partial(self.equation, monitoring)).solve(resolution)
         put.check_holds(self.total_wealth)
         fund, exposure = self._fund_today(put)
         near = [
             edge.error for edge in put.boundaries if abs(fund - edge.value) < _CELLS_BESIDE_BOUNDARY * put.cell(fund)
         ]
-        doubtful = Estimate(fund, _SHARE_OF_BOUNDARY_DOUBT * max(near, default=0.0))
-        answer = fund_answer(self.saver, self.total_wealth, doubtful, exposure, partial(self._fields, put))
+        doubtful = Estimate(
+            fund, _SHARE_OF_BOUNDARY_DOUBT * max(near, default=0.0) + self.total_wealth * monitoring.error
+        )
+        answer = fund_answer(self.saver, self.total_wealth, doubtful, exposure, partial(self._fields, put, monitoring))
         answer.results["wealth_equivalent"] = self._wealth_equivalent(put, fund)
-        answer.errors["wealth_equivalent"], answer.bounds["wealth_equivalent"] = 10 * ACCURACY, (0.0, 1.0)
+        answer.errors["wealth_equivalent"], answer.bounds["wealth_equivalent"] = (
+            10 * ACCURACY + monitoring.error,
+            (0.0, 1.0),
+        )
         return answer
 
     def strategy(self, answer: Answer, steps: int, measure: str) -> Strategy:
@@ -230,10 +244,13 @@ class InsuredFund:
         # A coarse grid can overstate the loss past what any wealth could make up.
         return float(utility.inverse_relative(-min(loss, 0.999 / max(1 - self.saver.risk_aversion, 1e-300))))
 
-    def _fields(self, put: GridSolution) -> dict[str, Field]:
+    def _fields(self, put: GridSolution, monitoring: Monitoring) -> dict[str, Field]:
         times, horizon = put.times, self.saver.horizon
         regions = np.maximum(put.regions * self.growth(put.region_times)[:, None], 0.0)
-        region_times = put.region_times
+        region_times, regions = monitoring.boundary(put.region_times, regions)
+        if self.dates is not None and monitoring.is_thinned:
+            regions = np.transpose([np.interp(self.dates[:-1], region_times, ends) for ends in regions.T])
+            region_times = self.dates[:-1]
         if self.dates is not None and self.strike(horizon) > 0:
             regions = np.vstack([regions, [0.0, self.strike(horizon), np.nan, np.nan]])
             region_times = np.append(region_times, horizon)

@@ -63,10 +63,10 @@ class InvestmentCosts(Problem):
         if self.low_cost > self.high_cost:
             raise InputError(f"low_cost is {self.low_cost:g}, above high_cost, {self.high_cost:g}. Swap them.")
         for investor in self._investors():
-            if (investor.certain_return - self.rate) * self.horizon > _LARGEST_LOG_GROWTH:
+            if (investor.certain_return(0.0) - self.rate) * self.horizon > _LARGEST_LOG_GROWTH:
                 raise InputError(
-                    f"volatility: at {self.volatility:g} the investor holds {investor.share:.3g} times her wealth in "
-                    "stock, and its growth overflows. Raise volatility or risk_aversion, or shorten the horizon."
+                    f"volatility: at {self.volatility:g} the investor holds {investor.share(0.0):.3g} times her wealth "
+                    "in stock, and its growth overflows. Raise volatility or risk_aversion, or shorten the horizon."
                 )
 
     def scales(self, results: Mapping[str, float]) -> Mapping[str, float]:
@@ -76,7 +76,9 @@ class InvestmentCosts(Problem):
     @direct_method("exact")
     def by_formula(self, tol: float) -> Answer:
         """The closed form."""
-        optima = [x for one in self._investors() for x in (one.share, math.exp(self.horizon * one.certain_return))]
+        optima = [
+            x for one in self._investors() for x in (one.share(0.0), math.exp(self.horizon * one.certain_return(0.0)))
+        ]
         rounded = [Estimate(x, _ROUNDING * (1 + abs(math.log(abs(x) or 1))) * 8 * abs(x)) for x in optima]
         return self._answer(rounded, self._curves)
 
@@ -119,7 +121,8 @@ class InvestmentCosts(Problem):
         return Chart("What each stock share is worth, at two costs", answer.data["share"].caption, caption, marks)
 
     def _investors(self) -> list[Saver]:
-        market = {name: getattr(self, name) for name in ("horizon", "rate", "volatility", "risk_aversion")}
+        market = {name: getattr(self, name) for name in ("horizon", "volatility", "risk_aversion")}
+        market["rate"] = Constant(self.rate)
         nothing = Constant(0.0)
         return [
             Saver(**market, drift=self.drift - cost, discount=nothing, income=nothing, consumption_weight=0.0)
@@ -175,12 +178,12 @@ class InvestmentCosts(Problem):
         return shares
 
     def _curves(self) -> dict[str, Field]:
-        best = [investor.share for investor in self._investors()]
+        best = [investor.share(0.0) for investor in self._investors()]
         shares = np.linspace(min(0.0, 2.2 * best[0]), max(0.2, 2.2 * best[1]), 201)
         fields: dict[str, Any] = {"share": Field(shares, ("share",), "share of wealth in stock")}
         for cost, investor in zip(_COSTS, self._investors(), strict=True):
             risk = shares * self.volatility
-            growth = self.rate + risk * investor.risk_price - 0.5 * self.risk_aversion * risk**2
+            growth = self.rate + shares * investor.premium(0.0) - 0.5 * self.risk_aversion * risk**2
             worth = np.exp(self.horizon * growth)
             fields[f"equivalent_{cost}"] = Field(
                 worth, ("share",), "certainty equivalent", "multiples of today's wealth"

@@ -92,7 +92,7 @@ class Merton(SaverProblem):
         human_capital = float(saver.human_capital(0.0))
         results = {
             "consumption": total * saver.consumption_rate(0.0),
-            "stock_amount": total * saver.share,
+            "stock_amount": total * saver.share(0.0),
             "sum_insured": total * saver.insurance_rate(0.0),
             "certainty_equivalent": total * growth(0.0),
         }
@@ -101,7 +101,7 @@ class Merton(SaverProblem):
 
         def fields() -> dict[str, Field]:
             times, states = np.linspace(0, self.horizon, 121)[:-1], total * np.geomspace(1 / REACH, REACH, 65)
-            rates = {"stock_amount": np.full(len(times), saver.share)}
+            rates = {"stock_amount": np.full(len(times), saver.share(times))}
             rates |= {"consumption": saver.consumption_rate(times)} if saver.consumption_weight else {}
             rates |= {"sum_insured": saver.insurance_rate(times)} if saver.bequest_weight else {}
             policies = {name: np.outer(rate, states) for name, rate in rates.items()}

@@ -1,6 +1,6 @@
 """The unconstrained saver's strategy along random paths. The savers with a guarantee build on it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,11 @@ _PANELS = [["wealth"], ["consumption", "income"], ["stock_amount"], ["sum_insure
 
 def accumulation(saver: Saver, time: Any) -> Any:
     """The log of what a unit in the bank grows to, with the mortality credit."""
-    return saver.rate * time + saver.hazard.integral(time)
+    return saver.rate.integral(time) + saver.hazard.integral(time)
+
+
+def premium_under(saver: Saver, measure: str) -> Callable[[Any], Any]:
+    return (lambda time: 0.0) if is_risk_neutral(measure) else saver.premium
 
 
 class FundSchedule:
@@ -33,20 +37,21 @@ class FundSchedule:
 
     def __init__(self, saver: Saver, times: Array, measure: str) -> None:
         self.saver, self.times = saver, times
-        self.volatility = saver.share * saver.volatility
-        premium = 0.0 if is_risk_neutral(measure) else self.volatility * saver.risk_price
+        variances, premium = np.diff(saver.fund_variance(times)), premium_under(saver, measure)
+        self.shares, middles = saver.share(times) + 0 * times, 0.5 * (times[1:] + times[:-1])
+        self.volatility = np.copysign(np.sqrt(np.abs(variances) / np.diff(times)), saver.share(middles))
         interest = accumulation(saver, times)
         self.deflator = np.exp(-interest)
         self.kept = np.exp(-np.diff(saver.payout_integral(times)))
         self.human_capital, self.income = saver.human_capital(times), saver.income(times)
-        self._trend = np.diff(interest + (premium - 0.5 * self.volatility**2) * times)
+        self._trend = np.diff(interest + saver.integral(lambda t: saver.share(t) * premium(t))(times)) - 0.5 * variances
         self._rates = {"consumption": saver.consumption_rate(times)}
         if saver.bequest_weight:
             self._rates["sum_insured"] = saver.insurance_rate(times)
 
     def gross_return(self, step: int, increments: Array) -> Array:
         """The fund's growth over a step, before it pays for consumption and insurance."""
-        return np.exp(self._trend[step] + self.volatility * increments)
+        return np.exp(self._trend[step] + self.volatility[step] * increments)
 
     def paid(self, step: int, fund: Array, gross_return: Array, accrual: float) -> Array:
         """What the fund pays out over a step, carried to its end by the factor `accrual`."""
@@ -59,10 +64,10 @@ class FundSchedule:
 
     def observe(self, step: int, fund: Any, total: Any, exposure: Any = 1.0) -> dict[str, Any]:
         """The choices of a saver with this `total` wealth, which moves by `exposure` for each unit of the fund."""
-        stock = self.saver.share * exposure * fund
+        stock = self.shares[step] * exposure * fund
         seen = {"wealth": total - self.human_capital[step], "stock_amount": stock}
         if np.min(total) > 0:
-            seen["stock_share"] = self.saver.share * exposure * (fund / total)
+            seen["stock_share"] = self.shares[step] * exposure * (fund / total)
         # With no weight on terminal wealth the last instant's rates are infinite, of a fund that is gone.
         return seen | {name: rates[step] * fund for name, rates in self._rates.items() if np.isfinite(rates[step])}
 
@@ -93,7 +98,7 @@ def free_strategy(saver: Saver, wealth: float, steps: int, measure: str) -> Stra
 
 def computed_strategy(saver: Saver, wealth: float, answer: Answer, steps: int, measure: str) -> Strategy:
     """The strategy in an answer's policies, which are functions of total wealth."""
-    premium = 0.0 if is_risk_neutral(measure) else saver.drift - saver.rate
+    premium = premium_under(saver, measure)
 
     def chosen(name: str, t: float, total: Array) -> Any:
         return read_surface(answer, f"policy_{name}", t, total) if f"policy_{name}" in answer.data else 0.0
@@ -101,7 +106,7 @@ def computed_strategy(saver: Saver, wealth: float, answer: Answer, steps: int, m
     def drift(t: float, state: State) -> dict[str, Any]:
         total, hazard = state["total"], saver.hazard(t)
         spending = chosen("consumption", t, total) + hazard * chosen("sum_insured", t, total)
-        earning = (saver.rate + hazard) * total + premium * chosen("stock_amount", t, total)
+        earning = (saver.interest(t) + hazard) * total + premium(t) * chosen("stock_amount", t, total)
         return {"total": earning - spending, "spent": np.exp(-accumulation(saver, t)) * spending}
 
     def observe(t: float, state: State) -> dict[str, Any]:

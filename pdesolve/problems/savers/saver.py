@@ -1,14 +1,16 @@
 """The unconstrained saver with income and life insurance, in closed form (Kronborg 2014, sections 2.3 and 3.3)."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdesolve.finance.curves import Constant, Curve
-from pdesolve.finance.present_value import PresentValue
+from pdesolve.finance.curves import Constant, Curve, Function
+from pdesolve.finance.present_value import PresentValue, running_integral
 from pdesolve.finance.utility import CRRA
 from pdesolve.typing import Array
 
@@ -18,11 +20,11 @@ class Saver:
     """A saver's market, tastes and income, and the optimal plan. Functions of time take numbers or arrays.
 
     With total wealth Y, which is wealth plus `human_capital(t)`, she consumes `consumption_rate(t)`·Y,
-    is insured for `insurance_rate(t)`·Y and holds `share`·Y in stock.
+    is insured for `insurance_rate(t)`·Y and holds `share(t)`·Y in stock.
     """
 
     horizon: float
-    rate: float
+    rate: Curve
     drift: float
     volatility: float
     risk_aversion: float
@@ -39,23 +41,40 @@ class Saver:
     def utility(self) -> CRRA:
         return CRRA(self.risk_aversion)
 
-    @property
-    def risk_price(self) -> float:
-        """θ, the stock's excess return for each unit of volatility."""
-        return (self.drift - self.rate) / self.volatility
+    def interest(self, time: Any) -> Any:
+        """The rate. If it is constant, this and the next four give one number for any times."""
+        return self.rate(time) if self.rate.constant is None else self.rate.constant
 
-    @property
-    def share(self) -> float:
+    def premium(self, time: Any) -> Any:
+        return self.drift - self.interest(time)
+
+    def share(self, time: Any) -> Any:
         """p, the share of total wealth in stock."""
-        free = self.risk_price / (self.risk_aversion * self.volatility)
-        capped = free if self.max_share is None else min(free, self.max_share)
-        return capped if self.min_share is None else max(capped, self.min_share)
+        free = self.premium(time) / (self.risk_aversion * self.volatility**2)
+        capped = free if self.max_share is None else np.minimum(free, self.max_share)
+        return capped if self.min_share is None else np.maximum(capped, self.min_share)
 
-    @property
-    def certain_return(self) -> float:
+    def fund_volatility(self, time: Any) -> Any:
+        return abs(self.share(time)) * self.volatility
+
+    def certain_return(self, time: Any) -> Any:
         """The riskless return that she finds as good as her portfolio."""
-        risk = self.share * self.volatility
-        return self.rate + risk * self.risk_price - 0.5 * self.risk_aversion * risk**2
+        caution = 0.5 * self.risk_aversion * self.fund_volatility(time) ** 2
+        return self.interest(time) + self.share(time) * self.premium(time) - caution
+
+    def integral(self, flow: Callable[..., Any]) -> Callable[[Any], Any]:
+        """That from 0 of a function of the market."""
+        return running_integral(flow, self.horizon, self.market_breaks)
+
+    @cached_property
+    def fund_variance(self) -> Callable[[Any], Any]:
+        """That of the log of total wealth, up to a time."""
+        return self.integral(lambda t: self.fund_volatility(t) ** 2)
+
+    @cached_property
+    def spread(self) -> float:
+        """The root of `fund_variance` at the horizon."""
+        return math.sqrt(self.fund_variance(self.horizon))
 
     @property
     def consumption_root(self) -> float:
@@ -74,18 +93,26 @@ class Saver:
 
     @cached_property
     def breaks(self) -> Array:
-        """The times at which income, discounting or mortality jumps or bends."""
+        """The times at which any of her curves jumps or bends."""
         return np.union1d(self.income.breaks(self.horizon), self.preference_breaks)
 
     @cached_property
     def preference_breaks(self) -> Array:
-        """The breaks of discounting and mortality, which are the only ones that `annuity` feels."""
-        return np.union1d(self.discount.breaks(self.horizon), self.hazard.breaks(self.horizon))
+        """All but those of income, which `annuity` does not feel."""
+        return reduce(
+            np.union1d, [own.breaks(self.horizon) for own in (self.discount, self.hazard)], self.market_breaks
+        )
+
+    @cached_property
+    def market_breaks(self) -> Array:
+        """Those of the rate, and the times at which a moving share meets a limit."""
+        may_bend = self.rate.constant is None and (self.min_share, self.max_share) != (None, None)
+        return np.union1d(self.rate.breaks(self.horizon), Function(self.share).breaks(self.horizon) if may_bend else [])
 
     @cached_property
     def human_capital(self) -> PresentValue:
         """g(t), the value of the income still to come."""
-        return PresentValue(lambda t: self.rate + self.hazard(t), self.income, self.horizon, self.breaks)
+        return PresentValue(lambda t: self.interest(t) + self.hazard(t), self.income, self.horizon, self.breaks)
 
     @cached_property
     def annuity(self) -> PresentValue:
@@ -95,7 +122,7 @@ class Saver:
     def annuity_rate(self, time: ArrayLike) -> Any:
         """r̃ + μ, the rate at which `annuity` discounts."""
         aversion = self.risk_aversion
-        return (self.discount(time) - (1 - aversion) * self.certain_return) / aversion + self.hazard(time)
+        return (self.discount(time) - (1 - aversion) * self.certain_return(time)) / aversion + self.hazard(time)
 
     def consumption_rate(self, time: ArrayLike) -> Any:
         """w^(1/R)/f. With no terminal weight this and the next two are infinite at the horizon."""
@@ -112,9 +139,13 @@ class Saver:
     def payout_integral(self, time: ArrayLike) -> Any:
         """The integral of `payout_rate` from 0, exactly, since q = r̃ + μ − f′/f."""
         aversion = self.risk_aversion
-        impatience = self.discount.integral(time) - (1 - aversion) * self.certain_return * np.asarray(time)
+        impatience = self.discount.integral(time) - (1 - aversion) * self._certain_growth(time)
         with np.errstate(divide="ignore"):
             return impatience / aversion + self.hazard.integral(time) - np.log(self.annuity(time) / self.annuity(0.0))
+
+    @cached_property
+    def _certain_growth(self) -> Callable[[Any], Any]:
+        return self.integral(self.certain_return)
 
     def _spending(self, time: ArrayLike) -> Any:
         return self.consumption_root + self.hazard(time) * self.bequest_root

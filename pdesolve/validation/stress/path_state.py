@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from pdesolve.finance.curves import as_curve
 from pdesolve.solution import Solution
 from pdesolve.solving import problem, solve
+from pdesolve.validation.stress.insured_fund import draw_member
 from pdesolve.validation.stress.study import Study, log_uniform
 
 _MARKET = ("spot", "maturity", "rate", "dividend_yield", "volatility")
@@ -87,22 +89,9 @@ def _draw_linked_and_noisy(generator: np.random.Generator) -> dict[str, Any]:
 
 
 def _draw_saver(generator: np.random.Generator) -> dict[str, Any]:
-    horizon, rate, volatility = log_uniform(generator, 1, 60), generator.uniform(0, 0.06), generator.uniform(0.1, 0.3)
-    # At most about twenty dates, which keeps a draw cheap.
-    often = [count for count in (1, 4, 12) if count * horizon <= 20]
-    kinds: list[Any] = ["terminal", "continuous", *often[-1:] * 2]
-    return {
-        "horizon": horizon,
-        "age": generator.uniform(20, max(20, 70 - horizon)),
-        "wealth": 30_000 * log_uniform(generator, 0.5, 30),
-        "rate": rate,
-        "guaranteed_rate": rate - log_uniform(generator, 0.001, 0.05),
-        "drift": rate + volatility * generator.uniform(0.1, 0.4),
-        "volatility": volatility,
-        "risk_aversion": log_uniform(generator, 0.3, 20),
-        "discount": generator.uniform(0, 0.06),
-        "monitoring": kinds[generator.integers(len(kinds))],
-    }
+    member = draw_member(generator)
+    lowest = as_curve(member["rate"]).extremes(member["horizon"])[0]
+    return member | {"guaranteed_rate": lowest - log_uniform(generator, 0.002, 0.04)}
 
 
 def _draw_continuous_saver(generator: np.random.Generator) -> dict[str, Any]:
@@ -115,8 +104,7 @@ def _on_other_nodes(drawn: Any, method: str = "pde") -> Solution:
 
 def _on_other_grids(drawn: Any) -> Solution:
     """There is no second method, so this is another scheme on other nodes, refined further."""
-    # The saver's grids are dear, and dearest under continuous monitoring, whose result is the boundary itself.
-    tol = {None: 3e-6, "continuous": 3e-5}.get(drawn.params.get("monitoring"), 1e-5)
+    tol = 2.5e-5 if "monitoring" in drawn.params else 3e-6
     return solve(drawn, tol=tol, grid=_OTHER_GRID)
 
 
@@ -129,7 +117,7 @@ STUDIES = [
     Study(_PUT, "pde", _TOLERANCES, _draw_linked, _on_other_grids, "(linked, against finer grids)"),
     Study(_PUT, "pde", _LOOSER, _draw_noisy, _by_integral, "(noisy)"),
     Study(_PUT, "pde", _LOOSER, _draw_linked_and_noisy, _on_other_nodes, "(linked and noisy, against finer grids)"),
-    Study(_SAVER, "option", _LOOSER, _draw_saver, _on_other_grids, "(against finer grids)"),
+    Study(_SAVER, "option", (1e-3, 5e-5), _draw_saver, _on_other_grids, "(against finer grids)"),
     Study(
         _SAVER, "hjb", _LOOSER, _draw_continuous_saver, partial(_on_other_nodes, method="hjb"), "(against finer grids)"
     ),

@@ -35,7 +35,7 @@ from pdesolve.problems.savers.charts import POLICIES
 from pdesolve.problems.savers.equation import SaverEquation
 from pdesolve.problems.savers.guarantee import fund_answer
 from pdesolve.problems.savers.guarantee_paths import GUARANTEE_QUANTITIES
-from pdesolve.problems.savers.paths import accumulation
+from pdesolve.problems.savers.paths import accumulation, premium_under
 from pdesolve.problems.savers.saver import Saver
 from pdesolve.typing import Array, State
 from pdesolve.units import MONEY, YEARS
@@ -55,7 +55,7 @@ _GRADING = 1e-4
 
 def solve_on_grid(saver: Saver, wealth: float, guaranteed_rate: float, resolution: Resolution) -> Answer:
     total, model = wealth + float(saver.human_capital(0.0)), SaverEquation(saver)
-    equation = resolution.once("equation", partial(_equation, model, total, saver.rate - guaranteed_rate))
+    equation = resolution.once("equation", partial(_equation, model, total, guaranteed_rate))
     solution = equation.solve(model.with_enough_steps(resolution, per_e_fold=2.0))
     found = solution.answer().estimates
     # The free fund with the same marginal utility, which spends what she does.
@@ -67,7 +67,7 @@ def solve_on_grid(saver: Saver, wealth: float, guaranteed_rate: float, resolutio
 
 def strategy(saver: Saver, wealth: float, guaranteed_rate: float, answer: Answer, steps: int, measure: str) -> Strategy:
     """Follow the computed policy."""
-    premium = 0.0 if is_risk_neutral(measure) else saver.drift - saver.rate
+    premium = premium_under(saver, measure)
 
     def chosen(name: str, t: float, surplus: Array, strike: Array) -> Any:
         return read_surface(answer, f"policy_{name}", t, surplus, strike) if f"policy_{name}" in answer.data else 0.0
@@ -75,10 +75,12 @@ def strategy(saver: Saver, wealth: float, guaranteed_rate: float, answer: Answer
     def drift(t: float, state: State) -> dict[str, Any]:
         surplus, strike, hazard = state["surplus"], state["strike"], saver.hazard(t)
         spending = chosen("consumption", t, surplus, strike) + hazard * chosen("sum_insured", t, surplus, strike)
-        earned = _earned((saver.rate - guaranteed_rate) * (strike - saver.human_capital(t)), surplus)
+        earned = _earned((saver.interest(t) - guaranteed_rate) * (strike - saver.human_capital(t)), surplus)
         return {
-            "surplus": (saver.rate + hazard) * surplus + earned + premium * chosen("stock_amount", t, surplus, strike),
-            "strike": (saver.rate + hazard) * strike - earned - spending,
+            "surplus": (saver.interest(t) + hazard) * surplus
+            + earned
+            + premium(t) * chosen("stock_amount", t, surplus, strike),
+            "strike": (saver.interest(t) + hazard) * strike - earned - spending,
             "spent": np.exp(-accumulation(saver, t)) * spending,
         }
 
@@ -111,7 +113,7 @@ def _earned(margin_on_guarantee: Array, surplus: Array) -> Array:
     return np.where(surplus > 0, margin_on_guarantee, np.maximum(margin_on_guarantee, 0.0))
 
 
-def _equation(model: SaverEquation, total: float, margin: float) -> ControlEquation:
+def _equation(model: SaverEquation, total: float, guaranteed_rate: float) -> ControlEquation:
     saver = model.saver
     parts = model.parts(lambda t, z: 0.0, (-math.inf, math.inf))
 
@@ -120,14 +122,14 @@ def _equation(model: SaverEquation, total: float, margin: float) -> ControlEquat
 
     def drift(t: float, z: Array, k: Array, level: Array, tilt: Array, stock: Array, *spending: Array) -> Any:
         """The margin between the two rates, earned on the guarantee, is all that builds a surplus from nothing."""
-        growth, earned = saver.rate + float(saver.hazard(t)), margin * (k - float(saver.human_capital(t)) / total)
-        earned = _earned(earned, z)
+        growth, guarantee = saver.interest(t) + float(saver.hazard(t)), k - float(saver.human_capital(t)) / total
+        earned = _earned((saver.interest(t) - guaranteed_rate) * guarantee, z)
         invested = parts["drift"](t, z, level, tilt, stock, *[0.0] * len(spending))
         return growth * z + earned + invested, growth * k - earned + parts["drift"](t, z, 0.0, 0.0, 0.0, *spending)
 
     def most_stock(t: float, z: Array, k: Array) -> Array:
         """Twice the unconstrained holding, so it binds only with no surplus."""
-        return np.where(z > 0, 2 * saver.share * (z + k), 0.0)
+        return np.where(z > 0, 2 * saver.share(t) * (z + k), 0.0)
 
     def along(control: Control, is_spending: bool) -> Control:
         def best(
@@ -138,12 +140,12 @@ def _equation(model: SaverEquation, total: float, margin: float) -> ControlEquat
         return replace(control, best=best)
 
     controls = {name: along(control, name in model.roots) for name, control in parts["controls"].items()}
-    least, most = (0.0, most_stock) if saver.share >= 0 else (most_stock, 0.0)
+    least, most = model.stock_limits(most_stock)
     controls["stock_amount"] = replace(controls["stock_amount"], lower=least, upper=most)
-    spread = abs(saver.share * saver.volatility) * math.sqrt(saver.horizon)
+    margin = saver.rate.integral(saver.horizon) / saver.horizon - guaranteed_rate
     times = np.linspace(0, saver.horizon, 41)
     sure = np.exp(accumulation(saver, times) - saver.payout_integral(times))  # Total wealth with no stock.
-    if margin and (sure * total < saver.human_capital(times) - 1e-9 * total).any():
+    if saver.spread and (sure * total < saver.human_capital(times) - 1e-9 * total).any():
         raise InputError(
             "This saver would borrow against her income, which makes the guarantee negative, and method hjb is not "
             "reliable there. Use method option, or raise wealth."
@@ -152,7 +154,7 @@ def _equation(model: SaverEquation, total: float, margin: float) -> ControlEquat
     return ControlEquation(
         horizon=saver.horizon,
         axis=(
-            Axis(0.0, top * math.exp(min(3 * spread, 7.0)), focus=[(0.0, scale), (0.0, _GRADING * scale, 0.3)]),
+            Axis(0.0, top * math.exp(min(3 * saver.spread, 7.0)), focus=[(0.0, scale), (0.0, _GRADING * scale, 0.3)]),
             Axis(0.0, top, focus=[(1.0, 0.5)]),
         ),
         terminal=lambda z, k: z + k,

@@ -30,7 +30,7 @@ def wealth_equivalent(follower: GuaranteedSaver, wealth: float, fund_share: floa
     state = {name: np.full(normals.shape[1], float(value)) for name, value in start.items()}
     left, sums = 1.0, np.zeros((2, normals.shape[1]))
     for step, length in enumerate(lengths.tolist()):
-        increments = np.sqrt(length) * normals[step] + plan.volatility * length
+        increments = np.sqrt(length) * normals[step] + plan.volatility[step] * length
         if follower.continuous:
             increments = np.array([increments, np.sqrt(length) * generator.standard_normal(len(increments))])
         before, state = state["fund_share"], follower.advance(step, state, increments)

@@ -18,7 +18,7 @@ from pdesolve import (
     parameter,
     plot,
 )
-from pdesolve.finance.curves import Constant, Curve
+from pdesolve.finance.curves import Constant, Curve, NumberOrCurve, as_curve
 from pdesolve.finance.mortality import Mortality, annuity_certain
 from pdesolve.finance.present_value import ACCURACY
 from pdesolve.problems.savers.base import with_default
@@ -27,12 +27,13 @@ from pdesolve.problems.savers.guarantee import OUTPUTS, GuaranteeProblem, Monito
 from pdesolve.problems.savers.guarantee_paths import GuaranteedSaver
 from pdesolve.problems.savers.insured_fund import InsuredFund
 from pdesolve.problems.savers.surrender import accrued_hjb
-from pdesolve.problems.savers.surrender.accrued_guarantee import AccruedGuarantee, AccruedPut
+from pdesolve.problems.savers.surrender.accrued_guarantee import AccruedGuarantee
+from pdesolve.problems.savers.surrender.accrued_put import AccruedPut
 from pdesolve.units import RATE, YEARS
 
 # Past this hazard, per year, nobody saves for the horizon.
 _HIGHEST_HAZARD = 10.0
-_PUT_GRID = Grid(nodes=201, steps=48, path_nodes=61, scheme="bdf2")
+_PUT_GRID = Grid(nodes=201, steps=48, path_nodes=25, scheme="bdf2")
 
 
 class SurrenderGuarantee(GuaranteeProblem):
@@ -49,7 +50,7 @@ class SurrenderGuarantee(GuaranteeProblem):
 
     wealth: float = with_default("wealth", 200_000.0)
     horizon: float = with_default("horizon", 15.0)
-    rate: float = with_default("rate", 0.01885)
+    rate: NumberOrCurve = with_default("rate", 0.01885)
     drift: float = with_default("drift", 0.05885)
     risk_aversion: float = with_default("risk_aversion", 5.0)
     discount: Curve = with_default("discount", 0.01885)
@@ -75,25 +76,22 @@ class SurrenderGuarantee(GuaranteeProblem):
                 raise InputError("mortality: hardly anyone of this age lives to the horizon. Lower age or horizon.")
         elif self.terminal_weight is None:
             raise InputError("terminal_weight must be given when there is no mortality to value a life annuity with.")
-        if self.guarantee == "return" and self.guaranteed_rate > self.rate:
+        lowest = as_curve(self.rate).extremes(self.horizon)[0]
+        if self.guarantee == "return" and self.guaranteed_rate >= lowest and self.guaranteed_rate != self.rate:
             raise InputError(
-                f"guaranteed_rate is {self.guaranteed_rate:g}, above the riskless rate of {self.rate:g}, so no "
+                f"guaranteed_rate is {self.guaranteed_rate:g}, at or above the "
+                f"{'lowest forward' if isinstance(self.rate, Curve) else 'riskless'} rate of {lowest:g}, so no "
                 "strategy can be sure to earn it. Lower guaranteed_rate."
             )
         if self.guarantee == "return" and self.wealth < 0:
             raise InputError(f"wealth is the guarantee today, so it must be at least 0; got {self.wealth:g}.")
-        if self.guarantee == "return" and self.terminal_weight == 0:
-            raise InputError(
-                "terminal_weight is 0, so the fund would be spent to nothing while the guarantee is still owed. "
-                'Give it a positive value, or set guarantee = "zero".'
-            )
         fund = _fund(self)
         self.total_wealth(fund.saver)
         if isinstance(fund, InsuredFund):
             fund.check_affordable()
 
     @grid_method(
-        "option", vetted=True, tol=5e-5, nodes=51, steps=12, path_nodes=16, scheme="bdf2", min_levels=4, max_work=3e9
+        "option", vetted=True, tol=5e-5, nodes=41, steps=12, path_nodes=10, scheme="bdf2", min_levels=4, max_work=3e9
     )
     def _option(self, resolution: Resolution) -> Answer:
         """A fund run as if there were no guarantee, and a put on it whose strike follows the contributions."""
@@ -140,7 +138,8 @@ class SurrenderGuarantee(GuaranteeProblem):
             return accrued_hjb.strategy(fund.saver, self.wealth, self.guaranteed_rate, answer, steps, measure)
         if isinstance(fund, InsuredFund):
             return fund.strategy(answer, steps, measure)
-        put = AccruedPut(fund.put.scale, answer)
+        # The put in a file of format 1 lies on axes that the file does not describe, so it is priced again.
+        put = AccruedPut(answer if "lane" in answer.data else fund.solve(Resolution(_PUT_GRID)))
         saver = GuaranteedSaver(fund.saver, self.guaranteed_rate, fund.dates, put, steps, measure)
         return saver.strategy(self.wealth, answer.results["fund_share"])
 
@@ -158,7 +157,7 @@ class SurrenderGuarantee(GuaranteeProblem):
         weights = {"bequest_weight": self.bequest_weight, "terminal_weight": self.terminal_weight}
         annuities = {}
         if self.bequest_weight is None:
-            rates = float(self.discount(0.0)), self.rate
+            rates = float(self.discount(0.0)), as_curve(self.rate).integral(self.bequest_years) / self.bequest_years
             annuities["bequest_weight"] = [annuity_certain(self.bequest_years, rate) for rate in rates]
         if self.terminal_weight is None and self.mortality is not None:
             rates = float(self.discount(self.horizon)), self.annuity_rate

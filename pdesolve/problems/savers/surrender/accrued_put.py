@@ -1,0 +1,74 @@
+"""The put of surrender-guarantee as fields, and read back from them for simulation."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pdesolve import Answer, Field, GridSolution
+from pdesolve.problems.savers.guarantee_paths import Put, hermite, locate
+from pdesolve.problems.savers.surrender.surplus_equation import SurplusEquation
+from pdesolve.typing import Array
+from pdesolve.units import MONEY, YEARS
+
+
+def put_fields(model: SurplusEquation, solved: GridSolution, has_margin: bool) -> dict[str, Field]:
+    """Each lane is a strike that moves with time. With no margin there is no put."""
+    lanes, nodes, horizon, times = solved.path_nodes[::-1], solved.surface_nodes, model.saver.horizon, solved.times
+    strikes, scales = (own(times[:, None], lanes) for own in (model.strike, model.fund_times_state))
+    values = solved.continuation_surface[..., ::-1] - 1 + nodes[:, None] * (strikes / scales)[:, None]
+    # The region that matters is the one that runs up to the smallest funds.
+    ends = np.where(np.isnan(solved.regions[..., 2]), solved.regions[..., 0], solved.regions[..., 2])[:, ::-1]
+    when, ratios = model.monitoring.boundary(solved.region_times, np.nan_to_num(1 / np.maximum(ends, nodes[0])))
+    before = (when > 0) & (when < (1 - 1e-9) * horizon)
+    when, ratios = np.array([0.0, *when[before], horizon]), ratios[before]
+    today = model.fund_share * np.ones(len(lanes))
+    ratios = np.vstack([today, ratios, np.ones(len(lanes))])
+    edge_strikes, edge_scales = (own(when[:, None], lanes) for own in (model.strike, model.fund_times_state))
+    ratios = np.minimum(ratios * edge_scales / np.maximum(edge_strikes, 1e-9 * edge_scales), 1.0)
+    return {
+        "time": Field(times, ("time",), "time", YEARS),
+        "lane": Field(-lanes, ("lane",), "place of the strike in its likely range"),
+        "moneyness": Field(nodes, ("moneyness",), "fund_scale over the fund"),
+        "strike": Field(strikes, ("time", "lane"), "guarantee plus human capital", MONEY),
+        "fund_scale": Field(scales, ("time", "lane"), "fund at a moneyness of 1", MONEY),
+        "put_ratio": Field(values * has_margin, ("time", "moneyness", "lane"), "put over the fund"),
+        "boundary_time": Field(when, ("boundary_time",), "time", YEARS),
+        "boundary_strike": Field(edge_strikes, ("boundary_time", "lane"), "guarantee plus human capital", MONEY),
+        "boundary_ratio": Field(ratios * has_margin, ("boundary_time", "lane"), "boundary over the strike"),
+    }
+
+
+class AccruedPut(Put):
+    """Straight lines in time and across the lanes, over which both ratios change slowly."""
+
+    def __init__(self, answer: Answer) -> None:
+        self.answer, self.times = answer, answer["time"]
+
+    def boundary(self, time: float, strike: Any) -> Any:
+        times = self.answer["boundary_time"]
+        if time >= times[-1] or math.isclose(time, times[-1], rel_tol=1e-13):
+            return np.maximum(strike, 0.0)
+        # Near the horizon the boundary moves with the root of the time left.
+        row, later = locate(-np.sqrt(times[-1] - times), -math.sqrt(times[-1] - time))
+        strikes, ratios = (
+            self.answer[name][row] + later * (self.answer[name][row + 1] - self.answer[name][row])
+            for name in ("boundary_strike", "boundary_ratio")
+        )
+        return np.maximum(strike, 0.0) * np.interp(strike, strikes, ratios)
+
+    def price(self, row: int, fund: Array, strike: Any) -> tuple[Array, Array]:
+        nodes, values = self.answer["moneyness"], self.answer["put_ratio"][row]
+        strikes, scales = self.answer["strike"][row], self.answer["fund_scale"][row]
+        lane, across = locate(strikes, strike)
+        scale = np.maximum(scales[lane] + across * (scales[lane + 1] - scales[lane]), scales[0])
+        fund, across = np.maximum(fund, 1e-12 * scale), np.clip(across, 0.0, 1.0)
+        cell, depth = locate(nodes, scale / fund)
+        slopes = np.gradient(values, nodes, axis=0)
+
+        def at(table: Array, node: Any) -> Array:
+            return table[node, lane] + across * (table[node, lane + 1] - table[node, lane])
+
+        ends = at(values, cell), at(slopes, cell), at(values, cell + 1), at(slopes, cell + 1)
+        ratio, slope = hermite(nodes, ends, cell, depth)
+        return fund * ratio, ratio - scale / fund * slope

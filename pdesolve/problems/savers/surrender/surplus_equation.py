@@ -1,0 +1,206 @@
+"""The surplus that a fund and its put leave over the guarantee, as a PathEquation.
+
+With the fund y, the guarantee k and human capital g, the put's strike is K = k + g and the surplus is C = y + put − K.
+C is a call that costs (rate − guaranteed_rate)·k a year to keep, and may be given up for nothing. Where the guarantee
+is small so is C, and so are its errors; those of the put itself would swamp it.
+
+Valuing income at the guaranteed rate gives a strike K′ whose drift has no other term than those in K′ and y. The
+unknown is C/y. The first state is K′/y, times the ratio of K to K′ on a likely path. The second is K′ on that path
+over K′, less 1, in units of a width that grows with time as its spread does. Far from exercise the unknown is linear
+in both.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy
+
+from pdesolve import Axis, Dirichlet, Linear, PathEquation
+from pdesolve.finance.present_value import PresentValue
+from pdesolve.problems.savers.monitoring import Monitoring
+from pdesolve.problems.savers.paths import accumulation
+from pdesolve.problems.savers.saver import Saver
+from pdesolve.typing import Array
+
+_DEVIATIONS, _LANE_DEVIATIONS, _LONGEST_REACH = 4.5, 3.5, 10.0
+_NARROWEST_FOCUS, _SHORTEST_PERIOD = 1e-4, 1e-5
+# The share by which a coarse grid may misplace today's fund.
+_MISPLACED = 0.01
+# Further steps, in periods from today: the first periods decide where in the tail the boundary lies.
+_EARLY_STEPS = np.concatenate([np.arange(1, 6) / 6, 1 + np.arange(1, 4) / 4])
+_MOST_INCOME_BREAKS = 60
+# In widths, which is seven standard deviations.
+_LANES, _WIDEST = 1.8, 0.54
+
+
+@dataclass(frozen=True)
+class SurplusEquation:
+    """`fund_share` is a guess at today's, around which the axes are laid."""
+
+    saver: Saver
+    wealth: float
+    guaranteed_rate: float
+    monitoring: Monitoring
+    fund_share: float
+
+    @cached_property
+    def total(self) -> float:
+        return self.wealth + float(self.saver.human_capital(0.0))
+
+    @cached_property
+    def first_period(self) -> float:
+        """The time to the first date or, with none, about as long as contributions take to double the guarantee."""
+        horizon = self.saver.horizon
+        return self.monitoring.period or min(max(horizon * self.wealth / self.total, _SHORTEST_PERIOD), horizon / 8)
+
+    @property
+    def layer(self) -> float:
+        """The fund's standard deviation, in logs, over the first period."""
+        return max(math.sqrt(self.saver.fund_variance(self.first_period)), _NARROWEST_FOCUS)
+
+    @cached_property
+    def is_saving_little(self) -> bool:
+        """Whether the guarantee may well be 0 within some years. The surplus then bends sharply across the lanes."""
+        saver, years = self.saver, np.linspace(0.1, 0.5, 5) * min(self.saver.horizon, 10.0)
+        guarantees = self.likely(years)[0] - saver.human_capital(years)
+        spending = saver.payout_rate(0.0) * self.fund_share * self.total
+        return bool((guarantees < 1.5 * spending * years * np.sqrt(saver.fund_variance(years))).any())
+
+    def equation(self) -> PathEquation:
+        saver, horizon = self.saver, self.saver.horizon
+
+        def cost(t: Any, lane: Any) -> Any:
+            """That of keeping the call, over the fund and the first state."""
+            strike, raised = self.likely(t)
+            return self._margin(t) * (raised - self._income(t) * (1 + self.width(t) * lane)) / strike
+
+        def drift(t: Array, x: Array, lane: Array) -> Array:
+            (strike, raised), (growth, raised_growth) = self.likely(t), self._growths(t)
+            payout = saver.payout_rate(t)
+            return (payout - self._margin(t) + growth - raised_growth) * x - payout * strike / raised
+
+        def path_drift(t: Array, x: Array, lane: Array) -> Array:
+            (strike, raised), width = self.likely(t), self.width(t)
+            ratio = 1 / width + lane
+            own = (self._growths(t)[1] - self.guaranteed_rate - saver.hazard(t)) * ratio - self.width(
+                t, 1
+            ) / width * lane
+            return own + saver.payout_rate(t) * strike / raised / x * ratio
+
+        def worthless_put(t: Any, x: Any, k: Any) -> Any:
+            return 1 - self.strike(t, k) * x / self.fund_times_state(t, k)
+
+        def given_up(t: Any, delay: Any, x: Any, lane: Any) -> Any:
+            if not np.any(delay):
+                return 0.0
+            return x * (-delay * np.maximum(cost(t, lane), 0.0))
+
+        dates = self.monitoring.dates
+        # A last implicit step with nothing to pay would spread the surplus without end.
+        opening = (dates is None) * _SHORTEST_PERIOD / 16
+        early = self.first_period * (2.0 ** np.arange(-3, 24, 0.75) if dates is None else _EARLY_STEPS)
+        breaks = saver.breaks if len(saver.breaks) <= _MOST_INCOME_BREAKS else saver.preference_breaks
+        last_lane = max(math.exp(min(_DEVIATIONS * saver.spread, 5.0)) * 3 / self.width(horizon), _LANES)
+        return PathEquation(
+            horizon=horizon,
+            axis=self._axis,
+            path_axis=Axis(
+                -_LANES, last_lane, focus=[(0.0, 0.1 if self.is_saving_little else 0.3)], limits=(-_LANES, last_lane)
+            ),
+            start=(1.0, 0.0),
+            terminal=lambda x, lane: np.maximum(1 - x, 0.0),
+            kinks=[1.0],
+            drift=drift,
+            volatility=lambda t, x, lane: saver.fund_volatility(t) * x,
+            path_drift=path_drift,
+            discount=lambda t, x, lane: saver.payout_rate(t),
+            source=lambda t, x, lane: x * -cost(np.maximum(t, opening), lane),
+            obstacle=self.monitoring.obstacle(given_up),
+            exercise_times=self.monitoring.exercise_times,
+            edges=(Dirichlet(worthless_put), Linear()),
+            breaks=[*breaks, *early[early < (0.5 if dates is None else 1) * horizon], *self.monitoring.breaks],
+        )
+
+    def likely(self, t: Any) -> tuple[Any, Any]:
+        """K and K′ on the likely path."""
+        t = np.minimum(t, (1 - 1e-12) * self.saver.horizon)
+        strike = self.total * np.exp(accumulation(self.saver, t) - self.saver.payout_integral(t) + self._lead(t))
+        return strike, strike + self._income(t) - self.saver.human_capital(t)
+
+    def strike(self, t: Any, lane: Any) -> Any:
+        strike, raised = self.likely(t)
+        return strike + raised * (1 / (1 + self.width(t) * lane) - 1)
+
+    def fund_times_state(self, t: Any, lane: Any) -> Any:
+        return self.likely(t)[0] / (1 + self.width(t) * lane)
+
+    def width(self, t: Any, derivative: int = 0) -> Any:
+        """It grows as the fund's spread adds up in the spending, until it nears that spread itself."""
+        saver, spread = self.saver, self.saver.spread
+        age = (t + min(self.first_period / 2, saver.horizon / 16)) / saver.horizon
+        # Paths are also followed under the real measure, where the fund drifts away.
+        noise, drift = _LANE_DEVIATIONS * spread, saver.risk_aversion * spread**2 + 0.3 * abs(self._tilt)
+        payout, most = max(float(saver.payout_rate(0.0)), 0.1 / saver.horizon), _WIDEST
+        free = payout * saver.horizon * age * (_MISPLACED + noise * np.sqrt(age) / 1.5 + drift * age / 2)
+        if derivative:
+            return payout * (_MISPLACED + noise * np.sqrt(age) + drift * age) / (1 + free / most) ** 2
+        return free / (1 + free / most)
+
+    def _margin(self, t: Any) -> Any:
+        return self.saver.interest(t) - self.guaranteed_rate
+
+    def _growths(self, t: Any) -> tuple[Any, Any]:
+        """The rates of growth of `likely`."""
+        saver, (strike, raised) = self.saver, self.likely(t)
+        growth = saver.interest(t) + saver.hazard(t) - saver.payout_rate(t) + self._lead(t, 1)
+        added = (self.guaranteed_rate + saver.hazard(t)) * (raised - strike) - self._margin(t) * saver.human_capital(t)
+        return growth, (growth * strike + added) / raised
+
+    @cached_property
+    def _income(self) -> PresentValue:
+        saver = self.saver
+        return PresentValue(lambda t: self.guaranteed_rate + saver.hazard(t), saver.income, saver.horizon, saver.breaks)
+
+    @cached_property
+    def _tilt(self) -> float:
+        """The log of the factor by which the fund must beat its forward value to end on the strike."""
+        return scipy.optimize.brentq(lambda tilt: self._leads(tilt)[-1] - self.fund_share * math.exp(tilt), -30, 30)
+
+    @cached_property
+    def _lead(self) -> Any:
+        """The log of the likely K over the free fund's forward value. Any smooth curve would give the same answer."""
+        leads = np.maximum(self._leads(self._tilt), 0.1 * self.fund_share * math.exp(min(self._tilt, 0.0)))
+        return scipy.interpolate.CubicSpline(np.linspace(0, self.saver.horizon, len(leads)), np.log(leads))
+
+    def _leads(self, tilt: float) -> list[float]:
+        step, leads = self.saver.horizon / len(self._on_likely_path), [1.0]
+        for share, payout, margin, capital in self._on_likely_path:
+            rate, fund = payout - margin, self.fund_share * math.exp(tilt * share)
+            speed = rate * leads[-1] - payout * fund + margin * capital
+            leads.append(leads[-1] + speed * step * scipy.special.exprel(rate * step))
+        return leads
+
+    @cached_property
+    def _on_likely_path(self) -> list[list[float]]:
+        """At some times: the share of the horizon, the payout, the margin, and human capital over the forward value."""
+        saver, shares = self.saver, (np.arange(24) + 0.5) / 24
+        t = saver.horizon * shares
+        forwards = self.total * np.exp(accumulation(saver, t) - saver.payout_integral(t))
+        columns = shares, saver.payout_rate(t), self._margin(t) + 0 * t, saver.human_capital(t) / forwards
+        return np.transpose(columns).tolist()
+
+    @property
+    def _axis(self) -> Axis:
+        spread, today = self.saver.spread, 1 / self.fund_share
+        reach, width = min(_DEVIATIONS * spread + 0.1, _LONGEST_REACH), max(0.5 * spread, _NARROWEST_FOCUS)
+        focus = [
+            (1.0, width, 1.0),
+            (today, min(2 * self.layer, width), 0.7),
+            (today**0.5, width + math.log(today), 1.0),
+        ]
+        # Below this the put is worthless. The edge is not moved, since paths that went on would leave the lanes.
+        lowest = math.exp(-min(reach, 5.0)) * float(np.divide(*self.likely(0.5 * self.saver.horizon)))
+        return Axis(lowest, today * math.exp(reach), log=True, focus=focus)
