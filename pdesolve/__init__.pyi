@@ -42,6 +42,7 @@ from .equations.moves import PoissonJumps as PoissonJumps
 from .equations.path import PathEquation as PathEquation
 from .equations.regimes import Regimes as Regimes
 from .finance.curves import Curve as Curve
+from .finding import find as find
 from .grids.axis import Axis as Axis
 from .grids.edges import Asymptote as Asymptote
 from .grids.edges import Dirichlet as Dirichlet

@@ -169,7 +169,7 @@ class Solution:
         """
         from pdesolve.plots.drawing import draw
 
-        return draw(self._charts(kind), ax, path)
+        return draw(self._charts(kind), ax, path, self.problem._age)
 
     def to_xarray(self) -> xarray.Dataset:
         """The results, curves and surfaces, with labelled axes."""

@@ -5,19 +5,22 @@ from __future__ import annotations
 import math
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import Any, TypeAlias
 
 from pdesolve.accuracy.lone_equation import LoneEquation
 from pdesolve.accuracy.methods import GridMethod
 from pdesolve.accuracy.refinement import Refinement, checked_tol
+from pdesolve.accuracy.sensitivities import Bumps, derivative_name, with_derivatives
 from pdesolve.core.answer import Answer
 from pdesolve.core.errors import AccuracyWarning, ConvergenceError, InputError, unknown_name
 from pdesolve.core.problem import Method, Problem
 from pdesolve.equations.base import Equation
 from pdesolve.files.problem_file import read_grid
+from pdesolve.finance.dials import dial
 from pdesolve.grids.spec import Grid
 from pdesolve.problems import registry
 from pdesolve.solution import Solution
@@ -46,7 +49,12 @@ def problem(name: str, /, **params: Any) -> Problem:
 
 
 def solve(
-    problem: Problem | Equation, *, method: str | None = None, tol: float | None = None, grid: GridLike = None
+    problem: Problem | Equation,
+    *,
+    method: str | None = None,
+    tol: float | None = None,
+    grid: GridLike = None,
+    sensitivity: str | Sequence[str] = (),
 ) -> Solution:
     """Solve a problem to an accuracy.
 
@@ -61,6 +69,9 @@ def solve(
     grid
         A Grid, a mapping of its settings, or a grid file. With `nodes` or `steps` the problem is solved
         on that grid, and an AccuracyWarning says if the error estimate is large.
+    sensitivity
+        Parameters by which to differentiate every result, which adds results such as `d_price_d_rate`. A curve is
+        shifted in parallel, and mortality is scaled.
 
     Returns
     -------
@@ -83,13 +94,16 @@ def solve(
     started, problem = time.perf_counter(), as_problem(problem)
     chosen, settings = choose_method(problem, method), as_grid(grid)
     target = chosen.tol if tol is None else checked_tol(tol)
+    names = [sensitivity] if isinstance(sensitivity, str) else dict.fromkeys(sensitivity)
+    bumps = [Bumps(name, dial(problem, name)) for name in names]
     if not isinstance(chosen, GridMethod) and settings is None:
-        answer = _solve_directly(problem, chosen, target)
+        directly = partial(_solve_directly, method=chosen, tol=target)
+        answer = with_derivatives(directly(problem), bumps, directly)
     else:
-        plan = refinement(problem, chosen, settings)
+        plan = refinement(problem, chosen, settings, bumps)
         if settings is not None and settings.sets_size:
             answer = plan.on_pinned_grid()
-            _warn_if_coarse(problem, answer, target * (_COARSE_GRID if tol is None else 1))
+            _warn_if_coarse(plan.scales(answer.results), answer, target * (_COARSE_GRID if tol is None else 1))
         else:
             answer = plan.to_tolerance(target)
         if answer.stats.get("steps"):
@@ -127,7 +141,7 @@ def as_grid(grid: GridLike) -> Grid | None:
     raise InputError(f"grid must be a Grid, a mapping of its settings or a file's path; got {grid!r}.")
 
 
-def refinement(problem: Problem, method: Method, grid: Grid | None) -> Refinement:
+def refinement(problem: Problem, method: Method, grid: Grid | None, bumps: Sequence[Bumps] = ()) -> Refinement:
     """A grid method, ready to be run at any resolution."""
     if not isinstance(method, GridMethod):
         with_grids = [name for name, other in problem.methods().items() if other.grid]
@@ -135,6 +149,16 @@ def refinement(problem: Problem, method: Method, grid: Grid | None) -> Refinemen
         raise InputError(f"grid: method {method.name} of {problem.name} uses no grid. {remedy}")
 
     def on_grid(resolution: Resolution) -> Answer:
+        def bumped(other: Problem) -> Answer:
+            return answered(other, replace(resolution, _shared=resolution.once(id(other), dict), _solves=[]))
+
+        return with_derivatives(answered(problem, resolution), bumps, bumped)
+
+    def scales(results: Mapping[str, float]) -> Mapping[str, float]:
+        added = {derivative_name(name, own.name) for own in bumps for name in results}
+        return problem.scales({name: value for name, value in results.items() if name not in added})
+
+    def answered(problem: Problem, resolution: Resolution) -> Answer:
         outcome = method.function(problem, resolution)
         if isinstance(outcome, Answer):
             return outcome
@@ -143,7 +167,9 @@ def refinement(problem: Problem, method: Method, grid: Grid | None) -> Refinemen
         return outcome.solve(resolution).answer()
 
     settings = method.grid if grid is None else grid.over(method.grid)
-    return Refinement(on_grid, problem.scales, settings, method.min_levels, method.max_work, method.vetted)
+    return Refinement(
+        on_grid, scales if bumps else problem.scales, settings, method.min_levels, method.max_work, method.vetted
+    )
 
 
 def _solve_directly(problem: Problem, method: Method, tol: float) -> Answer:
@@ -163,8 +189,8 @@ def _solve_directly(problem: Problem, method: Method, tol: float) -> Answer:
     return replace(answer, results=results, errors={name: float(answer.errors[name]) for name in results})
 
 
-def _warn_if_coarse(problem: Problem, answer: Answer, tol: float) -> None:
-    for name, scale in problem.scales(answer.results).items():
+def _warn_if_coarse(scales: Mapping[str, float], answer: Answer, tol: float) -> None:
+    for name, scale in scales.items():
         if answer.errors[name] > tol * scale:
             answer.warnings.append(
                 f"This grid is too coarse or too narrow: {name} = {answer.results[name]:.6g} may be off by "

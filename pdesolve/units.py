@@ -5,3 +5,8 @@ YEARS = "years"
 MONEY_A_YEAR = "money a year"
 RATE = "per year"
 VOLATILITY = "per √year"
+
+
+def in_years(time: float, form: str = ".3g") -> str:
+    text = format(time, form)
+    return f"{text} year{'s' * (text != '1')}"

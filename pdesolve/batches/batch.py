@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pdesolve.batches.job import Job, ProblemLike, make_job
+from pdesolve.batches.questions import Question
 from pdesolve.batches.result import BatchResult
 from pdesolve.batches.running import Run
 from pdesolve.batches.sources import Choices, Source, file_source, memory_source
@@ -24,6 +25,10 @@ def batch(
     tol: float | None = None,
     grid: GridLike = None,
     results: str | Sequence[str] | None = None,
+    find: str | None = None,
+    target: Mapping[str, float | str] | None = None,
+    between: Sequence[float] | None = None,
+    sensitivity: str | Sequence[str] = (),
     keep: Collection[str] = (),
     columns: Mapping[str, str] | None = None,
     decimal: str | None = None,
@@ -43,7 +48,7 @@ def batch(
         hold where a row gives none.
     rows
         A .csv, .tsv or .xlsx file, a DataFrame, a mapping of columns, or a list of mappings. Columns named
-        after parameters are read, as are the usual ones of option chains, and the others are passed through.
+        after parameters are read, as are the usual ones of option chains and members. The others pass through.
     output
         A .csv, .tsv or .xlsx file. Rows are then streamed to disk, and the same call resumes after a kill.
     params
@@ -52,6 +57,8 @@ def batch(
         As for `solve`.
     results
         The results wanted. By default all; for plain options, the price and the Greeks.
+    find, target, between, sensitivity
+        A parameter to find for each row, as `pdesolve.find` does, and those to differentiate by, as `solve` does.
     keep
         Columns to pass through unread, although they look like parameters.
     columns
@@ -83,7 +90,8 @@ def batch(
     >>> priced["price"].round(2).tolist()
     [11.49, 6.09]
     """
-    job = make_job(problem, params, method, tol, grid, results, prefers_book=True)
+    question = Question(find, target, between, [sensitivity] if isinstance(sensitivity, str) else sensitivity)
+    job = make_job(problem, params, method, tol, grid, results, prefers_book=True, question=question)
     run = Run(output, european, workers, scheduler, progress)
     source = open_source(job, rows, run, keep, columns, decimal=decimal, encoding=encoding, sheet=sheet)
     result = BatchResult()

@@ -9,6 +9,7 @@ from pdesolve.batches.chains.terms import Terms
 from pdesolve.batches.chains.vocabulary import bare
 from pdesolve.batches.job import Job
 from pdesolve.batches.matching import Matching
+from pdesolve.batches.members import recognise_members
 from pdesolve.batches.sheet import Match, Sheet
 from pdesolve.core.errors import InputError, unknown_name
 from pdesolve.finance.dates import CALENDAR
@@ -29,6 +30,14 @@ _SYNONYMS = {
     "income": ("salary", "wage", "wages"),
     "wealth": ("savings", "balance"),
     "drift": ("mu", "expectedreturn"),
+}
+# Words that give a heading away wherever they stand in it, as in "Monthly salary".
+_TELLING = {
+    "income": {"salary", "wage", "wages", "earnings", "pay"},
+    "wealth": {"pot", "savings"},
+    "retirement_age": {"retirement", "retire"},
+    "horizon": {"retirement", "retire"},
+    "date_of_birth": {"birth"},
 }
 # Everyday headings that lie one letter from a parameter.
 _INNOCENT = ("date", "name", "note", "state", "trade", "rating")
@@ -51,10 +60,12 @@ def match_columns(
     for name, column in columns.items():
         is_plain = not job.is_option or name in CALENDAR
         found.matches[name] = Match(column) if is_plain else reading(job, sheet, name, column, name not in found.mapped)
+    if job.is_member:
+        recognise_members(found)
     terms = Terms(job, sheet, found) if job.is_option else None
     if terms:
         terms.recognise(is_stacked)
-    names = [name for name in job.model.model_fields if not (job.is_option and name in CALENDAR)]
+    names = [name for name in job.model.model_fields if not (job.is_dated and name in CALENDAR)]
     settled = {*found.matches, *found.facts, *found.overruled, *found.needless, *set(names) - set(job.parameters)}
     for column in found.unused():
         if meant := _meant(bare(column), names, settled):
@@ -108,7 +119,7 @@ def _closeness(column: Column, name: str) -> float:
     heading, wanted = letters(column.name), letters(name)
     if heading in _INNOCENT or not heading:
         return 0.0
-    if heading in _SYNONYMS.get(name, ()):
+    if heading in _SYNONYMS.get(name, ()) or _TELLING.get(name, set()) & set(column.name.split("_")):
         return 1.0
     ratio = SequenceMatcher(None, heading, wanted).ratio()
     words = column.name.split("_")

@@ -12,11 +12,13 @@ import numpy as np
 
 import pdesolve
 from pdesolve import solving
+from pdesolve.batches.questions import Question
 from pdesolve.batches.values import ParameterType
 from pdesolve.core.errors import ConvergenceError, InputError, unknown_name
 from pdesolve.core.problem import Problem
 from pdesolve.files.problem_file import read_problem_file
 from pdesolve.finance.dates import CALENDAR, Calendar
+from pdesolve.finance.members import Member
 from pdesolve.grids.spec import Grid
 from pdesolve.problems import registry
 from pdesolve.problems.options.contract import OptionProblem
@@ -74,6 +76,7 @@ class Job:
     grid: Grid | None
     results: tuple[str, ...] | None
     by_book: bool
+    question: Question = field(default_factory=Question, kw_only=True)
 
     # Parameters whose defaults will not do.
     required: ClassVar[tuple[str, ...]] = ()
@@ -86,6 +89,14 @@ class Job:
     @property
     def is_option(self) -> bool:
         return issubclass(self.model, OptionProblem)
+
+    @property
+    def is_member(self) -> bool:
+        return issubclass(self.model, Member)
+
+    @property
+    def is_dated(self) -> bool:
+        return self.is_option or self.is_member
 
     def is_plain(self, params: Mapping[str, Any]) -> bool:
         """Whether `price_options` takes the option with these parameters."""
@@ -147,7 +158,7 @@ class Job:
     def _solve_one(self, row: int, params: Mapping[str, Any], solved: Solved) -> None:
         try:
             problem = self.model(**{**self.params, **params})
-            solution = solving.solve(problem, method=self.method, tol=self.tol, grid=self.grid)
+            solution = self.question.answer(problem, method=self.method, tol=self.tol, grid=self.grid)
         except (InputError, ConvergenceError) as error:
             solved.status[row] = f"{FAILED}{error}"
         except (Exception, SystemExit) as error:  # A user's model may raise anything.
@@ -177,6 +188,7 @@ def make_job(
     results: str | Sequence[str] | None,
     *,
     prefers_book: bool,
+    question: Question = Question(),  # noqa: B008
 ) -> Job:
     """Check what the rows share, so that a mistake in it is reported once and before any work.
 
@@ -200,12 +212,16 @@ def make_job(
         raise InputError(f"grid: method {method} of {model.name} uses no grid. Leave one of the two out.")
     wanted = (results,) if isinstance(results, str) else tuple(dict.fromkeys(results)) if results else None
     for name in wanted or ():
-        if model.outputs and name not in model.outputs:
+        if model.outputs and name not in (*model.outputs, question.find):
             raise unknown_name("result", name, model.outputs)
+    question.check(model)
+    wanted = wanted and tuple(dict.fromkeys([*wanted, *question.added([n for n in wanted if n != question.find])]))
     shared = {name: ParameterType(model, name).checked(value) for name, value in {**shared, **(params or {})}.items()}
     by_book = (
         model is registry.problem_class("american-option")
         and settings is None
+        and not question
         and (prefers_book if wanted is None else set(wanted) <= set(_BOOK_RESULTS))
     )
-    return Job(model, shared, method, None if tol is None else solving.checked_tol(tol), settings, wanted, by_book)
+    tol = None if tol is None else solving.checked_tol(tol)
+    return Job(model, shared, method, tol, settings, wanted, by_book, question=question)

@@ -1,5 +1,6 @@
 """Running a job over rows: resuming, solving, and writing the table."""
 
+import re
 import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
@@ -19,6 +20,7 @@ from pdesolve.batches.shipping import fingerprint
 from pdesolve.batches.sources import Source
 from pdesolve.core.atomic import check_writable
 from pdesolve.core.errors import AccuracyWarning, InputError, unknown_name
+from pdesolve.core.problem import NO_EFFECT
 from pdesolve.tables.columns import plain_name
 from pdesolve.tables.sheets import check_sheet_path, write_sheet
 
@@ -66,10 +68,15 @@ class Run:
 
     def _solve(self, job: Job, source: Source, journal: Journal, result: BatchResult, progress: Progress) -> list[str]:
         found: dict[str, Any] = {}
+        said: set[str] = set()
 
         def count(solved: Solved) -> None:
             found.update(dict.fromkeys(solved.results))
             _tally(result, solved.status)
+            for remark in {remark for remark in solved.remarks if NO_EFFECT in remark}:
+                for sentence in sorted(set(re.findall(rf"\w+ {NO_EFFECT}[^.]*\.", remark)) - said):
+                    said.add(sentence)
+                    progress.say(sentence)
             progress.update(result.rows)
 
         rows = journal.resume(source.rows, count)
@@ -122,7 +129,7 @@ def _tally(result: BatchResult, statuses: Sequence[str]) -> None:
 
 def _result_names(job: Job, found: list[str], any_solved: bool) -> list[str]:
     """Those asked for, or else those that any row has, in the order in which the model declares them."""
-    declared = list(job.model.outputs)
+    declared = [*filter(None, [job.question.find]), *job.model.outputs]
     if job.results is None:
         return [name for name in dict.fromkeys(declared + found) if name in found] or declared[:1]
     for name in job.results:

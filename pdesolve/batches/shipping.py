@@ -108,7 +108,7 @@ def fingerprint(job: Job, *more: Any) -> str:
     # The name of a model file's module holds the digest of its text.
     if bases := [base.__module__ for base in job.model.__mro__[1:] if base.__module__.startswith(_MODEL_PREFIX)]:
         code = code, bases
-    settings = job.params, job.method, job.tol, repr(job.grid), job.results, job.by_book
+    settings = job.params, job.method, job.tol, repr(job.grid), job.results, job.by_book, repr(job.question)
     return digest([pdesolve.__version__, job.model.name, code, settings, more])
 
 

@@ -13,6 +13,7 @@ from pdesolve.batches.chains.vocabulary import USUAL
 from pdesolve.batches.headings import match_columns
 from pdesolve.batches.job import Job, Row
 from pdesolve.batches.matching import Matching
+from pdesolve.batches.members import USUAL_HEADINGS
 from pdesolve.batches.sheet import Match, Sheet
 from pdesolve.batches.totals import with_total_flagged
 from pdesolve.batches.values import ParameterType
@@ -133,7 +134,8 @@ def as_cell(value: Any) -> Any:
 
 def _opened(job: Job, path: str | PathLike[str], choices: Choices, options: dict[str, Any]) -> Table:
     """The parameters' own names show the header best. Other names for them count only where those are too few."""
-    names = [name for name in job.parameters if not (job.is_option and name in CALENDAR)]
+    names = [name for name in job.parameters if not (job.is_dated and name in CALENDAR)]
+    names += [heading for name in names if job.is_member for heading in USUAL_HEADINGS.get(name, ())]
     table = Table(path, [*names, *map(str, choices.mapped)], **options)
     if job.is_option and sum(column.called(*names) for column in table.columns) < 2:
         usual = [heading for name in names for heading in USUAL.get(name, ())]

@@ -23,7 +23,11 @@ from pdesolve.tables.times import as_dated, day_count_named, parse_time
 
 TRUTHS = {"yes": True, "y": True, "1": True, "true": True, "no": False, "n": False, "0": False, "false": False}
 _MOST_FILES_HELD = 64
-_CALENDAR: dict[str, Callable[[Any], Any]] = {"valuation_date": as_date, "day_count": day_count_named}
+_CALENDAR: dict[str, Callable[[Any], Any]] = {
+    "valuation_date": as_date,
+    "date_of_birth": as_date,
+    "day_count": day_count_named,
+}
 
 
 class ParameterType:

@@ -21,6 +21,16 @@ MethodOption = Annotated[str | None, Parameter(help="One of the problem's method
 TolOption = Annotated[float | None, Parameter(help="The largest error of the main result, relative to its scale.")]
 GridOption = Annotated[Path | None, Parameter(help="A grid file (.toml).")]
 JsonOption = Annotated[bool, Parameter(name="--json", help="Print one JSON object and nothing else.")]
+FindOption = Annotated[str | None, Parameter(help="A parameter to find, such that --target is met.")]
+TargetOption = Annotated[
+    str | None, Parameter(help="RESULT=VALUE, such as value=100. The value may be the name of a parameter.")
+]
+BetweenOption = Annotated[
+    str | None, Parameter(help="LOW,HIGH: where to look, if there are several roots.", allow_leading_hyphen=True)
+]
+SensitivityOption = Annotated[
+    str | None, Parameter(help="Parameters by which to differentiate the results, such as rate,volatility.")
+]
 ParameterFlags = Annotated[
     str,
     Parameter(
@@ -64,6 +74,23 @@ def request(
         stored.tol if tol is None else tol,
         stored.grid | (read_grid(grid) if grid else {}),
     )
+
+
+def question(find: str | None, target: str | None, between: str | None, sensitivity: str | None) -> dict[str, Any]:
+    """The fields of a Question, from their flags."""
+    result, equals, goal = (target or "").partition("=")
+    if target is not None and not (result and equals and goal):
+        raise InputError(f"--target {target!r}: write RESULT=VALUE, as in --target value=100.")
+    return {
+        "find": find and find.replace("-", "_"),
+        "target": target and {result.strip().replace("-", "_"): flag_value("target", goal)},
+        "between": between and [flag_value("between", end) for end in between.strip("[]()").split(",")],
+        "sensitivity": names_in(sensitivity) or (),
+    }
+
+
+def names_in(text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip().replace("-", "_") for name in text.split(",")]
 
 
 def with_bare_flags_marked(tokens: Sequence[str], options: Collection[str]) -> list[str]:

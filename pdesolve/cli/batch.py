@@ -10,7 +10,20 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import Parameter
 
-from pdesolve.cli.arguments import GridOption, MethodOption, ParameterFlags, ProblemArgument, TolOption, request
+from pdesolve.cli.arguments import (
+    BetweenOption,
+    FindOption,
+    GridOption,
+    MethodOption,
+    ParameterFlags,
+    ProblemArgument,
+    SensitivityOption,
+    TargetOption,
+    TolOption,
+    names_in,
+    question,
+    request,
+)
 from pdesolve.cli.output import DONE, FAILED
 from pdesolve.core.errors import InputError
 
@@ -54,6 +67,10 @@ def batch(
     tol: TolOption = None,
     grid: GridOption = None,
     results: ResultsOption = None,
+    find: FindOption = None,
+    target: TargetOption = None,
+    between: BetweenOption = None,
+    sensitivity: SensitivityOption = None,
     keep: KeepOption = None,
     mapped: MapOption = None,
     decimal: DecimalOption = None,
@@ -84,6 +101,7 @@ def batch(
             tol=asked.tol,
             grid=asked.grid,
             results=names_in(results),
+            **question(find, target, between, sensitivity),
             keep=keep or (),
             columns=headings_in(mapped),
             decimal=decimal,
@@ -112,10 +130,6 @@ def output_or_print(output: Path | None) -> Iterator[Path]:
             sys.stdout.flush()
             shutil.copyfileobj(table, sys.stdout.buffer)
             sys.stdout.flush()
-
-
-def names_in(text: str | None) -> list[str] | None:
-    return None if text is None else [name.strip().replace("-", "_") for name in text.split(",")]
 
 
 def headings_in(pairs: list[str] | None) -> dict[str, str]:

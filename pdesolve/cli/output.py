@@ -3,7 +3,9 @@
 import json
 import math
 import sys
+import time
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from rich import box
@@ -11,6 +13,7 @@ from rich.console import Console
 from rich.table import Table
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130  # Exit statuses.
+_PATIENCE = 1.5  # Seconds.
 Item = TypeVar("Item")
 
 
@@ -41,6 +44,35 @@ def with_progress(items: Iterable[Item], description: str, total: int) -> Iterat
 
     console = Console(stderr=True)
     yield from track(items, description, total, console=console, transient=True, disable=not console.is_terminal)
+
+
+@contextmanager
+def showing_grids() -> Iterator[None]:
+    """Once a solve has taken a while, a bar for its grid in a terminal, and in a log a line for each grid."""
+    from rich.progress import Progress, TimeElapsedColumn
+
+    from pdesolve.solver.progress import watcher
+
+    console, started, shown = Console(stderr=True), time.monotonic(), [""]
+    bar = Progress(*Progress.get_default_columns()[:3], TimeElapsedColumn(), console=console, transient=True)
+    task = bar.add_task("", total=1.0)
+
+    def show(grid: str, share: float) -> None:
+        waited = time.monotonic() - started
+        if console.is_terminal and waited > _PATIENCE:
+            bar.start()
+            bar.update(task, description=f"Solving on {grid}", completed=share)
+        elif grid != shown[0] and waited > 10 * _PATIENCE:
+            print(f"Solving on {grid}", file=sys.stderr, flush=True)
+            shown[0] = grid
+
+    token = watcher.set(show)
+    try:
+        yield
+    finally:
+        watcher.reset(token)
+        if console.is_terminal:
+            bar.stop()
 
 
 def to_known_digits(value: float, error: float) -> str:

@@ -5,7 +5,8 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from pdesolve.cli.batch import EuropeanOption, OutputOption, names_in, output_or_print
+from pdesolve.cli.arguments import names_in
+from pdesolve.cli.batch import EuropeanOption, OutputOption, output_or_print
 from pdesolve.plots.formats import image_format
 
 SavedArgument = Annotated[Path, Parameter(help="A file written by `pdesolve solve --save`.")]

@@ -16,7 +16,7 @@ from pdesolve.cli.arguments import (
     request,
 )
 from pdesolve.cli.batch import EuropeanOption
-from pdesolve.cli.output import print_json, print_table, to_known_digits
+from pdesolve.cli.output import print_json, print_table, showing_grids, to_known_digits
 from pdesolve.core.errors import InputError
 from pdesolve.plots.formats import image_format
 from pdesolve.simulation.charts import check_kind
@@ -93,7 +93,8 @@ def _solution(
 ) -> Solution:
     if not problem.lower().endswith(".nc"):
         asked = request(problem, params, method, tol, grid)
-        return solving.solve(asked.problem(), method=asked.method, tol=asked.tol, grid=asked.grid)
+        with showing_grids():
+            return solving.solve(asked.problem(), method=asked.method, tol=asked.tol, grid=asked.grid)
     if params or (method, tol, grid) != (None, None, None):
         raise InputError(
             f"{problem} is already solved, so it takes no parameters, method, tol or grid. Leave them out."
@@ -121,4 +122,17 @@ def _print_ends(simulation: Simulation) -> None:
     ]
     headers = ("quantity", "time", "mean", "its error", *levels)
     print_table(headers, rows, right=headers[1:])
+    print("\nThe mean of the paths in each tail\n")
+    tails = [f"above {text}" if float(text[:-1]) > 50 else f"below {text}" for text in levels]
+    rows = [
+        (
+            name,
+            *(
+                to_known_digits(x, error or 1e-5 * abs(x))
+                for x, error in zip(own.tail_means[-1], own.tail_mean_errors[-1], strict=True)
+            ),
+        )
+        for name, own in simulation.series.items()
+    ]
+    print_table(("quantity", *tails), rows, right=tails)
     print()

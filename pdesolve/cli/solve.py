@@ -2,17 +2,22 @@
 
 from pathlib import Path
 
-from pdesolve import solving
+from pdesolve.batches.questions import Question
 from pdesolve.cli.arguments import (
+    BetweenOption,
+    FindOption,
     GridOption,
     JsonOption,
     MethodOption,
     ParameterFlags,
     ProblemArgument,
+    SensitivityOption,
+    TargetOption,
     TolOption,
+    question,
     request,
 )
-from pdesolve.cli.output import print_json, print_table, to_known_digits
+from pdesolve.cli.output import print_json, print_table, showing_grids, to_known_digits
 from pdesolve.core.atomic import check_writable
 from pdesolve.plots.formats import image_format
 from pdesolve.solution import Solution
@@ -25,6 +30,10 @@ def solve(
     method: MethodOption = None,
     tol: TolOption = None,
     grid: GridOption = None,
+    find: FindOption = None,
+    target: TargetOption = None,
+    between: BetweenOption = None,
+    sensitivity: SensitivityOption = None,
     plot: Path | None = None,
     plot_kind: str | None = None,
     save: Path | None = None,
@@ -47,7 +56,10 @@ def solve(
         image_format(plot)
     if save:
         check_writable(save)
-    solution = solving.solve(asked.problem(), method=asked.method, tol=asked.tol, grid=asked.grid)
+    wanted = Question(**question(find, target, between, sensitivity))
+    wanted.check(asked.model)
+    with showing_grids():
+        solution = wanted.answer(asked.problem(), method=asked.method, tol=asked.tol, grid=asked.grid)
     if save:
         solution.save(save)
     if plot:
@@ -69,7 +81,10 @@ def print_solution(solution: Solution) -> None:
         if stats.get(size, 0) > 1
     )
     print(f"{solution.problem.name} by {solution.method}: {sizes + ', ' if sizes else ''}{stats['seconds']:.3g} s\n")
-    meanings = solution.problem.outputs
+    described = {
+        name: f"found: {field.description or name}" for name, field in type(solution.problem).model_fields.items()
+    }
+    meanings = (described if "trials" in stats else {}) | dict(solution.problem.outputs)
     rows = [
         (name, to_known_digits(value, solution.errors[name]), f"{solution.errors[name]:.1e}", meanings.get(name, ""))
         for name, value in solution.results.items()

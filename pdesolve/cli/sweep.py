@@ -6,14 +6,21 @@ from pathlib import Path
 from typing import Any
 
 from pdesolve.batches.values import ParameterType
-from pdesolve.cli.arguments import GridOption, MethodOption, ParameterFlags, ProblemArgument, TolOption, request
+from pdesolve.cli.arguments import (
+    GridOption,
+    MethodOption,
+    ParameterFlags,
+    ProblemArgument,
+    TolOption,
+    names_in,
+    request,
+)
 from pdesolve.cli.batch import (
     EuropeanOption,
     OutputOption,
     ResultsOption,
     SchedulerOption,
     WorkersOption,
-    names_in,
     output_or_print,
     summarise,
 )

@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
+from contextlib import suppress
 from copy import copy
 from itertools import pairwise
 from typing import Any
@@ -18,7 +19,8 @@ from pdesolve.finance.curves import Curve, Table, checked_number, checked_number
 from pdesolve.tables import read_life_table
 from pdesolve.tables.life.rates import LifeRates, from_survivors
 
-_FORMS = '"gompertz", {modal_age, dispersion, makeham}, {ages, qx}, {ages, lx} or {file}'
+_FORMS = '"gompertz", {modal_age, dispersion, makeham}, {ages, qx}, {ages, lx}, {file} or {female, male}'
+_SEXES = ("female", "male")
 _LAW_KEYS = ("modal_age", "dispersion", "makeham")
 _OLDEST = 150.0
 # A life annuity carries a table's last hazard on for ever, which is fair only if few are left by then.
@@ -242,6 +244,57 @@ class SelectTable(Mortality):
         return LifeTable(first + np.arange(len(qx)), qx)
 
 
+class BySex(Mortality):
+    """A table or a law for each sex. A problem's `sex` picks one."""
+
+    def __init__(self, female: Any, male: Any, sex: str | None = None, source: str = "there is") -> None:
+        self._tables, self._sex, self._source = (
+            {"female": as_mortality(female), "male": as_mortality(male)},
+            sex,
+            source,
+        )
+
+    def settled(self, setting: Setting) -> Mortality:
+        if not setting.others:
+            return self
+        chosen = BySex(**self._tables, sex=setting.others.get("sex"), source=self._source)
+        chosen._tables[str(chosen._sex)] = as_mortality(chosen._own.settled(setting))
+        return chosen
+
+    @property
+    def reading(self) -> str:
+        return self._own.reading if self._sex else ""
+
+    def hazard_curve(self, age: float) -> Curve:
+        return self._own.hazard_curve(age)
+
+    def annuity(self, age: float, rate: float) -> float:
+        return self._own.annuity(age, rate)
+
+    def check_ages(self, age: float, horizon: float) -> None:
+        self._own.check_ages(age, horizon)
+
+    def spec(self) -> dict[str, Any]:
+        return {sex: table.spec() for sex, table in self._tables.items()}
+
+    @property
+    def _own(self) -> Mortality:
+        if self._sex is None:
+            raise InputError(f'{self._source} a table for each sex. Choose one, with sex = "female" or "male".')
+        return self._tables[self._sex]
+
+
+def _from_file(path: Any, **options: Any) -> Mortality:
+    try:
+        return _from_rates(read_life_table(path, **options))
+    except InputError:
+        with suppress(InputError):
+            if "sex" not in options:
+                female, male = (_from_rates(read_life_table(path, **options, sex=sex)) for sex in _SEXES)
+                return BySex(female, male, source=f"{path} has")
+        raise
+
+
 def _from_rates(rates: LifeRates) -> Mortality:
     if rates.select:
         table: Mortality = SelectTable(rates.ages, rates.qx, rates.select)
@@ -260,6 +313,22 @@ def _from_lx(ages: Any, lx: Any) -> Mortality:
     return _from_rates(from_survivors(ages, alive, lambda row: f"lx at age {ages[row]:g}"))
 
 
+def scaled(mortality: Mortality, factor: float) -> Mortality:
+    """Mortality whose hazard is `factor` times as high at every age."""
+
+    def rates(qx: Any) -> list[float]:
+        return [1 - (1 - q) ** factor for q in qx]
+
+    spec = mortality.spec()
+    if isinstance(mortality, BySex):
+        return BySex(**{sex: scaled(table, factor) for sex, table in mortality._tables.items()})
+    if isinstance(mortality, Gompertz):
+        modal_age = mortality.modal_age - mortality.dispersion * math.log(factor)
+        return Gompertz(modal_age, mortality.dispersion, factor * mortality.makeham)
+    select = {"select": [[age, *rates(qx)] for age, *qx in spec["select"]]} if "select" in spec else {}
+    return as_mortality(spec | {"qx": rates(spec["qx"])} | select)
+
+
 def annuity_certain(years: float, rate: float) -> float:
     """The value of one unit a year, paid continuously for `years`."""
     return -math.expm1(-rate * years) / rate if rate else years
@@ -275,8 +344,12 @@ def as_mortality(given: Any) -> Mortality:
         raise InputError(f"must be {_FORMS}; got {given!r}.")
     if "file" in given:
         options = {key: value for key, value in given.items() if key != "file"}
-        return _from_rates(read_life_table(given["file"], **options))
-    keys = (*_LAW_KEYS, "ages", "qx", "lx", "select", "file")
+        return _from_file(given["file"], **options)
+    if set(given) == set(_SEXES):
+        return BySex(
+            **{sex: {"file": own} if isinstance(own, str) and "." in own else own for sex, own in given.items()}
+        )
+    keys = (*_LAW_KEYS, *_SEXES, "ages", "qx", "lx", "select", "file")
     for key in given:
         if key not in keys:
             raise unknown_name("mortality key", key, keys)

@@ -12,6 +12,7 @@ from pdesolve.core.problem import Problem
 from pdesolve.plots.boundary import stopping_chart
 from pdesolve.plots.impulses import MOST_PANELS, impulse_charts, in_regime
 from pdesolve.plots.plane import region_charts, section_charts
+from pdesolve.units import in_years
 
 Catalogue = dict[str, Callable[[], Chart | Sequence[Chart]]]
 _SHARES_OF_HORIZON = (0.0, 0.5, 0.9)
@@ -99,7 +100,7 @@ def _profiles(answer: Answer, name: str) -> Chart:
         times = answer["time"]
         rows = sorted({int(np.argmin(np.abs(times - share * times[-1]))) for share in _SHARES_OF_HORIZON})
         marks += [
-            Line(states, field.values[row, shown], f"t = {times[row]:.3g} years" * (len(times) > 1)) for row in rows
+            Line(states, field.values[row, shown], f"t = {in_years(times[row])}" * (len(times) > 1)) for row in rows
         ]
     for obstacle, colour in (("obstacle", "black"), ("upper_obstacle", "grey")):
         if name == "value" and obstacle in answer.data:

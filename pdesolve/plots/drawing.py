@@ -10,16 +10,18 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, ScalarFormatter
 
 from pdesolve.core.atomic import atomic_path
 from pdesolve.core.charts import Band, Chart, Line, Rule, Surface
 from pdesolve.core.errors import InputError
 from pdesolve.plots.formats import image_format
+from pdesolve.plots.legends import clear_legends
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933")
 _NAMED = {"black": "#222222", "grey": "#777777"}
+_FLAT = 3e-4
 _STYLES: dict[str, dict[str, Any]] = {
     "solid": {},
     "dashed": {"linestyle": "--"},
@@ -29,14 +31,23 @@ _STYLES: dict[str, dict[str, Any]] = {
 }
 
 
-def draw(charts: Sequence[Chart], ax: Any = None, path: str | PathLike[str] | None = None) -> Figure:
-    """Draw one panel for each chart, on `ax` or a new figure, and save it if `path` is given."""
+def draw(
+    charts: Sequence[Chart], ax: Any = None, path: str | PathLike[str] | None = None, age: float | None = None
+) -> Figure:
+    """Draw one panel for each chart, on `ax` or a new figure, and save it if `path` is given.
+
+    With today's `age`, each axis of time shows the age too.
+    """
     panels = _new_panels(len(charts)) if ax is None else list(np.ravel(ax))
     if len(panels) != len(charts) or not all(isinstance(panel, Axes) for panel in panels):
         raise InputError(f"ax: this plot needs {len(charts)} matplotlib Axes. Pass that many, or leave ax out.")
     for chart, panel in zip(charts, panels, strict=True):
         _draw_chart(chart, panel)
+        if age is not None and chart.x_label == "time (years)":
+            panel.secondary_xaxis("top", functions=(lambda t: t + age, lambda own: own - age)).set_xlabel("age")
     figure: Any = panels[0].figure
+    if ax is None:
+        clear_legends(figure)
     if path is not None:
         extension = image_format(Path(path))
         with atomic_path(path) as temporary:
@@ -82,12 +93,23 @@ def _draw_chart(chart: Chart, ax: Axes) -> None:
             axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.8g}"))
             axis.set_minor_formatter(NullFormatter() if high > 3 * low else axis.get_major_formatter())
+        if not is_log:
+            axis.set_major_formatter(ScalarFormatter(useOffset=False))
         if not is_log and 1e4 <= max(abs(low), abs(high)) < 1e10 and high - low > 10:
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}".replace("-", "−")))
             if axis is ax.xaxis:
                 ax.locator_params(axis="x", nbins=5)
+    if chart.remark and not chart.marks:
+        ax.set_axis_off()
     if chart.remark:
-        ax.text(0.5, 0.25, _literal(chart.remark), transform=ax.transAxes, ha="center", color=_NAMED["grey"])
+        ax.text(
+            0.5,
+            0.25 if chart.marks else 0.5,
+            _literal(chart.remark),
+            transform=ax.transAxes,
+            ha="center",
+            color=_NAMED["grey"],
+        )
     if ax.get_legend_handles_labels()[0]:
         ax.legend(fontsize=8.5, framealpha=0.85, edgecolor="none")
 
@@ -124,7 +146,11 @@ def _draw_bands(ax: Axes, bands: list[Band], chart: Chart) -> None:
             ax.update_datalim(points[np.isfinite(points[:, 1])])
     ax.autoscale_view()
     ax.set_xlim(chart.x_limits or ax.get_xlim())
-    bottom, top = ax.set_ylim(chart.y_limits or ax.get_ylim())
+    bottom, top = ax.get_ylim()
+    # A line that is flat but for numerical error should look flat.
+    if top - bottom < _FLAT * abs(top + bottom):
+        bottom, top = 0.5 * (top + bottom) + abs(top + bottom) * np.array([-0.025, 0.025])
+    bottom, top = ax.set_ylim(chart.y_limits or (bottom, top))
     for band in bands:
         lower, upper = np.clip(band.lower, bottom, top), np.clip(band.upper, bottom, top)
         colour = _colour(band.colour)

@@ -7,6 +7,7 @@ import numpy as np
 from pdesolve.core.answer import Answer
 from pdesolve.core.charts import Chart, Line, Mark, Rule, Style, Surface
 from pdesolve.plots.boundary import boundary_chart, other_party
+from pdesolve.units import in_years
 
 MOST_PANELS = 6
 _SHARES_OF_DATES = (0.0, 0.35, 0.7, 1.0)
@@ -49,7 +50,7 @@ def _sizes(answer: Answer) -> Chart:
     low, high = max(low, state.values[0]), min(high, state.values[-1])
     heights = size.values[0, (low <= state.values) & (state.values <= high)]
     margin, time = 0.1 * np.ptp(heights) or 1.0, answer[size.dims[0]][0]
-    title = f"Impulse at t = {time:.3g} years" if time else "Impulse" + " today" * (len(size.values) > 1)
+    title = f"Impulse at t = {in_years(time)}" if time else "Impulse" + " today" * (len(size.values) > 1)
     return Chart(
         title, state.caption, size.caption, marks, (low, high), (heights.min() - margin, heights.max() + margin)
     )
@@ -78,7 +79,7 @@ def _planes(answer: Answer) -> list[Chart]:
     x, y = (state.values[own] for state, own in zip(states, inside, strict=True))
     return [
         Chart(
-            size.label.capitalize() + f" at t = {times.values[row]:.3g} years" * (len(answer["time"]) > 1),
+            size.label.capitalize() + f" at t = {in_years(times.values[row])}" * (len(answer["time"]) > 1),
             states[0].caption,
             states[1].caption,
             [Surface(x, y, size.values[row, inside[0], inside[1]], size.caption, stepped=True)],

@@ -6,6 +6,7 @@ from pdesolve.core.answer import Answer
 from pdesolve.core.arrays import Array
 from pdesolve.core.charts import Band, Chart, Line, Mark, Style
 from pdesolve.plots.boundary import other_party
+from pdesolve.units import in_years
 
 _SHARES_OF_RANGE, _SHARES_OF_HORIZON = (0.1, 0.35, 0.65, 0.9), (0.0, 0.5, 0.9)
 
@@ -42,7 +43,7 @@ def region_charts(answer: Answer) -> list[Chart]:
                     marks.append(Band(second.values, lower[row], upper[row], label * (not part), colour))
                 marks += [Line(second.values, edge[row], colour=colour) for edge in _edges(party)]
         marks += [Line([level], [spot], "today", "points", "black")] * (not charts)
-        title = f"Region at t = {time:.2g} years" if horizon else "Stopping region"
+        title = f"Region at t = {in_years(time)}" if horizon else "Stopping region"
         charts.append(Chart(title, second.caption, lead.caption, marks, (left, right), limits))
     if len(times) == 1:
         return charts

@@ -9,6 +9,7 @@ from pdesolve.core.charts import Band, Chart, Line, Mark, Rule, Style
 from pdesolve.core.errors import unknown_name
 from pdesolve.core.strategy import Panels
 from pdesolve.simulation.tally import Series
+from pdesolve.units import in_years
 
 _TIME = "time (years)"
 _STYLES: tuple[Style, ...] = ("solid", "dashed", "dotted")
@@ -61,7 +62,8 @@ def _fan(group: Sequence[Series]) -> Chart:
         name = "median" if levels[middle] == 0.5 else _percent(levels[middle])
         marks.append(Line(time, columns[middle], f"{name} {apart}".strip(), "dashed" if place else "solid", place))
         if place:
-            marks += [Line(time, columns[edge], "", "dotted", place) for edge in (0, -1)]
+            outer = f"its {_percent(levels[0])} and {_percent(levels[-1])}"
+            marks += [Line(time, columns[edge], outer if edge else "", "dotted", place) for edge in (0, -1)]
             continue
         for low in range(len(levels) // 2):
             span = f"{_percent(levels[low])} to {_percent(levels[-1 - low])}" if low < 3 else ""
@@ -76,6 +78,11 @@ def _percent(level: float) -> str:
 def _density(group: Sequence[Series]) -> Chart:
     ends = np.array([np.quantile(series.terminal, [0.001, 0.995]) for series in group])
     low, high = ends.min(), ends.max()
+    first = group[0]
+    title = f"{_title(first)} after {in_years(first.time[-1], 'g')}"
+    if all(np.ptp(series.terminal) <= 1e-9 * abs(series.terminal[0]) for series in group):
+        sure = "\n".join(f"{_title(series)} is {series.terminal[0]:,.8g} on every path." for series in group)
+        return Chart(title, _caption(first), "probability density", [], remark=sure)
     margin = 0.1 * (high - low) or 0.01 * abs(high) or 1.0
     marks: list[Mark] = []
     for place, series in enumerate(group):
@@ -91,8 +98,6 @@ def _density(group: Sequence[Series]) -> Chart:
         marks.append(Line(*_smoothed(smooth, shares[~is_atom], span), series.label, _STYLES[place % 3], place))
         outer = f"{_percent(series.levels[0])} and {_percent(series.levels[-1])}"
         marks += [Rule(x=series.quantiles[-1, edge], label=outer if edge else "", colour=place) for edge in (0, -1)]
-    first = group[0]
-    title = f"{_title(first)} after {first.time[-1]:g} years"
     return Chart(title, _caption(first), "probability density", marks, x_limits=(low - margin, high + margin))
 
 

@@ -77,7 +77,7 @@ def simulate(
         "fan": strategy.fan_panels or singly,
         "density": strategy.density_panels or [[next(iter(series))]],
     }
-    return Simulation(problem.name, paths, seed, series, panels)
+    return Simulation(problem.name, paths, seed, series, panels, problem._age)
 
 
 def simulated_plots(problem: Problem, method: str, answer: Answer) -> dict[str, Callable[[], list[Chart]]]:

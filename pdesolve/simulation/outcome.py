@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _STATISTICS = ("mean", "mean_error", "variance", "variance_error", "quantiles", "quantile_errors", "minimum", "maximum")
+_TAILS = ("tail_means", "tail_mean_errors")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,7 @@ class Simulation:
     seed: int
     series: Mapping[str, Series]
     panels: Mapping[str, Panels]
+    age: float | None = None
 
     def __getitem__(self, name: str) -> Series:
         if name not in self.series:
@@ -42,7 +44,7 @@ class Simulation:
         """The statistics as plain data, without the samples."""
         quantities = {
             name: {"label": series.label, "unit": series.unit}
-            | {key: getattr(series, key).tolist() for key in ("time", "levels", *_STATISTICS)}
+            | {key: getattr(series, key).tolist() for key in ("time", "levels", *_STATISTICS, *_TAILS)}
             for name, series in self.series.items()
         }
         return {"problem": self.problem, "paths": self.paths, "seed": self.seed, "quantities": quantities}
@@ -52,20 +54,21 @@ class Simulation:
         single = [key for key in ("time", *_STATISTICS) if not key.startswith("quantile")]
         levels = next(iter(self.series.values())).levels
         header = ["quantity", *single, *(f"q{100 * level:g}{end}" for end in ("", "_error") for level in levels)]
+        header += [f"tail{100 * level:g}{end}" for end in ("", "_error") for level in levels]
         rows = (
-            [name, *row]
+            [name, *row, *([] if self.age is None else [self.age + row[0]])]
             for name, series in self.series.items()
             for row in np.column_stack(
-                [getattr(series, key) for key in (*single, "quantiles", "quantile_errors")]
+                [getattr(series, key) for key in (*single, "quantiles", "quantile_errors", *_TAILS)]
             ).tolist()
         )
-        write_sheet(path, header, rows, european=european)
+        write_sheet(path, header + ["age"] * (self.age is not None), rows, european=european)
 
     def plot(self, kind: str = "fan", ax: Any = None, *, path: str | PathLike[str] | None = None) -> "Figure":
         """Draw "fan", "paths" or "density", as `Solution.plot` does."""
         from pdesolve.plots.drawing import draw
 
-        return draw(self._charts(kind), ax, path)
+        return draw(self._charts(kind), ax, path, self.age)
 
     def _charts(self, kind: str) -> list[Chart]:
         return simulation_charts(self.series, self.panels, kind)

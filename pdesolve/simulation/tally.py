@@ -21,7 +21,9 @@ class Series:
         Over all paths.
     quantiles
         A column for each probability in `levels`.
-    mean_error, variance_error, quantile_errors
+    tail_means
+        For each of `levels`, the mean of the paths below its quantile, or for a level over a half, above it.
+    mean_error, variance_error, quantile_errors, tail_mean_errors
         Standard errors of sampling.
     paths
         The first few paths, one in each column.
@@ -43,6 +45,8 @@ class Series:
     maximum: Array
     paths: Array
     terminal: Array
+    tail_means: Array
+    tail_mean_errors: Array
 
     def __repr__(self) -> str:
         return f"<Series {self.label}: mean {self.mean[-1]:.6g} ± {self.mean_error[-1]:.1e} at time {self.time[-1]:g}>"
@@ -73,8 +77,20 @@ class _Date:
         below = ordered[row.astype(int)]
         low, middle, high = below + fraction * (ordered[np.minimum(row + 1, size - 1).astype(int)] - below)
         deviation = (high - low) / (bracket[2] - bracket[0]) * np.sqrt(levels * (1 - levels))
+        found = np.array([middle, deviation, *_tails(ordered, levels, middle)])
         self.count += size
-        self.quantiles = self.quantiles + size / self.count * (np.array([middle, deviation]) - self.quantiles)
+        self.quantiles = self.quantiles + size / self.count * (found - self.quantiles)
+
+
+def _tails(ordered: Array, levels: Array, quantiles: Array) -> Array:
+    """Each tail's mean, as its quantile plus the mean excess (Rockafellar and Uryasev 2002); and its spread."""
+    found = np.empty((2, len(levels)))
+    for column, (level, quantile) in enumerate(zip(levels.tolist(), quantiles.tolist(), strict=True)):
+        split, share = int(ordered.searchsorted(quantile)), min(level, 1 - level)
+        excess = (ordered[split:] if level > 0.5 else ordered[:split]) - quantile
+        mean, square = excess.sum() / len(ordered), np.square(excess).sum() / len(ordered)
+        found[:, column] = quantile + mean / share, np.sqrt(max(square - mean**2, 0.0)) / share
+    return found
 
 
 class Tally:
@@ -100,7 +116,7 @@ class Tally:
         spread = np.maximum(second - first**2, 0.0)
         central_fourth = fourth - 4 * first * third + 6 * first**2 * second - 3 * first**4
         variance = spread * counts / (counts - 1)
-        quantiles, deviations = np.moveaxis(np.array([date.quantiles for date in dates]), 1, 0)
+        quantiles, deviations, tails, tail_deviations = np.moveaxis(np.array([date.quantiles for date in dates]), 1, 0)
         return Series(
             label=quantity.label,
             unit=quantity.unit,
@@ -116,4 +132,6 @@ class Tally:
             maximum=np.array([date.maximum for date in dates]),
             paths=np.array([date.paths for date in dates]),
             terminal=np.concatenate(self.terminal),
+            tail_means=tails,
+            tail_mean_errors=tail_deviations / np.sqrt(counts)[:, None],
         )

@@ -19,6 +19,7 @@ from pdesolve.limits import MAX_STEPS
 from pdesolve.solver import events
 from pdesolve.solver.couplings.jumps import JumpIntegral
 from pdesolve.solver.history import History, Sampling
+from pdesolve.solver.progress import report
 from pdesolve.solver.solution import GridSolution
 from pdesolve.solver.steppers.adi import AdiStepper
 from pdesolve.solver.steppers.adi_bellman import AdiBellmanStepper
@@ -104,6 +105,7 @@ def _run(
 
     marks = sorted({0, timetable.closes, timetable.last, *timetable.dates, *timetable.moves})
     for first, stop in pairwise(marks) if timetable.last else [(0, 0)]:
+        report(setting.mesh, timetable.time, first)
         if first:
             stepper.interrupt()
             events.apply(stepper, first)

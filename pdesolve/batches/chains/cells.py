@@ -49,7 +49,7 @@ def reading(job: Job, sheet: Sheet, name: str, column: Column, is_exact: bool) -
         side = {"iscall": "call", "isput": "put"}.get(letters(column.heading))
         return Match(column, convert=partial(_kind, true=side) if side or not is_exact else None)
     if name == "valuation_date":
-        return _dates(sheet, column)
+        return dates_in(sheet, column)
     if name in ("maturity", "exercise_from"):
         return _times(job, sheet, column)
     may_be_percent = name == "volatility" and not is_exact and not has_unit(column, sheet.sample)
@@ -78,13 +78,13 @@ def _times(job: Job, sheet: Sheet, column: Column) -> Match:
         )
     if sheet.holds(column, is_dated):
         has_numbers = any(is_plain_number(cell) and not is_dated(cell) for cell in cells)
-        return _dates(sheet, match.column)._replace(has_numbers=has_numbers, per_year=match.per_year)
+        return dates_in(sheet, match.column)._replace(has_numbers=has_numbers, per_year=match.per_year)
     if any(not is_plain_number(cell) and is_date(cell) for cell in cells):
-        return match._replace(convert=_dates(sheet, column).convert)
+        return match._replace(convert=dates_in(sheet, column).convert)
     return match
 
 
-def _dates(sheet: Sheet, column: Column) -> Match:
+def dates_in(sheet: Sheet, column: Column) -> Match:
     """The whole column settles which part is the day, with any pattern such as (dd/mm/yyyy) in its heading."""
     first_rows: dict[str, int] = {}
     for number, cells in sheet.rows():

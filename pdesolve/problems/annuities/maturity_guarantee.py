@@ -29,6 +29,7 @@ from pdesolve import (
 )
 from pdesolve.finance.black import black_call
 from pdesolve.finance.curves import Constant, Curve, as_coefficient
+from pdesolve.finance.members import Sex, why_sex_is_idle
 from pdesolve.finance.mortality import Mortality
 from pdesolve.finance.quadrature import gauss_panels
 from pdesolve.problems.annuities.base import POINTS_IN_PANEL, VariableAnnuity
@@ -53,12 +54,20 @@ class MaturityGuarantee(VariableAnnuity):
     guaranteed_rate: float = parameter(0.0, "rate at which the guaranteed sum grows", RATE)
     mortality: Mortality | None = parameter(None, 'none, "gompertz", {modal_age, dispersion, makeham} or a life table')
     age: float = parameter(50.0, "age today, used with mortality", YEARS, at_least=0)
+    sex: Sex | None = parameter(None, "which table to use, if mortality has one for each sex")
     surrender: Literal["none", "optimal"] = parameter("none", "whether the holder may leave with the fund")
     surrender_charge: float = parameter(0.0, "kept on surrender, for each year left", RATE, at_least=0)
 
     def check(self) -> None:
         if self.mortality is not None:
             self.mortality.check_ages(self.age, self.maturity)
+
+    def _idle(self) -> dict[str, str]:
+        return {"age": "without mortality" * (self.mortality is None), "sex": why_sex_is_idle(self.mortality)}
+
+    @property
+    def _age(self) -> float | None:
+        return None if self.mortality is None else self.age
 
     @property
     def _hazard(self) -> Curve:

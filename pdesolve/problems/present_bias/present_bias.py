@@ -110,7 +110,7 @@ class PresentBias(Problem):
             check = {name: field for name, field in own.fields().items() if name.startswith(("check_", "deviation_"))}
             return self._fields(share, model.plan(own), model.plan(bound)) | check
 
-        return Answer(results, fields=fields, notes=self._notes)
+        return Answer(results, fields=fields)
 
     @direct_method("integral", tol=1e-8)
     def by_integral(self, tol: float) -> Answer:
@@ -126,7 +126,6 @@ class PresentBias(Problem):
         return Answer(
             {name: self.wealth * share for name, share in shares.items()},
             fields=lambda: self._fields(saver.share, plan, committed_plan),
-            notes=self._notes,
         )
 
     def strategy(self, answer: Answer, *, steps: int = 200, measure: str = "real") -> Strategy:
@@ -175,11 +174,8 @@ class PresentBias(Problem):
         names = ("horizon", "rate", "drift", "volatility", "risk_aversion", "terminal_weight")
         return BiasedSaver(**{name: getattr(self, name) for name in names}, discounting=discounting)
 
-    @property
-    def _notes(self) -> list[str]:
-        fields = type(self).model_fields
-        given = [name for name in _UNUSED.get(self.discounting, ()) if getattr(self, name) != fields[name].default]
-        return [f"{name} has no effect on {self.discounting} discounting." for name in given]
+    def _idle(self) -> dict[str, str]:
+        return dict.fromkeys(_UNUSED.get(self.discounting, ()), f"on {self.discounting} discounting")
 
     @property
     def _times(self) -> Array:

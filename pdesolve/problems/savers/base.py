@@ -5,15 +5,27 @@ from typing import Any
 
 from pydantic import Field
 
-from pdesolve import InputError, Problem, parameter
-from pdesolve.finance.curves import Curve, NumberOrCurve, as_curve
+from pdesolve import InputError, parameter
+from pdesolve.finance.curves import Curve, NumberOrCurve, StepUp, as_curve
+from pdesolve.finance.dates import Date, DayCount
+from pdesolve.finance.members import Member
 from pdesolve.problems.savers.saver import Saver
 from pdesolve.units import MONEY, MONEY_A_YEAR, RATE, VOLATILITY, YEARS
 
 _LARGEST_LOG_ROOT = 300.0
+_SHARED = (
+    "horizon",
+    "drift",
+    "volatility",
+    "risk_aversion",
+    "discount",
+    "income",
+    "consumption_weight",
+    "terminal_weight",
+)
 
 
-class SaverProblem(Problem):
+class SaverProblem(Member):
     """A saver who earns, consumes and invests in a stock and a bank account."""
 
     wealth: float = parameter(0.0, "financial wealth today", MONEY)
@@ -28,14 +40,24 @@ class SaverProblem(Problem):
     )
     consumption_weight: float = parameter(1.0, "weight on the utility of consumption", at_least=0)
     terminal_weight: float = parameter(1.0, "weight on the utility of wealth at the horizon", at_least=0)
+    income_growth: float = parameter(0.0, "rise of the income after each year, if income is a number", RATE, above=-1)
+    age: float | None = parameter(None, "age today", YEARS, at_least=0)
+    retirement_age: float | None = parameter(None, "age at the horizon, in place of horizon", YEARS, above=0)
+    date_of_birth: Date | None = parameter(None, "in place of age; it needs valuation_date")
+    valuation_date: Date | None = parameter(None, "today's date; with it, any time may be given as a date")
+    day_count: DayCount = parameter("actual/365", "how the years between dates are counted")
 
     def saver(self, **extras: Any) -> Saver:
         """The unconstrained saver. `extras` add or replace fields of Saver, such as `hazard`.
 
         Each call builds its curves anew, in about half a millisecond, so keep the result.
         """
-        shared = {name: getattr(self, name) for name in SaverProblem.model_fields if name != "wealth"}
-        return Saver(**shared | {"rate": as_curve(self.rate)} | extras)
+        shared = {name: getattr(self, name) for name in _SHARED} | {"rate": as_curve(self.rate)}
+        if self.income_growth:
+            if self.income.constant is None:
+                raise InputError("income_growth needs an income that is one number. Give one, or leave it out.")
+            shared["income"] = StepUp(self.income.constant, self.income_growth)
+        return Saver(**shared | extras)
 
     def total_wealth(self, saver: Saver) -> float:
         """Wealth plus human capital today, refused unless there is something to spend and a reason to spend it."""

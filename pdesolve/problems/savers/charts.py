@@ -6,7 +6,7 @@ import numpy as np
 
 from pdesolve import Chart, Line
 from pdesolve.typing import Array
-from pdesolve.units import MONEY, MONEY_A_YEAR
+from pdesolve.units import MONEY, MONEY_A_YEAR, in_years
 
 POLICIES = {
     "consumption": ("consumption", MONEY_A_YEAR),
@@ -18,7 +18,7 @@ POLICIES = {
 def policy_charts(times: Array, plan: Callable[[int], tuple[Array, Mapping[str, Array]]]) -> list[Chart]:
     """`plan` takes a position in `times`, and gives levels of financial wealth and some of POLICIES at them."""
     rows = sorted({int(np.argmin(np.abs(times - share * times[-1]))) for share in (0.0, 0.4, 0.8)})
-    plans = {f"t = {times[row]:.2g} years": plan(row) for row in rows}
+    plans = {f"t = {in_years(times[row])}": plan(row) for row in rows}
     charts = []
     for name, (label, unit) in POLICIES.items():
         lines = [Line(wealth, chosen[name], when) for when, (wealth, chosen) in plans.items() if name in chosen]

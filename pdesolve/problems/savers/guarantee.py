@@ -15,6 +15,12 @@ from pdesolve.typing import Array
 
 Monitoring: TypeAlias = int | Literal["continuous", "terminal"]
 
+_FREQUENCIES = {
+    **dict.fromkeys(("yearly", "annual", "annually"), 1),
+    **dict.fromkeys(("half-yearly", "semiannual", "semi-annual"), 2),
+    **{"quarterly": 4, "monthly": 12, "weekly": 52, "daily": 252},
+}
+
 OUTPUTS = {
     "fund_share": "share of total wealth in the fund, the rest being in the put",
     "fund_value": "the fund today",
@@ -44,7 +50,11 @@ def fund_answer(
 
 
 def monitoring(default: int) -> Any:
-    return parameter(default, "how often the guarantee applies: dates a year, continuous or terminal", at_least=1)
+    return parameter(
+        default,
+        "how often the guarantee applies: dates a year, yearly to daily (252), continuous or terminal",
+        at_least=1,
+    )
 
 
 class GuaranteeProblem(SaverProblem):
@@ -55,10 +65,12 @@ class GuaranteeProblem(SaverProblem):
     @field_validator("monitoring", mode="before")
     @classmethod
     def _known_monitoring(cls, given: Any) -> Any:
+        given = _FREQUENCIES.get(given.casefold(), given) if isinstance(given, str) else given
         is_whole = isinstance(given, int | float | np.number) and float(given).is_integer()
         if not is_whole and not (isinstance(given, str) and given in ("continuous", "terminal")):
             raise InputError(
-                f'monitoring must be a whole number of dates a year, "continuous" or "terminal"; got {given!r}.'
+                f'monitoring must be a whole number of dates a year, a word from "yearly" to "daily", "continuous" or '
+                f'"terminal"; got {given!r}.'
             )
         return given
 

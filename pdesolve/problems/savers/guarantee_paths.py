@@ -99,6 +99,7 @@ class GuaranteedSaver:
 
     def strategy(self, wealth: float, fund_share: float) -> Strategy:
         start = {"free_fund": wealth + self.plan.human_capital[0], "fund_share": fund_share, "spent": 0.0}
+        start["at_risk"] = 0.0
         insured = "cover" if self.accrues and wealth > 0 else "sum_insured"
         insured = insured if self.plan.saver.bequest_weight else "stock_amount"
         saved = "contribution" if self.accrues else "consumption"
@@ -122,7 +123,13 @@ class GuaranteedSaver:
     def advance(self, step: int, state: State, increments: Array) -> State:
         plan, free, share = self.plan, state["free_fund"], state["fund_share"]
         gross = plan.gross_return(step, increments[0] if self.continuous else increments)
-        new = {"free_fund": free * gross * plan.kept[step], "fund_share": share}
+        new = {"free_fund": free * gross * plan.kept[step], "fund_share": share, "at_risk": state["at_risk"]}
+        if self.rows.get(step) == len(self.put.times) - 2:  # The last choice, which is held up to the horizon.
+            fund = share * free
+            put, slope = self.put.price(
+                self.rows[step], fund, plan.human_capital[step] + self._guarantee(self.times[step], state)
+            )
+            new["at_risk"] = np.maximum(1 + slope, 0.0) * fund / (fund + put)
         if self.accrues:
             paid = plan.paid(step, free, gross, self.accrual[step])
             for name, part in (("guarantee", share), ("free_guarantee", 1.0)):
@@ -160,7 +167,7 @@ class GuaranteedSaver:
         shortfall = np.where(np.abs(strike - fund) > 1e-14 * fund, strike - fund, 0.0)
         payoff = np.maximum(shortfall, 0.0)
         if step == len(self.times) - 1:
-            put, slope = payoff, np.where(payoff > 0, -1.0, 0.0)
+            put, slope = payoff, state["at_risk"] * (fund + payoff) / np.maximum(fund, _TINY) - 1
         else:
             put, slope = self.put.price(self.rows[step], fund, strike)
             put = np.maximum(put, payoff if step in self.monitored else 0.0)

@@ -125,7 +125,14 @@ class InvestmentCosts(Problem):
         market["rate"] = Constant(self.rate)
         nothing = Constant(0.0)
         return [
-            Saver(**market, drift=self.drift - cost, discount=nothing, income=nothing, consumption_weight=0.0)
+            Saver(
+                **market,
+                drift=self.drift - cost,
+                discount=nothing,
+                income=nothing,
+                consumption_weight=0.0,
+                min_share=0.0,
+            )
             for cost in (self.high_cost, self.low_cost)
         ]
 
@@ -134,10 +141,8 @@ class InvestmentCosts(Problem):
         answer = Answer(Estimate.each(self._results, *optima), fields=fields)
         results = answer.results
         answer.errors = {name: error + 8 * _ROUNDING * abs(results[name]) for name, error in answer.errors.items()}
-        if results["stock_share_high"] < -_ROUNDING:
-            answer.notes.append(
-                "The high cost exceeds the risk premium: the best holding is short, and earns the charge."
-            )
+        if self.drift - self.high_cost <= self.rate:
+            answer.notes.append("The high cost takes the whole risk premium, so the investor holds no stock at it.")
         if missing := [name for name in self.outputs if name not in results]:
             answer.notes.append(f"No share at the low cost does as well, so there is no {' or '.join(missing)}.")
         return answer
@@ -156,7 +161,7 @@ class InvestmentCosts(Problem):
         if worth_low >= worth_high > 0:
             bend = self.risk_aversion * self.volatility**2 * self.horizon
             reach = math.sqrt(2 * math.log(worth_low / worth_high) / bend)
-            results |= {"break_even_low": share_low - reach, "break_even_high": share_low + reach}
+            results |= {"break_even_low": max(share_low - reach, 0.0), "break_even_high": share_low + reach}
         return results
 
     def _paid(self, cost: float, share: float) -> float:
@@ -164,22 +169,19 @@ class InvestmentCosts(Problem):
         return cost * share * self.horizon * (math.expm1(growth) / growth if growth else 1.0)
 
     def _shares_with_same_quantile(self, share_high: float) -> list[float]:
-        """The log quantile, less rT and over T, is p·premium + |p|·tail − p²σ²/2: a parabola on each side of 0."""
+        """The log quantile, less rT and over T, is a parabola in the share p: p·(premium + tail) − p²σ²/2."""
         variance = self.volatility**2
         tail = _normal_quantile(self.var_level) * self.volatility / math.sqrt(self.horizon)
         premium_high, premium_low = (self.drift - cost - self.rate for cost in (self.high_cost, self.low_cost))
-        target = share_high * premium_high + abs(share_high) * tail - 0.5 * variance * share_high**2
-        shares = []
-        for side in (1, -1):
-            peak = (premium_low + side * tail) / variance
-            if (square := peak**2 - 2 * target / variance) >= -_ROUNDING * peak**2:
-                reach = math.sqrt(max(square, 0.0))
-                shares += [share for share in (peak - reach, peak + reach) if side * share >= 0]
-        return shares
+        target = share_high * (premium_high + tail) - 0.5 * variance * share_high**2
+        peak = (premium_low + tail) / variance
+        if (square := peak**2 - 2 * target / variance) < -_ROUNDING * peak**2:
+            return []
+        return [max(peak + math.sqrt(max(square, 0.0)), 0.0)]
 
     def _curves(self) -> dict[str, Field]:
         best = [investor.share(0.0) for investor in self._investors()]
-        shares = np.linspace(min(0.0, 2.2 * best[0]), max(0.2, 2.2 * best[1]), 201)
+        shares = np.linspace(0.0, max(0.2, 2.2 * best[1]), 201)
         fields: dict[str, Any] = {"share": Field(shares, ("share",), "share of wealth in stock")}
         for cost, investor in zip(_COSTS, self._investors(), strict=True):
             risk = shares * self.volatility

@@ -18,6 +18,7 @@ from pdesolve import (
     parameter,
     plot,
 )
+from pdesolve.finance.members import Sex
 from pdesolve.finance.mortality import Mortality
 from pdesolve.finance.present_value import ACCURACY
 from pdesolve.problems.savers.base import SaverProblem
@@ -44,6 +45,7 @@ class Merton(SaverProblem):
     bequest_weight: float = parameter(0.0, "weight on the utility of the sum paid on death", at_least=0)
     mortality: Mortality | None = parameter(None, 'none, "gompertz", {modal_age, dispersion, makeham} or a life table')
     age: float = parameter(50.0, "age today, used with mortality", YEARS, at_least=0)
+    sex: Sex | None = parameter(None, "which table to use, if mortality has one for each sex")
     min_share: float | None = parameter(None, "least share of wealth plus human capital in stock")
     max_share: float | None = parameter(None, "greatest share of wealth plus human capital in stock")
 

@@ -12,7 +12,7 @@ from pdesolve.typing import Array
 # Dates that are kept on each side of an event.
 _NEAR_DATES = 2
 # Grids past this level are asked for by a tight tolerance, and each keeps twice the dates.
-_USUAL_LEVEL = 3
+_USUAL_LEVEL = 4
 # A date is open for this share of the horizon before it, which is an instant to the solver.
 _INSTANT = 5e-11
 # A boundary that is watched on dates lies this many standard deviations of a period inside (Chernoff 1965).

@@ -167,7 +167,7 @@ class TerminalWealthProblem(FundProblem):
             found = {
                 "terminal_wealth": Field(wealth.value[-1], ("state",), f"wealth at the horizon{whose}", MONEY),
                 "wealth": Field(wealth.value, both, f"wealth{whose}", MONEY),
-                "policy_stock_share": Field(wealth.slope * market.stock_weights.sum(), both, f"stock share{whose}"),
+                "policy_stock_share": Field(wealth.slope * market.stock_weight(column), both, f"stock share{whose}"),
                 "sensitivity": Field(wealth.slope, both, f"rise in log wealth for each unit of state{whose}"),
                 **_piece_fields(total, f"piece{ending}"),
             }

@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from pdesolve import Answer, Band, Chart, Field, InputError, Line, Resolution, Rule, parameter, plot
+from pdesolve.limits import MIN_POSITIVE
 from pdesolve.problems.terminal_wealth.base import OptimalFunds, TerminalWealthProblem, pde_method, risk_aversion_of
 from pdesolve.problems.terminal_wealth.charts import against_price, final_prices
 from pdesolve.problems.terminal_wealth.fee_bands import HIGH, LOW, FeeBands, Regime
@@ -23,7 +24,7 @@ _BANDS = ("low fee", "middle fee", "high fee")
 _EQUALLY_RISKY = 1e-9
 # For method hjb. With less reward for risk every gamble is fair, and with more, utility spans too many digits.
 _LEAST_PREMIUM, _MOST_PREMIUM = 1e-4, 6.0
-_FURTHEST_SHOWN = 9.0
+_FURTHEST_SHOWN, _MOST_AVERSION_WITH_NO_FEE = 9.0, 0.95
 
 
 class BenchmarkFee(TerminalWealthProblem):
@@ -43,7 +44,7 @@ class BenchmarkFee(TerminalWealthProblem):
 
     wealth: float = parameter(5.0, "the fund, and the benchmark, today", MONEY, above=0)
     fees: tuple[float, float, float] = parameter(
-        (0.00045, 0.0005, 0.00055), "low, middle and high fee, as shares of the final fund", above=0, at_most=1
+        (0.00045, 0.0005, 0.00055), "low, middle and high fee, as shares of the final fund", at_least=0, at_most=1
     )
     hurdle: float = parameter(0.0, "log return over the benchmark at the band's centre", at_least=-5, at_most=5)
     band: float = parameter(0.1, "half the width of the middle band, as a log return", at_least=0, below=5)
@@ -75,6 +76,13 @@ class BenchmarkFee(TerminalWealthProblem):
     def check(self) -> None:
         if list(self.fees) != sorted(self.fees):
             raise InputError(f"fees must be in the order low, middle, high; got {list(self.fees)}. Sort them.")
+        if self.fees[0] < MIN_POSITIVE and (
+            self.risk_aversion > _MOST_AVERSION_WITH_NO_FEE or self.fees[1] < MIN_POSITIVE
+        ):
+            raise InputError(
+                f"fees: only the low one may be 0, and only at a risk_aversion up to {_MOST_AVERSION_WITH_NO_FEE}. "
+                "Raise the fee, or lower risk_aversion."
+            )
         self.check_range(
             risk_aversion=self.economy().deviation / self.risk_aversion,
             benchmark_share=self.benchmark.slope,
@@ -85,6 +93,14 @@ class BenchmarkFee(TerminalWealthProblem):
                 f"benefits of {self.benefits:g} a year are worth {value:.6g} today, so a fund of {self.wealth:g} "
                 f"cannot pay its benefits. Set them below {self.benefits * self.wealth / value:.6g}, or raise wealth."
             )
+
+    @property
+    def _fees(self) -> tuple[float, float, float]:
+        """A fee of 0 becomes one whose utility is lost in rounding."""
+        return self.fees[0] or self.fees[1] * 1e-14 ** (1 / (1 - self.risk_aversion)), *self.fees[1:]
+
+    def _idle(self) -> dict[str, str]:
+        return dict.fromkeys(("benefit_drift", "benefit_volatility"), "without benefits" * (not self.benefits))
 
     def payout(self, time: Any, state: Any) -> Any:
         if not self.benefits:
@@ -124,7 +140,7 @@ class BenchmarkFee(TerminalWealthProblem):
                 f"benchmark_share is too {'far from' if abs(premium) > 1 else 'near'} the manager's own share, "
                 f"{self.merton_share:.6g}, for method hjb. Use method pde or exact."
             )
-        fees, steps = np.array(self.fees) / self.fees[1], np.exp([self.hurdle - self.band, self.hurdle + self.band])
+        fees, steps = np.array(self._fees) / self.fees[1], np.exp([self.hurdle - self.band, self.hurdle + self.band])
         manager = resolution.once("manager", lambda: PaidManager(premium, self.risk_aversion, fees, steps, start))
         solved = manager.solve(resolution)
 
@@ -137,7 +153,7 @@ class BenchmarkFee(TerminalWealthProblem):
 
     def plan(self, valuer: Valuer) -> OptimalFunds:
         market, benchmark = valuer.market, self.benchmark
-        bands = FeeBands(self.fees, self.hurdle, self.band, self.risk_aversion)
+        bands = FeeBands(self._fees, self.hurdle, self.band, self.risk_aversion)
         owed, free_slope = float(self.benefits_value(0.0, 0.0)), market.deviation / self.risk_aversion
         aim = bands.aim_for(math.log1p(-owed / self.wealth) + self.benchmark_payout * self.horizon)
 

@@ -8,6 +8,7 @@ from pdesolve import Answer, Chart, Line
 from pdesolve.problems.terminal_wealth.funds import FundProblem
 from pdesolve.problems.terminal_wealth.markets import Market
 from pdesolve.typing import Array, Mark
+from pdesolve.units import in_years
 
 SHOWN_STATES = np.linspace(-3.0, 3.0, 601)
 _SHARES_OF_HORIZON = (0.0, 0.5, 0.9, 0.99)
@@ -43,7 +44,7 @@ def slices_chart(answer: Answer, name: str) -> Chart:
     rows = [int(np.argmin(np.abs(times - share * times[-1]))) for share in _SHARES_OF_HORIZON]
     likely = prices.values[:, np.abs(answer["state"]) <= SHOWN_STATES[-1]]
     shown = (prices.values >= likely.min()) & (prices.values <= likely.max())
-    marks = [Line(prices.values[k, shown[k]], field.values[k, shown[k]], f"t = {times[k]:.3g} years") for k in rows]
+    marks = [Line(prices.values[k, shown[k]], field.values[k, shown[k]], f"t = {in_years(times[k])}") for k in rows]
     values = field.values[rows][shown[rows]]
     # A constant share would otherwise be drawn as its rounding errors.
     margin = max(0.05 * np.ptp(values), 0.01)
@@ -63,5 +64,5 @@ def own_policy_chart(answer: Answer) -> Chart:
     low, high = np.quantile(wealth, [0.1, 0.75])
     shown = (wealth >= 0.7 * low) & (wealth <= 1.3 * high)
     rows = times.searchsorted(times[-1] * np.array([0.0, 0.5, 0.9]))
-    marks = [Line(wealth[shown], shares[row, shown], f"t = {times[row]:.3g}") for row in rows]
+    marks = [Line(wealth[shown], shares[row, shown], f"t = {in_years(times[row])}") for row in rows]
     return Chart("Stock share", answer.data["relative_wealth"].caption, "stock share", marks)

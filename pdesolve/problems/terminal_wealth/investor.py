@@ -123,12 +123,13 @@ class PaidManager:
 
 
 def policy_fields(solved: GridSolution, market: Market, wealth: Field, sensitivities: Array) -> dict[str, Field]:
-    along = ("time", "relative_wealth")
+    along, dense = ("time", "relative_wealth"), np.linspace(0, market.horizon, 2001)
+    times = np.interp(solved.times, market.clock(dense), dense)
     return {
-        "time": Field(market.horizon * solved.times, ("time",), "time", YEARS),
+        "time": Field(times, ("time",), "time", YEARS),
         "relative_wealth": wealth,
         "value": Field(solved.surface, along, "expected utility"),
-        "policy_stock_share": Field(sensitivities * market.stock_weights.sum(), along, "stock share"),
+        "policy_stock_share": Field(sensitivities * market.stock_weight(times[:, None]), along, "stock share"),
     }
 
 

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
+from pydantic import field_validator
 
 from pdesolve import Answer, Chart, InputError, Line, Rule, parameter, plot
 from pdesolve.problems.terminal_wealth.base import OptimalFunds, TerminalWealthProblem, risk_aversion_of
@@ -59,6 +60,17 @@ class ManagerCompetition(TerminalWealthProblem):
     drift: float = parameter(0.08, "expected return of the stock", RATE)
     volatility: float = parameter(0.2, "volatility of the stock", VOLATILITY, above=0)
     horizon: float = parameter(5.0, "time until returns are compared", YEARS, above=0)
+
+    @field_validator("risk_aversion", "envy", "shortfall", "wealth", mode="before")
+    @classmethod
+    def _one_for_both(cls, given: Any) -> Any:
+        return (given, given) if isinstance(given, int | float) else given
+
+    def _idle(self) -> dict[str, str]:
+        return {
+            "index_share": 'unless benchmark is "index"' * (self.benchmark != "index"),
+            "shortfall": 'with benchmark = "none"' * (self.benchmark == "none"),
+        }
 
     def economy(self) -> BlackScholes:
         return BlackScholes.of(self.rate, self.horizon, self.drift, self.volatility)

@@ -59,6 +59,13 @@ class Market(ABC):
     def advance(self, start: float, end: float, short_rate: Array, noise: Array) -> tuple[Array, Array]:
         """The state's change and the new short rate, for Brownian increments with a row for each factor."""
 
+    def stock_weight(self, time: Any) -> Any:
+        """The sum of `stock_weights`, which are today's, at a time."""
+        return self.stock_weights.sum()
+
+    def risk_prices_over(self, start: float, end: float) -> Array:
+        return self.risk_prices
+
     @property
     def asset(self) -> tuple[str, float]:
         """The name and sensitivity of the risky asset that plots and simulated trades use."""

@@ -23,7 +23,7 @@ class FundPaths:
         self.problem, self.answer, self.market = problem, answer, problem.economy()
         self.times = Strategy.dates(self.market.horizon, steps)
         self.clock = self.market.clock(self.times)
-        self.risk_prices = self.market.risk_prices[:, None] * is_risk_neutral(measure)
+        self.prices = is_risk_neutral(measure)
         self.yardsticks = problem.yardsticks()
         rows, bonds = self.market.clock(answer["time"]), self.market.log_bond(answer["time"][:, None])
         self.surfaces = {
@@ -63,7 +63,9 @@ class FundPaths:
 
     def advance(self, step: int, state: State, increments: Array) -> State:
         market, (start, end) = self.market, self.times[step : step + 2]
-        increments = np.atleast_2d(increments) - self.risk_prices * (end - start)
+        increments = np.atleast_2d(increments) - self.prices * self.market.risk_prices_over(start, end)[:, None] * (
+            end - start
+        )
         change, short_rate = market.advance(start, end, state["short_rate"], increments)
         after = {"state": state["state"] + change, "short_rate": short_rate}
 
@@ -84,7 +86,7 @@ class FundPaths:
             log, sensitivity = self._read(ending, step, state["state"])
             seen["wealth" + ending] = np.exp(log) * bond
             seen["traded_wealth" + ending] = state["traded" + ending] * bond
-            seen["stock_share" + ending] = sensitivity * market.stock_weights.sum()
+            seen["stock_share" + ending] = sensitivity * market.stock_weight(self.times[step])
         for name, (_, power) in self.yardsticks.items():
             today = power.level - market.portfolio(power.slope).level
             seen[name] = np.exp(today + market.log_portfolio(power.slope, *where))

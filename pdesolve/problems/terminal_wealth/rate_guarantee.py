@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from pdesolve import Answer, Chart, Estimate, Field, InputError, Line, Resolution, Rule, parameter, plot
+from pdesolve.finance.curves import Curve, NumberOrCurve, as_curve
 from pdesolve.problems.terminal_wealth.base import (
     OptimalFunds,
     TerminalWealthProblem,
     risk_aversion_of,
     stock_shares,
 )
+from pdesolve.problems.terminal_wealth.curve_market import CurveMarket
 from pdesolve.problems.terminal_wealth.funds import Yardstick
 from pdesolve.problems.terminal_wealth.investor import NOTE, InsuredInvestor, hjb_method, policy_fields
 from pdesolve.problems.terminal_wealth.markets import BlackScholes, Market, Vasicek
@@ -23,6 +26,8 @@ from pdesolve.typing import Mark
 from pdesolve.units import RATE, VOLATILITY, YEARS
 
 _VASICEK = ("mean_reversion", "long_rate", "rate_volatility", "correlation", "rate_risk_price")
+_ROUNDING = 1e-14
+_ALL_IN_BONDS = "guaranteed_rate is the zero yield, so all the wealth goes into the bond."
 _PLOTTED_MEMBERS = (0.5, 1.0, 2.0, 4.0)
 _PLOTTED_POOLS = (0.5, 1.0, 2.0)
 _EQUIVALENT = "wealth equivalent (free optimum = 1)"
@@ -47,10 +52,10 @@ class RateGuarantee(TerminalWealthProblem):
         "zero_yield": "yield of the bond that matures at the horizon",
     }
 
-    guaranteed_rate: float = parameter(0.04, "guaranteed rate of return; below the zero yield", RATE)
+    guaranteed_rate: float = parameter(0.04, "guaranteed rate of return; at most the zero yield", RATE)
     risk_aversion: float = risk_aversion_of("the member", 1.0)
     pool_risk_aversion: float | None = risk_aversion_of("the fund, if it is not the member's", None)
-    rate: float = parameter(0.08, "interest rate; under vasicek, today's short rate", RATE)
+    rate: NumberOrCurve = parameter(0.08, "interest rate or yield curve; under vasicek, today's short rate", RATE)
     drift: float | tuple[float, ...] = parameter(0.13, "expected return of the stock, or of each of several", RATE)
     volatility: float | tuple[float, ...] | tuple[tuple[float, ...], ...] = parameter(
         0.25, "volatility of the stock, or a matrix with a row for each stock", VOLATILITY
@@ -72,25 +77,33 @@ class RateGuarantee(TerminalWealthProblem):
         return self.pool_risk_aversion or self.risk_aversion
 
     def economy(self) -> Market:
-        stocks = BlackScholes.of(self.rate, self.horizon, self.drift, self.volatility)
+        today = float(as_curve(self.rate)(0.0))
+        stocks = BlackScholes.of(today, self.horizon, self.drift, self.volatility)
         if self.market == "black-scholes":
-            return stocks
+            return CurveMarket(today, self.horizon, self.rate, stocks) if isinstance(self.rate, Curve) else stocks
+        if isinstance(self.rate, Curve):
+            raise InputError(
+                "rate: the vasicek market makes its own yield curve. Give today's short rate, as a number."
+            )
         if len(stocks.drift) > 1:
             raise InputError("drift: the vasicek market has one stock. Give one drift and one volatility.")
         volatility = float(np.linalg.norm(stocks.volatility))
         rates = (getattr(self, name) for name in _VASICEK)
-        return Vasicek(self.rate, self.horizon, float(stocks.risk_prices[0]), volatility, *rates)
+        return Vasicek(today, self.horizon, float(stocks.risk_prices[0]), volatility, *rates)
 
     def check(self) -> None:
         market = self.economy()
         self.check_range(
             **{"pool_risk_aversion" if self.pool_risk_aversion else "risk_aversion": market.deviation / self.pool}
         )
-        if self.guaranteed_rate >= market.zero_yield:
+        if self.guaranteed_rate > market.zero_yield + _ROUNDING:
             raise InputError(
-                f"guaranteed_rate is {self.guaranteed_rate:g}, at or above the zero yield of {market.zero_yield:.6g}, "
-                "so the guarantee alone costs all the wealth or more. Set it below the zero yield."
+                f"guaranteed_rate is {self.guaranteed_rate:g}, above the zero yield of {market.zero_yield:.6g}, "
+                "so the guarantee alone costs more than all the wealth. Set it to the zero yield or less."
             )
+
+    def _idle(self) -> dict[str, str]:
+        return dict.fromkeys(_VASICEK, 'unless market is "vasicek"' * (self.market != "vasicek"))
 
     def plan(self, valuer: Valuer) -> OptimalFunds:
         market = valuer.market
@@ -108,8 +121,7 @@ class RateGuarantee(TerminalWealthProblem):
             "kernel_variance": market.deviation**2,
             "zero_yield": market.zero_yield,
         }
-        unused = [name for name in _VASICEK if getattr(self, name) != type(self).model_fields[name].default]
-        notes = [f'{", ".join(unused)}: used only with market = "vasicek".'] * bool(unused and market.factors == 1)
+        notes = [_ALL_IN_BONDS] * (log_share == -math.inf)
         return OptimalFunds([[wealth]], results, notes=notes, ceilings={"fund_share": 1.0, "wealth_equivalent": 1.0})
 
     # The method that is named first is the default.
@@ -120,7 +132,10 @@ class RateGuarantee(TerminalWealthProblem):
         """The fund's HJB equation in wealth above the guarantee's value, from its utility alone. Not for vasicek."""
         if self.market != "black-scholes":
             raise InputError('market: method hjb needs "black-scholes". Set that, or use method pde or exact.')
-        market, floor = self.economy(), math.exp((self.guaranteed_rate - self.rate) * self.horizon)
+        market = self.economy()
+        if self.guaranteed_rate >= market.zero_yield - _ROUNDING:  # There is no choice, and no state to solve in.
+            return replace(self.solve_exactly(0.0), stats={"nodes": 0, "steps": 0})
+        floor = math.exp((self.guaranteed_rate - market.zero_yield) * self.horizon)
         investor = InsuredInvestor(market.deviation, floor, self.pool, self.risk_aversion)
         solved, exposure, equivalent = investor.solve(resolution)
         results = Estimate.each(partial(stock_shares, market), exposure)
@@ -154,7 +169,8 @@ class RateGuarantee(TerminalWealthProblem):
         """The paper's figure 1."""
         floor, share = math.exp(self.guaranteed_rate * self.horizon), self.with_payoff(answer).results["fund_share"]
         typical = math.exp(self.economy().free_fund(self.pool).level)
-        free = np.array([0.0, floor / share, max(2.5 * floor / share, typical)])
+        kink = floor / share if share else floor
+        free = np.array([0.0, kink, max(2.5 * kink, typical)])
         marks: list[Mark] = [
             Line(free, np.maximum(share * free, floor), f"with the guarantee (slope {share:.3g})"),
             Line(free, free, "without it (slope 1)", "dashed"),
@@ -201,6 +217,8 @@ def _insured_fund(valuer: Valuer, risk_aversion: float, guaranteed_rate: float) 
     """The log fund share, and final wealth. What the bond for the guarantee leaves over buys a call on the fund."""
     market = valuer.market
     free, floor = market.free_fund(risk_aversion), Power(guaranteed_rate * market.horizon)
+    if guaranteed_rate >= market.zero_yield - _ROUNDING:
+        return -math.inf, Claim.everywhere(floor)
     left_over = -math.expm1((guaranteed_rate - market.zero_yield) * market.horizon)
     return valuer.call_worth(left_over, free, floor)
 

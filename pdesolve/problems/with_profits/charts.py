@@ -10,6 +10,7 @@ from pdesolve import Answer, Chart, Line, Rule
 from pdesolve.problems.with_profits.fund_grid import FundGrid, largest_multiplier, stationary_moments
 from pdesolve.problems.with_profits.series import Fund, long_run, mean_first_bonus, stationary_waits, threshold_waits
 from pdesolve.typing import Array, Mark, Style
+from pdesolve.units import in_years
 
 _MULTIPLIER = "multiplier (stocks / surplus)"
 _NO_LAW = "no stationary law"
@@ -22,7 +23,7 @@ _STARTS: tuple[tuple[str, str, Style], ...] = (
 def waits(fund: Fund, answer: Answer) -> list[Chart]:
     """When bonuses come, and how many."""
     multipliers, (soon, never) = _sweep(fund, _bonus_chances)
-    horizon = _years(fund.interval * fund.dates)
+    horizon = in_years(fund.interval * fund.dates)
     return [
         Chart(
             "Time of the first bonus",
@@ -39,7 +40,7 @@ def waits(fund: Fund, answer: Answer) -> list[Chart]:
 def bonuses(fund: Fund, answer: Answer) -> list[Chart]:
     """How large bonuses are, and how well funded the fund is between them."""
     multipliers, (first, average, waiting, ratio) = _sweep(fund, _bonus_sizes)
-    dates, horizon = max(10, fund.dates), _years(fund.interval * fund.dates)
+    dates, horizon = max(10, fund.dates), in_years(fund.interval * fund.dates)
     bonus, funding = "mean bonus (%)", "mean funding ratio"
     return [
         Chart("First bonus, by when it comes", "time (years)", bonus, _curves(answer, "bonus_by_wait", dates, 100)),
@@ -111,10 +112,6 @@ def stationarity(fund: Fund, answer: Answer) -> list[Chart]:
         Chart("A stationary law exists below the line", "risk premium (% a year)", _MULTIPLIER, limits),
         Chart("Stationary law", "funding ratio", "cumulative probability", law, y_limits=(0.0, 1.02), remark=remark),
     ]
-
-
-def _years(time: float) -> str:
-    return "1 year" if math.isclose(time, 1) else f"{time:g} years"
 
 
 def _curves(answer: Answer, name: str, count: int | None, factor: float = 1.0) -> list[Mark]:

@@ -16,6 +16,7 @@ from pdesolve import (
     InputError,
     Problem,
     Resolution,
+    Strategy,
     direct_method,
     grid_method,
     parameter,
@@ -25,6 +26,7 @@ from pdesolve import (
 from pdesolve.problems.with_profits import charts
 from pdesolve.problems.with_profits import series as with_profits
 from pdesolve.problems.with_profits.fund_grid import MAX_SPREAD, FundGrid
+from pdesolve.problems.with_profits.paths import fund_strategy
 from pdesolve.problems.with_profits.sampling import Sampler
 from pdesolve.problems.with_profits.series import EPS, Fund
 from pdesolve.units import RATE, VOLATILITY, YEARS
@@ -115,6 +117,13 @@ class WithProfitsFund(Problem):
 
     def scales(self, results: Mapping[str, float]) -> Mapping[str, float]:
         return {name: results[name] for name in ("payout_mean", "stationary_payout_mean") if name in results}
+
+    def strategy(self, answer: Answer, *, steps: int = 1, measure: str = "real") -> Strategy:
+        """From the threshold. The mean of `payout` is the result `payout_mean`."""
+        return fund_strategy(self.fund, steps, measure)
+
+    def _idle(self) -> dict[str, str]:
+        return {"variance_aversion": 'unless optimise is "mean-variance"' * (self.optimise != "mean-variance")}
 
     @direct_method("series", tol=1e-6)
     def series(self, tol: float) -> Answer:

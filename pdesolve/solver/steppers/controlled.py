@@ -15,6 +15,7 @@ from pdesolve.limits import MAX_CONTROL_WORK
 from pdesolve.solver.constraints import Constraint
 from pdesolve.solver.ends import ControlledEnd
 from pdesolve.solver.history import History
+from pdesolve.solver.progress import report
 from pdesolve.solver.steppers.base import Setting, Stepper
 
 
@@ -60,6 +61,7 @@ class ControlledStepper(Stepper):
     def advance(self, first: int, stop: int, constrained: bool) -> None:
         time, rows = self.time, self.history.rows
         for stage in range(first, stop):
+            report(self.mesh, time, stage)
             self.take_stage(stage, constrained)
             assert self.policy is not None
             # At the horizon itself a choice is often a tie, so it is shown as it is just before.

@@ -77,8 +77,10 @@ class AccruedGuarantee:
         return answer
 
     def _sized(self, model: SurplusEquation, resolution: Resolution) -> Resolution:
-        """With no dates the fund is on a boundary, which takes more nodes to place."""
-        sizes = {"nodes": 121 * (self.dates is None), "path_nodes": 20 * model.is_saving_little}
+        """The shorter the first period, the nearer the fund is to a boundary, which takes more nodes to place."""
+        nodes = 161 if self.dates is None else 121 if self.monitoring.period < 0.03 else 61 + 20 * self.saver.spread
+        is_dear = self.dates is not None and len(self.dates) > 50 and not self.monitoring.is_thinned
+        sizes = {"nodes": int(min(nodes, 51) if is_dear else nodes), "path_nodes": 20 * model.is_saving_little}
         return resolution.at_least(steps=8 + math.ceil(self.saver.horizon / 4), **sizes)
 
     @cached_property

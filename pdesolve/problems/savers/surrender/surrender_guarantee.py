@@ -19,6 +19,7 @@ from pdesolve import (
     plot,
 )
 from pdesolve.finance.curves import Constant, Curve, NumberOrCurve, as_curve
+from pdesolve.finance.members import Sex
 from pdesolve.finance.mortality import Mortality, annuity_certain
 from pdesolve.finance.present_value import ACCURACY
 from pdesolve.problems.savers.base import with_default
@@ -63,6 +64,7 @@ class SurrenderGuarantee(GuaranteeProblem):
     guaranteed_rate: float = parameter(0.009425, "interest guaranteed on contributions, at most rate", RATE)
     age: float = parameter(50.0, "age today", YEARS, at_least=0)
     mortality: Mortality | None = parameter("gompertz", "a Gompertz-Makeham law or a life table")
+    sex: Sex | None = parameter(None, "which table to use, if mortality has one for each sex")
     bequest_weight: float | None = parameter(
         None, "weight on the utility of a bequest; by default that of an annuity certain", at_least=0
     )
@@ -89,6 +91,15 @@ class SurrenderGuarantee(GuaranteeProblem):
         self.total_wealth(fund.saver)
         if isinstance(fund, InsuredFund):
             fund.check_affordable()
+
+    def _idle(self) -> dict[str, str]:
+        immortal = "without mortality" * (self.mortality is None)
+        return super()._idle() | {
+            "guaranteed_rate": 'with guarantee = "zero"' * (self.guarantee == "zero"),
+            "bequest_years": "once bequest_weight is given" * (self.bequest_weight is not None),
+            "bequest_weight": immortal and "without mortality, except on sum_insured",
+            "annuity_rate": "once terminal_weight is given" * (self.terminal_weight is not None),
+        }
 
     @grid_method(
         "option", vetted=True, tol=5e-5, nodes=41, steps=12, path_nodes=10, scheme="bdf2", min_levels=4, max_work=3e9
