@@ -11,6 +11,7 @@ from sample_book import best_seconds
 
 import pdesolve
 from pdesolve import PathEquation, Resolution
+from pdesolve.problems.options.accruing_put import AccruingPut
 from pdesolve.problems.options.stochastic_strike_put import _put
 from pdesolve.problems.savers.surrender.surrender_guarantee import _fund
 
@@ -34,8 +35,10 @@ def cost(equation: PathEquation) -> float:
 def main() -> None:
     surrender = pdesolve.problem("surrender-guarantee")
     equations = {
-        "American put, constant coefficients": _put(pdesolve.problem("stochastic-strike-put", strike_inflow=5)),
-        "surrender-guarantee, coefficients from NumPy at every step": _fund(surrender).put,
+        "American put, constant coefficients": _put(
+            pdesolve.problem("stochastic-strike-put", strike_inflow=5), AccruingPut
+        ),
+        "surrender-guarantee, coefficients from NumPy at every step": _fund(surrender)._pilot[0],
     }
     peer = nanoseconds_per_node()
     print(f"One state, many at once: {peer:.2f} ns a node and step")

@@ -5,8 +5,8 @@ from . import units as units
 from .accuracy.methods import grid_method as grid_method
 from .batches.batch import batch as batch
 from .batches.result import BatchResult as BatchResult
-from .batches.sweep import SweepResult as SweepResult
-from .batches.sweep import sweep as sweep
+from .batches.sweeps.sweep import SweepResult as SweepResult
+from .batches.sweeps.sweep import sweep as sweep
 from .books.implied import implied_volatility as implied_volatility
 from .books.pricing import price_options as price_options
 from .convergence import converge as converge

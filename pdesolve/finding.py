@@ -175,7 +175,7 @@ class _Search:
                 xtol=1e-13 * self.dial.size,
             )
         slope = self._slope(low)
-        if abs(self.gap(low)) > 2 * self._error(low) + 1e-11 * slope * self.dial.size:
+        if abs(self.gap(low)) > 2 * self._error(low) + 1e-8 * max(abs(self.gap(x)) for x in crossings[0]):
             raise InputError(
                 f"{self.result} jumps past the target {self.goal:g} at {self.name} = {low:.8g}, and never meets it. "
                 "Change the target."

@@ -18,7 +18,7 @@ FILES = {
 LAYERS = [
     "limits", "units", "core", "errors", "typing", "kernels", "grids", "equations", "survey", "solver", "accuracy",
     "tables", "finance", "plots", "simulation", "distributions", "problems.registry", "files", "solution", "solving",
-    "convergence", "finding", "problems", "books", "batches", "validation", "cli", "__main__",
+    "convergence", "finding", "questions", "problems", "books", "batches", "validation", "cli", "__main__",
 ]  # fmt: skip
 
 

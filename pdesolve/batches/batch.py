@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from pdesolve.batches.job import Job, ProblemLike, make_job
-from pdesolve.batches.questions import Question
 from pdesolve.batches.result import BatchResult
 from pdesolve.batches.running import Run
 from pdesolve.batches.sources import Choices, Source, file_source, memory_source
+from pdesolve.questions import Question
 from pdesolve.solving import GridLike
 
 

@@ -12,7 +12,6 @@ import numpy as np
 
 import pdesolve
 from pdesolve import solving
-from pdesolve.batches.questions import Question
 from pdesolve.batches.values import ParameterType
 from pdesolve.core.errors import ConvergenceError, InputError, unknown_name
 from pdesolve.core.problem import Problem
@@ -22,6 +21,7 @@ from pdesolve.finance.members import Member
 from pdesolve.grids.spec import Grid
 from pdesolve.problems import registry
 from pdesolve.problems.options.contract import OptionProblem
+from pdesolve.questions import Question
 
 ProblemLike: TypeAlias = str | PathLike[str] | Problem | type[Problem]
 

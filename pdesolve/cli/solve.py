@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from pdesolve.batches.questions import Question
 from pdesolve.cli.arguments import (
     BetweenOption,
     FindOption,
@@ -20,6 +19,7 @@ from pdesolve.cli.arguments import (
 from pdesolve.cli.output import print_json, print_table, showing_grids, to_known_digits
 from pdesolve.core.atomic import check_writable
 from pdesolve.plots.formats import image_format
+from pdesolve.questions import Question
 from pdesolve.solution import Solution
 
 

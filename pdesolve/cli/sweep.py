@@ -61,8 +61,8 @@ def sweep(
     plot_result
         The result to plot. By default the main one.
     """
-    from pdesolve.batches.sweep import sweep as run
-    from pdesolve.batches.sweep_charts import plot_order
+    from pdesolve.batches.sweeps.charts import plot_order
+    from pdesolve.batches.sweeps.sweep import sweep as run
 
     asked, wanted = request(problem, params, method, tol, grid), names_in(results)
     axes = _axes(vary, asked.model)
@@ -114,7 +114,7 @@ def _axes(flags: list[str], model: type[Problem]) -> dict[str, list[Any]]:
 
 
 def _steps(flag: str, parts: list[str]) -> list[float]:
-    from pdesolve.batches.sweep import MAX_POINTS
+    from pdesolve.batches.sweeps.sweep import MAX_POINTS
 
     if len(parts) != 3 or not is_number(parts[1]) or not re.fullmatch(r"\d{1,9}", parts[2].strip(), re.ASCII):
         raise InputError(f"--vary: cannot read {flag!r}; the last number counts the values. {_FORMS}")

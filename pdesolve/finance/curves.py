@@ -191,6 +191,30 @@ class StepUp(Curve):
         return {"start": self.start, "step_up": self.step_up, "per_year": self.per_year}
 
 
+class SmoothedSteps(Curve):
+    """A StepUp that after its first steps grows evenly, with the same integral over each step."""
+
+    _FIRST_STEPS = 12
+
+    def __init__(self, steps: StepUp) -> None:
+        self.steps, self._growth = steps, math.log1p(steps.step_up)
+        self._from = self._FIRST_STEPS / steps.per_year
+        self._level = steps.start * (self._growth / steps.step_up if steps.step_up else 1.0)
+
+    def __call__(self, time: ArrayLike) -> Any:
+        even = self._level * np.exp(np.multiply(time, self._growth * self.steps.per_year))
+        return np.where(np.less(time, self._from), self.steps(time), even)[()]
+
+    def breaks(self, horizon: float) -> Array:
+        return self.steps.breaks(horizon)[: self._FIRST_STEPS]
+
+    def _panels(self, horizon: float) -> Array:
+        return np.linspace(0, horizon, 65)
+
+    def spec(self) -> Callable[..., Any]:
+        return self.__call__
+
+
 class Raised(Curve):
     """Another curve plus a number."""
 

@@ -321,7 +321,7 @@ def scaled(mortality: Mortality, factor: float) -> Mortality:
 
     spec = mortality.spec()
     if isinstance(mortality, BySex):
-        return BySex(**{sex: scaled(table, factor) for sex, table in mortality._tables.items()})
+        return BySex(*(scaled(table, factor) for table in mortality._tables.values()))
     if isinstance(mortality, Gompertz):
         modal_age = mortality.modal_age - mortality.dispersion * math.log(factor)
         return Gompertz(modal_age, mortality.dispersion, factor * mortality.makeham)
@@ -346,9 +346,8 @@ def as_mortality(given: Any) -> Mortality:
         options = {key: value for key, value in given.items() if key != "file"}
         return _from_file(given["file"], **options)
     if set(given) == set(_SEXES):
-        return BySex(
-            **{sex: {"file": own} if isinstance(own, str) and "." in own else own for sex, own in given.items()}
-        )
+        female, male = ({"file": own} if isinstance(own, str) and "." in own else own for own in map(given.get, _SEXES))
+        return BySex(female, male)
     keys = (*_LAW_KEYS, *_SEXES, "ages", "qx", "lx", "select", "file")
     for key in given:
         if key not in keys:

@@ -21,7 +21,7 @@ from pdesolve.plots.legends import clear_legends
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933")
 _NAMED = {"black": "#222222", "grey": "#777777"}
-_FLAT = 3e-4
+_FLAT, _PLAIN = 3e-4, "{x:,.0f}"
 _STYLES: dict[str, dict[str, Any]] = {
     "solid": {},
     "dashed": {"linestyle": "--"},
@@ -44,7 +44,7 @@ def draw(
     for chart, panel in zip(charts, panels, strict=True):
         _draw_chart(chart, panel)
         if age is not None and chart.x_label == "time (years)":
-            panel.secondary_xaxis("top", functions=(lambda t: t + age, lambda own: own - age)).set_xlabel("age")
+            _show_ages(panel, age)
     figure: Any = panels[0].figure
     if ax is None:
         clear_legends(figure)
@@ -53,6 +53,10 @@ def draw(
         with atomic_path(path) as temporary:
             figure.savefig(temporary, format=extension, dpi=150)
     return figure
+
+
+def _show_ages(panel: Any, age: float) -> None:
+    panel.secondary_xaxis("top", functions=(lambda t: t + age, lambda own: own - age)).set_xlabel("age")
 
 
 def _new_panels(panels: int) -> list[Axes]:
@@ -135,7 +139,9 @@ def _draw_surface(ax: Axes, surface: Surface) -> None:
         filled: Any = ax.pcolormesh(surface.x, surface.y, heights, shading="nearest", cmap="viridis", rasterized=True)
     else:
         filled = ax.contourf(surface.x, surface.y, heights, levels=16, cmap="viridis")
-    ax.figure.colorbar(filled, ax=ax, label=_literal(surface.label))
+    ax.figure.colorbar(
+        filled, ax=ax, label=_literal(surface.label), format=_PLAIN if np.abs(heights).max() >= 1e4 else None
+    )
 
 
 def _draw_bands(ax: Axes, bands: list[Band], chart: Chart) -> None:

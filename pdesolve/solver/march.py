@@ -151,7 +151,7 @@ def _mesh(equation: Equation, level: GridLevel, edges: tuple[Edge, Edge], diffus
     if isinstance(equation, RegimeEquation):
         return Mesh(nodes, np.arange(equation.path_axis.upper + 1.0), int(equation.start[1]), "i")
     count, (lower, upper) = level.grid.path_nodes or _DEFAULT_PATH_NODES, equation.path_edges
-    level = level.along(1) if diffuses else level
+    level = level.along(1) if diffuses else replace(level, level=level.level + level.leads[1])
     if not equation.refine_path:
         level, count = GridLevel(level.grid), min(count, _DEFAULT_PATH_NODES)
     lanes = equation.path_axis.nodes(level, [equation.start[1], *equation.path_kinks], (lower.far, upper.far), count)

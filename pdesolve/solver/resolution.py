@@ -70,7 +70,7 @@ class Resolution(GridLevel):
     surveyed
         Each equation is first probed for the kinks, breaks and the like that it does not declare.
     leads
-        With two diffusing states, further halvings of the first axis, of the second, and of the steps.
+        Further halvings of the first axis, of a second, and of the steps.
 
     Examples
     --------

@@ -91,7 +91,11 @@ def policy_charts(problem: SimulatedInvestor, answer: Answer) -> list[Chart]:
 def frontier_chart(answer: Answer, lines: Sequence[Line]) -> Chart:
     deviation, mean = answer.results["standard_deviation"], answer.results["mean"]
     right = max(float(np.max(line.x)) for line in lines if "no commitment" in line.label)
-    right = max(right, 1.3 * deviation) or 1.0
+    right = max(right, 1.3 * deviation)
+    if right <= 1e-9 * abs(mean):
+        return Chart(
+            "Efficient frontiers", "", "", [], remark=f"No investor takes any risk. Each ends with {mean:,.8g}."
+        )
     shown = [np.interp([0, right], np.sort(line.x), np.sort(line.y)) for line in lines]
     low, high = min(mean, np.min(shown)), max(mean, np.max(shown))
     margin = 0.05 * (high - low) or 1.0

@@ -5,7 +5,6 @@ kink then stays in one place on every strike node, and the unknown varies across
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -60,16 +59,6 @@ class Scenarios(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class AccruingPut(PutTerms):
-    """With `any_spot` the axes suit every spot below the given one, since it is the boundary that is sought.
-
-    `strike_detail` is a width in logs around today's strike over which the boundary changes quickly, and
-    `ratio_details` are further places to concentrate the nodes of the first state.
-    """
-
-    any_spot: bool = False
-    strike_detail: float | None = None
-    ratio_details: Sequence[tuple[float, float, float]] = ()
-
     def equation(self) -> PathEquation:
         scale, noise = self.scale, self.strike_volatility
 
@@ -203,7 +192,6 @@ class AccruingPut(PutTerms):
         spread = _STRIKE_DEVIATIONS * np.sqrt(np.cumsum(self._sampled(self.volatility) ** 2 * lengths))
         shocks = np.minimum(spread, _LONGEST_REACH)[:, None] * [-1.0, 0.0, 1.0]
         spots = self.spot * np.exp((np.cumsum(carry) - 0.5 * carry)[:, None] + shocks)
-        spots[:, 0] *= not self.any_spot
         flows = (self._sampled(self.link) * lengths)[:, None] * spots + inflow[:, None]
         strikes = [np.full(3, self.strike)]
         for factor, flow in zip(np.exp(growth), flows * scipy.special.exprel(growth)[:, None], strict=True):
@@ -239,7 +227,7 @@ class AccruingPut(PutTerms):
         margin = 0.2 * min(high - low, 2.0) + 0.02
         width = min(max(0.25 * np.ptp(central), 0.5 * self._volatility * math.sqrt(self.maturity), 0.05), 1.0)
         focus = [
-            (start, min(width, self.strike_detail or width)),
+            (start, width),
             (start * math.exp(0.5 * (central.min() + central.max())), 2 * width),
         ]
         return Axis(start * math.exp(low - margin), start * math.exp(high + margin), log=True, focus=focus)
@@ -255,6 +243,4 @@ class AccruingPut(PutTerms):
         spread = volatility * math.sqrt(self._memory if reverts else self.maturity)
         width = min(max(0.5 * spread, _NARROWEST_FOCUS), _WIDEST_FOCUS)
         focus = [(1.0, width, 1.0), (start, width, 0.5)]
-        focus += self.ratio_details
-        above = reach + (1.0 + 0.5 * reach) * self.any_spot
-        return Axis(math.exp(points.min() - reach), math.exp(points.max() + above), log=True, focus=focus)
+        return Axis(math.exp(points.min() - reach), math.exp(points.max() + reach), log=True, focus=focus)

@@ -52,7 +52,7 @@ class SaverProblem(Member):
 
         Each call builds its curves anew, in about half a millisecond, so keep the result.
         """
-        shared = {name: getattr(self, name) for name in _SHARED} | {"rate": as_curve(self.rate)}
+        shared: dict[str, Any] = {name: getattr(self, name) for name in _SHARED} | {"rate": as_curve(self.rate)}
         if self.income_growth:
             if self.income.constant is None:
                 raise InputError("income_growth needs an income that is one number. Give one, or leave it out.")

@@ -1,6 +1,7 @@
 """capital-guarantee from the saver's own HJB equation, with the floor as a state constraint."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -19,10 +20,12 @@ from pdesolve import (
     Resolution,
     StateConstraint,
 )
+from pdesolve.finance.curves import SmoothedSteps, StepUp
 from pdesolve.limits import MAX_CONTROL_WORK
 from pdesolve.problems.savers.charts import POLICIES
 from pdesolve.problems.savers.effective_floor import EffectiveFloor
 from pdesolve.problems.savers.equation import SaverEquation
+from pdesolve.problems.savers.saver import Saver
 from pdesolve.typing import Array
 from pdesolve.units import MONEY, YEARS
 
@@ -31,7 +34,7 @@ SETTINGS: dict[str, Any] = {
     "vetted": True,
     "tol": 1e-4,
     "nodes": 81,
-    "min_levels": 4,
+    "min_levels": 3,
     "steps": 16,
     "scheme": "tr-bdf2",
     "max_work": MAX_CONTROL_WORK,
@@ -57,7 +60,7 @@ def solve_on_grid(problem: Any, resolution: Resolution) -> Answer:
             f'monitoring is {problem.monitoring}, but method hjb needs "continuous" or "terminal". Set one of those, '
             "or use method option."
         )
-    saver = problem.fund.saver
+    saver, misplaced = resolution.once("saver", partial(_with_smooth_income, problem.fund.saver))
     total, model = problem.total_wealth(saver), SaverEquation(saver)
     continuous = problem.monitoring == "continuous"
     floor = resolution.once("effective floor", lambda: EffectiveFloor(saver, problem.floor, continuous))
@@ -72,7 +75,7 @@ def solve_on_grid(problem: Any, resolution: Resolution) -> Answer:
     fund, stock = _fund_and_stock(model, solution, cushion)
     nodes, spread = len(solution.nodes), saver.spread
     unsmoothed = _SCATTER_WITHOUT_NOISE / nodes / (1 + (spread * nodes / _CELLS_TO_SMOOTH) ** 2)
-    fund += Estimate(0.0, _SCATTER / nodes**2 + unsmoothed)
+    fund += Estimate(0.0, _SCATTER / nodes**2 + unsmoothed + misplaced / total)
     results = {
         "fund_share": fund,
         "fund_value": total * fund,
@@ -80,9 +83,9 @@ def solve_on_grid(problem: Any, resolution: Resolution) -> Answer:
         "consumption": total * saver.consumption_rate(0.0) * fund,
         "stock_amount": total * stock,
         "wealth_equivalent": solution.answer().estimates["value"] / model.free_growth(0.0),
-        "human_capital": saver.human_capital(0.0),
+        "human_capital": problem.fund.saver.human_capital(0.0),
     }
-    results = {name: Estimate(1.0, _ROUNDING) * result for name, result in results.items()}
+    results = {name: Estimate(1.0, _ROUNDING + misplaced / total) * result for name, result in results.items()}
     bounds = {
         "fund_share": (0.0, 1.0),
         "wealth_equivalent": (0.0, 1.0),
@@ -90,6 +93,14 @@ def solve_on_grid(problem: Any, resolution: Resolution) -> Answer:
         "put_value": (0.0, total),
     }
     return Answer(results, fields=partial(_fields, solution, floor, total), bounds=bounds, irregular=True)
+
+
+def _with_smooth_income(saver: Saver) -> tuple[Saver, float]:
+    """Small and frequent rises would each take a step. Also the most that smoothing the later ones moves wealth."""
+    income = saver.income
+    if not (isinstance(income, StepUp) and income.per_year >= 4 and abs(income.step_up) <= 0.01):
+        return saver, 0.0
+    return replace(saver, income=SmoothedSteps(income)), abs(income.step_up) * income.start / income.per_year / 2
 
 
 def _fund_and_stock(model: SaverEquation, solution: GridSolution, cushion: float) -> list[Estimate]:

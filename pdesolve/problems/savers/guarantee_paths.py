@@ -100,7 +100,7 @@ class GuaranteedSaver:
     def strategy(self, wealth: float, fund_share: float) -> Strategy:
         start = {"free_fund": wealth + self.plan.human_capital[0], "fund_share": fund_share, "spent": 0.0}
         start["at_risk"] = 0.0
-        insured = "cover" if self.accrues and wealth > 0 else "sum_insured"
+        insured = "cover" if self.accrues and wealth > 0.25 * start["free_fund"] else "sum_insured"
         insured = insured if self.plan.saver.bequest_weight else "stock_amount"
         saved = "contribution" if self.accrues else "consumption"
         pairs = [(name, f"free_{name}") for name in ("wealth", "stock_share", saved, insured)]

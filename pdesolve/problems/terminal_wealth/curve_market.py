@@ -21,7 +21,7 @@ class CurveMarket(Market):
     stocks: BlackScholes
 
     @cached_property
-    def _inverse(self) -> Array:
+    def _inverse(self) -> Any:
         return np.linalg.pinv(self.stocks.volatility)
 
     def _rewards(self, time: Any) -> Array:

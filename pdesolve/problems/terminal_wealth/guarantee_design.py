@@ -128,7 +128,14 @@ class GuaranteeDesign(TerminalWealthProblem):
             Line(prices, answer[name][shown], answer.data[name].label, "solid" if name == "guarantee" else "dashed")
             for name in ("guarantee", "benefit", "member_surplus", "manager_pay")
         ]
-        return against_price(self.economy(), "The best guarantee", "payment (money)", marks)
+        # Over a long horizon the surplus would dwarf the guarantee.
+        top = min(
+            1.05 * answer["benefit"][shown].max(),
+            max(3 * answer["guarantee"][shown].max(), answer["benefit"][shown][shown.sum() // 2]),
+        )
+        return against_price(
+            self.economy(), "The best guarantee", "payment (money)", marks, y_limits=(-0.02 * top, top)
+        )
 
     @plot("sharing")
     def plot_sharing(self, answer: Answer) -> list[Chart]:

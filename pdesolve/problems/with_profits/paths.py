@@ -22,7 +22,7 @@ _QUANTITIES = {
 
 def fund_strategy(fund: Fund, steps: int, measure: str) -> Strategy:
     """The surplus is lognormal between bonus dates, so every step is exact."""
-    bonus_dates = fund.interval * np.arange(1, fund.dates + 1)
+    bonus_dates: Any = fund.interval * np.arange(1, fund.dates + 1)
     times, volatility = Strategy.dates(bonus_dates[-1], steps, bonus_dates), fund.multiplier * fund.volatility
     paying = set(np.searchsorted(0.5 * (times[1:] + times[:-1]), bonus_dates).tolist())
     trend = (not is_risk_neutral(measure)) * fund.multiplier * fund.risk_premium - 0.5 * volatility**2

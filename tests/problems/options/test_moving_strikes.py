@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pdesolve
-from pdesolve import Axis, ConvergenceError, Grid, InputError, LinearEquation, Resolution
+from pdesolve import Axis, Grid, InputError, LinearEquation, Resolution
 from pdesolve.problems.savers.surrender.surrender_guarantee import _fund
 
 SHORT = {"horizon": 4, "monitoring": 1}
@@ -102,7 +102,7 @@ def test_terminal_monitoring_matches_its_reduction_to_one_state():
         axis=Axis(0.3, 3, log=True, focus=[(1, 0.1)]),
         terminal=lambda z: np.maximum(z - 1, 0),
         drift=lambda t, z: plan.payout_rate(t) * (z - 1) - margin * z,
-        volatility=lambda t, z: plan.share * plan.volatility * z,
+        volatility=lambda t, z: plan.fund_volatility(t) * z,
         discount=lambda t, z: plan.payout_rate(t),
         kinks=[1.0],
     )
@@ -148,7 +148,6 @@ def test_a_life_table_gives_what_its_law_does():
         ("stochastic-strike-put", {"strike_growth": 200}, "grows past"),
         ("surrender-guarantee", {"guaranteed_rate": 0.03}, "above the riskless rate"),
         ("surrender-guarantee", {"wealth": -1}, "at least 0"),
-        ("surrender-guarantee", {"terminal_weight": 0}, "terminal_weight is 0"),
         ("surrender-guarantee", {"mortality": None}, "terminal_weight must be given"),
         ("surrender-guarantee", {"age": 140}, "at most 150"),
         ("surrender-guarantee", {"mortality": {"modal": 80}}, "Did you mean 'modal_age'"),
@@ -161,8 +160,3 @@ def test_a_life_table_gives_what_its_law_does():
 def test_bad_parameters_are_refused(name, params, message):
     with pytest.raises(InputError, match=message):
         pdesolve.problem(name, **params)
-
-
-def test_a_boundary_too_flat_to_locate_is_refused():
-    with pytest.raises(ConvergenceError, match="Monitor on dates"):
-        saver(wealth=0, monitoring="continuous")

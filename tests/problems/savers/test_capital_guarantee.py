@@ -51,7 +51,7 @@ def test_results_scale_with_the_unit_of_money():
         ({"floor": 1, "monitoring": "continuous"}, "at t = 0, above wealth"),
         ({"floor": {"times": [0, 3], "values": [0, 200000]}}, "at t = 3, but"),
         ({"floor": 1e6, "monitoring": "terminal"}, "at t = 10, but"),
-        ({"monitoring": "weekly"}, "monitoring"),
+        ({"monitoring": "often"}, "monitoring"),
         ({"monitoring": 10**7}, "monitoring"),
     ],
 )

@@ -50,3 +50,17 @@ def test_it_is_not_the_default_and_has_every_plot(model):
 def test_what_it_cannot_solve_is_refused(model, field):
     with pytest.raises(pdesolve.InputError, match=f"{field}.*method pde or exact"):
         pdesolve.solve(model, method="hjb")
+
+
+@pytest.mark.parametrize("method", ["pde", "exact", "hjb"])
+def test_a_guarantee_at_the_rate_is_all_in_bonds(method):
+    found = pdesolve.solve(RateGuarantee(guaranteed_rate=0.08), method=method).results
+    assert (found["stock_share"], found["wealth_equivalent"]) == pytest.approx((0, np.exp(-0.5)))
+
+
+def test_a_low_fee_of_nothing_has_one_answer():
+    manager = BenchmarkFee(fees=(0, 0.0005, 0.00055), risk_aversion=0.5)
+    found, exact = (pdesolve.solve(manager, method=method) for method in ("hjb", "exact"))
+    assert abs(found.results["stock_share"] - exact.results["stock_share"]) <= found.errors["stock_share"]
+    with pytest.raises(pdesolve.InputError, match="only the low one may be 0"):
+        manager.with_params(risk_aversion=2)

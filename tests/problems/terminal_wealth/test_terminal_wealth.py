@@ -144,8 +144,8 @@ def test_a_budget_takes_few_solves(name):
 @pytest.mark.parametrize(
     ("name", "params", "message"),
     [
-        ("rate-guarantee", {"guaranteed_rate": 0.08}, "at or above the zero yield of 0.08"),
-        ("rate-guarantee", {"market": "vasicek", "long_rate": 0.02}, "at or above the zero yield"),
+        ("rate-guarantee", {"guaranteed_rate": 0.081}, "above the zero yield of 0.08"),
+        ("rate-guarantee", {"market": "vasicek", "long_rate": 0.02}, "above the zero yield"),
         ("rate-guarantee", {"volatility": 0}, "volatility must be above 0"),
         ("rate-guarantee", {"volatility": 25}, "Did you mean 25%"),
         ("rate-guarantee", {"drift": [0.1, 0.1]}, "drift is for 2 stocks and volatility for 1"),

@@ -18,14 +18,14 @@ from pdesolve.problems.savers.surrender.strategy_worth import wealth_equivalent
 from pdesolve.problems.savers.surrender.surplus_equation import SurplusEquation
 from pdesolve.units import MONEY
 
-_GUARANTEE_NODES = 41
-# A quarter of the default tolerance.
+_GUARANTEE_NODES, _REACHED_LANES = 41, (1.5, -0.8)
+# A quarter of the default tolerance. The lanes may take as much.
 _THINNING = 1.25e-5
 # Chosen to cover the scatter seen in the stress study.
 _SCATTER = 0.3
 _PILOT = Grid(nodes=161, steps=24, path_nodes=32, scheme="bdf2")
 _NO_MARGIN = "guaranteed_rate equals rate, which leaves no margin to pay for a put, so she can hold no stock."
-_WORTH_STEPS = 60
+_WORTH_STEPS, _USUAL_LEVEL = 60, 3
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class AccruedGuarantee:
             solved = model.equation().solve(Resolution(_PILOT, int(self.dates is None and count > 1)))
             share = 1 / self._state_today(solved, rough=True)
             if abs(math.log(share / model.fund_share)) < max(
-                0.5 * model.layer, 0.003 if self.dates is not None else 3e-4
+                0.2 * model.layer, 0.003 if self.dates is not None else 1e-4
             ):
                 break
         return model, solved
@@ -63,7 +63,8 @@ class AccruedGuarantee:
     def solve(self, resolution: Resolution) -> Answer:
         """Fund and put cost total wealth, which is the strike, just where they leave no surplus."""
         model = replace(self._pilot[0], monitoring=Monitoring(self.saver, self.dates, _THINNING, resolution.level))
-        solved = resolution.once(model.monitoring.first, model.equation).solve(self._sized(model, resolution))
+        sized, from_lanes = self._sized(resolution)
+        solved = resolution.once(model.monitoring.first, model.equation).solve(sized)
         state, exposure, scatter = self._state_today(solved), 0.0, 0.0
         if self.dates is not None and self.has_margin:
             exposure = -state * solved.continuation(state).slope
@@ -71,17 +72,36 @@ class AccruedGuarantee:
             # Where in its cell the boundary falls leaves a scatter of second order, which extrapolation cannot see.
             cell = solved.cell(state) / state
             scatter = _SCATTER * cell * min(cell / model.layer, 1.0)
-        fund = model.total * Estimate(1 / state, scatter / state + model.monitoring.error)
+        fund = model.total * Estimate(1 / state, scatter / state + model.monitoring.error + from_lanes)
         answer = fund_answer(self.saver, model.total, fund, exposure, partial(self._fields, model, solved))
         answer.notes += [] if self.has_margin else [_NO_MARGIN]
         return answer
 
-    def _sized(self, model: SurplusEquation, resolution: Resolution) -> Resolution:
-        """The shorter the first period, the nearer the fund is to a boundary, which takes more nodes to place."""
-        nodes = 161 if self.dates is None else 121 if self.monitoring.period < 0.03 else 61 + 20 * self.saver.spread
-        is_dear = self.dates is not None and len(self.dates) > 50 and not self.monitoring.is_thinned
-        sizes = {"nodes": int(min(nodes, 51) if is_dear else nodes), "path_nodes": 20 * model.is_saving_little}
-        return resolution.at_least(steps=8 + math.ceil(self.saver.horizon / 4), **sizes)
+    def _sized(self, resolution: Resolution) -> tuple[Resolution, float]:
+        """With enough nodes and lanes; and the error of the fund share from the lanes, if refinement cannot see it.
+
+        A few lanes would spoil the coarse grids for extrapolation, so the first four grids all have the same ones.
+        """
+        if resolution.pinned:
+            return resolution, 0.0
+        # The shorter the first period, the nearer the fund is to a boundary, which takes more nodes to place.
+        nodes = 141 if self.dates is None else 101 if self.monitoring.period < 0.03 else 41 + 25 * self.saver.spread
+        resolution = resolution.at_least(steps=8 + math.ceil(self.saver.horizon / 4), nodes=int(nodes))
+        level, error = resolution.once("lanes", partial(self._lanes_needed, resolution.grid))
+        leads = 0, level - min(resolution.level, _USUAL_LEVEL), 0
+        return replace(resolution, leads=leads), error / 4 ** max(resolution.level - _USUAL_LEVEL, 0)
+
+    def _lanes_needed(self, grid: Grid) -> tuple[int, float]:
+        def share(level: int) -> float:
+            solved = self._pilot[0].equation().solve(Resolution(grid, leads=(1, level, 0)))
+            return 1 / self._state_today(solved, rough=True)
+
+        shares = [share(_USUAL_LEVEL - 1)]
+        for level in range(_USUAL_LEVEL, _USUAL_LEVEL + 4):
+            shares.append(share(level))
+            if (error := abs(shares[-1] - shares[-2]) / 3) < _THINNING:
+                break
+        return level, error
 
     @cached_property
     def wealth_equivalent(self) -> Estimate:
@@ -119,14 +139,17 @@ class AccruedGuarantee:
         return max(scipy.optimize.brentq(lambda x: solved.continuation(x).value, low, high, xtol=1e-14), 1.0)
 
     def _fields(self, model: SurplusEquation, solved: GridSolution) -> dict[str, Field]:
-        """With the boundary again, by the guarantee itself, over the range that it is likely to take."""
+        """With the boundary again, by the guarantee itself, which is NaN where she is most unlikely to be."""
         fields = put_fields(model, solved, self.has_margin)
         times = fields["boundary_time"].values
-        likely = model.strike(times[:, None], np.array([-0.7, 1.5])) - self.saver.human_capital(times)[:, None]
-        lowest, highest = max(min(likely.min(), self.wealth), 0.0), max(likely.max(), self.wealth)
-        guarantees = np.linspace(lowest, highest + 0.01 * model.total, _GUARANTEE_NODES)
+        capital = self.saver.human_capital(times)[:, None]
+        likely = model.strike(times[:, None], np.array(_REACHED_LANES)) - capital
+        lowest, highest = max(likely.min(), 0.0), likely.max()
+        guarantees = np.linspace(lowest, highest, _GUARANTEE_NODES)
+        guarantees[np.argmin(np.abs(guarantees - self.wealth))] = self.wealth
         known = AccruedPut(Answer({}, fields=fields))
         upper = np.array([known.boundary(time, guarantees + self.saver.human_capital(time)) for time in times])
-        upper[upper <= 0] = np.nan
+        gap = 1.5 * (highest - lowest) / (_GUARANTEE_NODES - 1)
+        upper[(upper <= 0) | (guarantees < likely[:, :1] - gap) | (guarantees > likely[:, 1:] + gap)] = np.nan
         fields["guarantee"] = Field(guarantees, ("guarantee",), "guarantee", MONEY)
         return fields | region_fields(times, upper[..., None] * [0, 1], "fund", MONEY, across="guarantee")

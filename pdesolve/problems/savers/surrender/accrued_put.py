@@ -1,19 +1,22 @@
-"""The put of surrender-guarantee as fields, and read back from them for simulation."""
+"""The put of surrender-guarantee as fields, and read back from them for simulation and plots."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from pdesolve import Answer, Field, GridSolution
+from pdesolve import Answer, Chart, Field, GridSolution, Line
 from pdesolve.problems.savers.guarantee_paths import Put, hermite, locate
 from pdesolve.problems.savers.surrender.surplus_equation import SurplusEquation
 from pdesolve.typing import Array
 from pdesolve.units import MONEY, YEARS
 
+_TIME, _PATHS = f"time ({YEARS})", {"likely": 0.0, "low": -0.5, "high": 0.4}
+
 
 def put_fields(model: SurplusEquation, solved: GridSolution, has_margin: bool) -> dict[str, Field]:
     """Each lane is a strike that moves with time. With no margin there is no put."""
+    assert solved.path_nodes is not None
     lanes, nodes, horizon, times = solved.path_nodes[::-1], solved.surface_nodes, model.saver.horizon, solved.times
     strikes, scales = (own(times[:, None], lanes) for own in (model.strike, model.fund_times_state))
     values = solved.continuation_surface[..., ::-1] - 1 + nodes[:, None] * (strikes / scales)[:, None]
@@ -72,3 +75,24 @@ class AccruedPut(Put):
         ends = at(values, cell), at(slopes, cell), at(values, cell + 1), at(slopes, cell + 1)
         ratio, slope = hermite(nodes, ends, cell, depth)
         return fund * ratio, ratio - scale / fund * slope
+
+
+def boundary_charts(answer: Answer, human_capital: Any) -> list[Chart]:
+    """The boundary along a low, a likely and a high path of the guarantee: over the strike, and in money."""
+    times, ratios, strikes = (answer[f"boundary_{name}"] for name in ("time", "ratio", "strike"))
+    shares, guarantees = [], []
+    for colour, (name, place) in enumerate(_PATHS.items()):
+        lane = int(np.argmin(np.abs(answer["lane"] - place)))
+        shares.append(Line(times, ratios[:, lane], f"{name} guarantee", colour=colour))
+        guarantees.append(Line(times, strikes[:, lane] - human_capital(times), name, colour=colour))
+    remark = "" if ratios.any() else "She holds no stock, so there is no put."
+    return [
+        Chart(
+            "Exercise boundary",
+            _TIME,
+            "fund over guarantee plus human capital",
+            [] if remark else shares,
+            remark=remark,
+        ),
+        Chart("Guarantees that she may reach", _TIME, f"guarantee ({MONEY})", guarantees),
+    ]

@@ -198,7 +198,7 @@ class SurplusEquation:
         reach, width = min(_DEVIATIONS * spread + 0.1, _LONGEST_REACH), max(0.5 * spread, _NARROWEST_FOCUS)
         focus = [
             (1.0, width, 1.0),
-            (today, min(2 * self.layer, width), 0.7),
+            (today, min((2 if self.monitoring.period else 0.4) * self.layer, width), 0.7),
             (today**0.5, width + math.log(today), 1.0),
         ]
         # Below this the put is worthless. The edge is not moved, since paths that went on would leave the lanes.

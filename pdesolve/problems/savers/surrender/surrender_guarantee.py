@@ -13,7 +13,6 @@ from pdesolve import (
     InputError,
     Resolution,
     Strategy,
-    boundary_surface_charts,
     grid_method,
     parameter,
     plot,
@@ -29,12 +28,12 @@ from pdesolve.problems.savers.guarantee_paths import GuaranteedSaver
 from pdesolve.problems.savers.insured_fund import InsuredFund
 from pdesolve.problems.savers.surrender import accrued_hjb
 from pdesolve.problems.savers.surrender.accrued_guarantee import AccruedGuarantee
-from pdesolve.problems.savers.surrender.accrued_put import AccruedPut
+from pdesolve.problems.savers.surrender.accrued_put import AccruedPut, boundary_charts
 from pdesolve.units import RATE, YEARS
 
 # Past this hazard, per year, nobody saves for the horizon.
 _HIGHEST_HAZARD = 10.0
-_PUT_GRID = Grid(nodes=201, steps=48, path_nodes=25, scheme="bdf2")
+_PUT_GRID = Grid(nodes=51, steps=12, path_nodes=8, scheme="bdf2")
 
 
 class SurrenderGuarantee(GuaranteeProblem):
@@ -102,7 +101,7 @@ class SurrenderGuarantee(GuaranteeProblem):
         }
 
     @grid_method(
-        "option", vetted=True, tol=5e-5, nodes=41, steps=12, path_nodes=10, scheme="bdf2", min_levels=4, max_work=3e9
+        "option", vetted=True, tol=5e-5, nodes=41, steps=12, path_nodes=8, scheme="bdf2", min_levels=4, max_work=3e9
     )
     def _option(self, resolution: Resolution) -> Answer:
         """A fund run as if there were no guarantee, and a put on it whose strike follows the contributions."""
@@ -149,8 +148,7 @@ class SurrenderGuarantee(GuaranteeProblem):
             return accrued_hjb.strategy(fund.saver, self.wealth, self.guaranteed_rate, answer, steps, measure)
         if isinstance(fund, InsuredFund):
             return fund.strategy(answer, steps, measure)
-        # The put in a file of format 1 lies on axes that the file does not describe, so it is priced again.
-        put = AccruedPut(answer if "lane" in answer.data else fund.solve(Resolution(_PUT_GRID)))
+        put = AccruedPut(_with_put(fund, answer))
         saver = GuaranteedSaver(fund.saver, self.guaranteed_rate, fund.dates, put, steps, measure)
         return saver.strategy(self.wealth, answer.results["fund_share"])
 
@@ -159,9 +157,7 @@ class SurrenderGuarantee(GuaranteeProblem):
         fund = _fund(self)
         if isinstance(fund, InsuredFund):
             return fund.boundary_chart(answer)
-        if "surplus" in answer.data:  # Method hjb has no put, so for this plot it is priced here.
-            answer = fund.solve(Resolution(_PUT_GRID))
-        return boundary_surface_charts(answer, self.wealth, "Exercise boundary b(t, k)")
+        return boundary_charts(_with_put(fund, answer), fund.saver.human_capital)
 
     def _weights(self) -> dict[str, float]:
         """The utility of a sum that is spent as an annuity: certain for a bequest, and for life at the horizon."""
@@ -180,6 +176,11 @@ class SurrenderGuarantee(GuaranteeProblem):
                 "risk_aversion is too high for the annuities' weights. Give the weights outright."
             ) from None
         return {name: float(weight or 0.0) for name, weight in weights.items()}
+
+
+def _with_put(fund: AccruedGuarantee, answer: Answer) -> Answer:
+    """Method hjb has no put, and that in a file of format 1 lies on other axes, so for those it is priced here."""
+    return answer if "lane" in answer.data else fund.solve(Resolution(_PUT_GRID, level=2))
 
 
 @lru_cache(maxsize=8)

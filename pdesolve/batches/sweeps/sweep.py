@@ -16,7 +16,7 @@ from pdesolve.batches.job import Job, ProblemLike, Row, make_job
 from pdesolve.batches.result import BatchResult
 from pdesolve.batches.running import Run
 from pdesolve.batches.sources import Source, as_cell
-from pdesolve.batches.sweep_charts import sweep_charts, tick_names
+from pdesolve.batches.sweeps.charts import sweep_charts, tick_names
 from pdesolve.batches.values import ParameterType
 from pdesolve.core.atomic import atomic_path
 from pdesolve.core.errors import InputError, unknown_name

@@ -1,0 +1,1 @@
+"""Solving one problem over a range of its parameters."""
