@@ -86,7 +86,9 @@ class AccruedGuarantee:
             return resolution, 0.0
         # The shorter the first period, the nearer the fund is to a boundary, which takes more nodes to place.
         nodes = 141 if self.dates is None else 101 if self.monitoring.period < 0.03 else 41 + 25 * self.saver.spread
-        resolution = resolution.at_least(steps=8 + math.ceil(self.saver.horizon / 4), nodes=int(nodes))
+        # Near the lowest state, spending uses the strike up fast.
+        pace = 0.25 + 2 * min(float(self.saver.payout_rate(0.0)), 0.06) / self._pilot[0].lowest
+        resolution = resolution.at_least(steps=8 + math.ceil(self.saver.horizon * min(pace, 4.0)), nodes=int(nodes))
         level, error = resolution.once("lanes", partial(self._lanes_needed, resolution.grid))
         leads = 0, level - min(resolution.level, _USUAL_LEVEL), 0
         return replace(resolution, leads=leads), error / 4 ** max(resolution.level - _USUAL_LEVEL, 0)

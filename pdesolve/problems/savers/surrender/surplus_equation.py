@@ -69,6 +69,17 @@ class SurplusEquation:
         spending = saver.payout_rate(0.0) * self.fund_share * self.total
         return bool((guarantees < 1.5 * spending * years * np.sqrt(saver.fund_variance(years))).any())
 
+    @cached_property
+    def lowest(self) -> float:
+        """The first state below which the put is worthless, since the fund cannot fall so far before K′ is spent.
+
+        That edge is not moved outward, since paths that went on would leave the lanes.
+        """
+        saver, falls = self.saver, np.linspace(0.1, 5.0, 50)
+        years = np.minimum(2 * np.exp(-falls) / max(float(saver.payout_rate(0.0)), 1e-9), saver.horizon)
+        reached = _DEVIATIONS * saver.spread * np.sqrt(years / saver.horizon) + 0.1 > falls
+        return math.exp(-falls[min(reached.sum(), len(falls) - 1)]) * float(np.divide(*self.likely(saver.horizon / 2)))
+
     def equation(self) -> PathEquation:
         saver, horizon = self.saver, self.saver.horizon
 
@@ -201,6 +212,4 @@ class SurplusEquation:
             (today, min((2 if self.monitoring.period else 0.4) * self.layer, width), 0.7),
             (today**0.5, width + math.log(today), 1.0),
         ]
-        # Below this the put is worthless. The edge is not moved, since paths that went on would leave the lanes.
-        lowest = math.exp(-min(reach, 5.0)) * float(np.divide(*self.likely(0.5 * self.saver.horizon)))
-        return Axis(lowest, today * math.exp(reach), log=True, focus=focus)
+        return Axis(self.lowest, today * math.exp(reach), log=True, focus=focus)
