@@ -11,7 +11,7 @@ import pdesolve
 PAGE = Path(__file__).with_name("api.md")
 # Each public name goes under the first heading that claims its module.
 HEADINGS = {
-    "Solving": ("solving", "solution", "convergence", "validation", "core.estimate", "grids.spec"),
+    "Solving": ("solving", "solution", "finding", "convergence", "validation", "core.estimate", "grids.spec"),
     "Equations": ("equations", "grids"),
     "Many cases at once": ("books", "batches"),
     "Writing a problem": ("core.problem", "core.parameters", "core.answer", "accuracy", "solver", "finance"),

@@ -1,5 +1,7 @@
 """The value of a parameter at which a result meets a target."""
 
+from __future__ import annotations
+
 import math
 import time
 import warnings

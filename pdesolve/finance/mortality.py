@@ -321,7 +321,8 @@ def scaled(mortality: Mortality, factor: float) -> Mortality:
 
     spec = mortality.spec()
     if isinstance(mortality, BySex):
-        return BySex(*(scaled(table, factor) for table in mortality._tables.values()))
+        female, male = (scaled(table, factor) for table in mortality._tables.values())
+        return BySex(female, male)
     if isinstance(mortality, Gompertz):
         modal_age = mortality.modal_age - mortality.dispersion * math.log(factor)
         return Gompertz(modal_age, mortality.dispersion, factor * mortality.makeham)

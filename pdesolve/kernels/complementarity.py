@@ -107,6 +107,8 @@ def psor(system: Array, obstacle: Array, x: Array, relaxation: float) -> int:
     """Projected successive over-relaxation (Cryer 1971). A relaxation of 0 is chosen from the matrix."""
     lower, diagonal, upper, rhs = system[0], system[1], system[2], system[3]
     last, size = len(x) - 1, obstacle_size(obstacle)
+    if size <= 1 / NEVER:  # An obstacle of 0 has no size, and values beside it can be as small as any.
+        size = np.abs(x).max()
     factors = np.ones(last + 1)  # An edge row need not be diagonally dominant, so it is never over-relaxed.
     slowest_mode = math.cos(math.pi / (last + 2)) ** 2
     for i in range(1, last):

@@ -28,6 +28,13 @@ class Entry:
     def name(self) -> str:
         return f"{self.problem} {self.kind} {self.number}"
 
+    @property
+    def _own_label(self) -> str:
+        """What is checked and what sets the entry apart. The number tells apart those that are still alike."""
+        checked, changed = ", ".join(self.settings.get("expect", [self.kind])), list(self.settings.get("params", ()))
+        where = "with its own " + ", ".join(changed) if len(changed) <= 3 else f"with {len(changed)} parameters set"
+        return f"{self.number}: {checked} {where if changed else 'at the defaults'}"
+
     def build(self) -> Problem:
         params = self.settings.get("params", {})
         if "plain" in (self.settings.get("method"), *self.settings.get("methods", ())):
@@ -36,7 +43,7 @@ class Entry:
 
     def outcome(self, passed: bool, **found: Any) -> Outcome:
         given = {key: self.settings[key] for key in ("method", "source", "params") if key in self.settings}
-        label = self.settings.get("label", f"{self.kind} {self.number}")
+        label = self.settings.get("label", self._own_label)
         return Outcome(self.problem, self.kind, label, bool(passed), **given | found)
 
     def compare(self, quantity: str, result: float, reference: float, tolerance: float, **found: Any) -> Outcome:

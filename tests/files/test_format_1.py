@@ -31,7 +31,8 @@ def test_each_problem_loads_plots_and_simulates(name):
         simulation = saved.simulate(200)
         assert set(held["quantities"]) <= set(simulation)
         assert all(np.isfinite(simulation[quantity].mean).all() for quantity in simulation)
-        assert simulation.plot("fan").axes[0].has_data() and simulation.plot("density").axes[0].lines
+        density = simulation.plot("density").axes[0]
+    assert simulation.plot("fan").axes[0].has_data() and (density.lines or "every path" in density.texts[0].get_text())
 
 
 @pytest.mark.filterwarnings("ignore::pdesolve.AccuracyWarning")

@@ -153,5 +153,10 @@ def test_the_command_works_from_a_saved_solution(tmp_path, capsys):
     assert main(["simulate", saved, *flags, "--plot-kind", "density", "--json"]) == 0
     expected = solved("return").simulate(300, 4, quantiles=[0.05, 0.5]).to_dict()
     assert json.loads(capsys.readouterr().out)["quantities"] == expected["quantities"]
-    assert (tmp_path / "out.csv").read_text().splitlines()[0].endswith("q5,q50,q5_error,q50_error")
+    assert (
+        (tmp_path / "out.csv")
+        .read_text()
+        .splitlines()[0]
+        .endswith("q5,q50,q5_error,q50_error,tail5,tail50,tail5_error,tail50_error,age")
+    )
     assert main(["simulate", saved, "--wealth", "1"]) == 2

@@ -229,7 +229,7 @@ def test_a_variance_that_overflows_is_refused():
 
 def test_a_grid_that_is_swamped_says_so():
     with pytest.raises(ConvergenceError, match="Use method ode"):
-        solve(variance_aversion=0.1, volatility=0.1, horizon=40, method="hjb")
+        solve(variance_aversion=0.1, volatility=0.09, horizon=40, method="hjb")
 
 
 def test_with_no_premium_a_committed_investor_takes_no_risk():

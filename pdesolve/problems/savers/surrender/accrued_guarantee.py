@@ -8,7 +8,16 @@ from typing import Any
 import numpy as np
 import scipy
 
-from pdesolve import Answer, ConvergenceError, Estimate, Field, Grid, GridSolution, Resolution, region_fields
+from pdesolve import (
+    Answer,
+    ConvergenceError,
+    Estimate,
+    Field,
+    Grid,
+    GridSolution,
+    Resolution,
+    region_fields,
+)
 from pdesolve.problems.savers.guarantee import fund_answer
 from pdesolve.problems.savers.guarantee_paths import GuaranteedSaver
 from pdesolve.problems.savers.monitoring import Monitoring
@@ -63,6 +72,9 @@ class AccruedGuarantee:
     def solve(self, resolution: Resolution) -> Answer:
         """Fund and put cost total wealth, which is the strike, just where they leave no surplus."""
         model = replace(self._pilot[0], monitoring=Monitoring(self.saver, self.dates, _THINNING, resolution.level))
+        if resolution.grid.lcp in ("psor", "policy"):
+            # These place a boundary only to within its cell, so the cells there are made small.
+            model = replace(model, fund_share=1 / self._state_today(self._pilot[1]), layer_share=0.02)
         sized, from_lanes = self._sized(resolution)
         solved = resolution.once(model.monitoring.first, model.equation).solve(sized)
         state, exposure, scatter = self._state_today(solved), 0.0, 0.0
@@ -86,6 +98,7 @@ class AccruedGuarantee:
             return resolution, 0.0
         # The shorter the first period, the nearer the fund is to a boundary, which takes more nodes to place.
         nodes = 141 if self.dates is None else 101 if self.monitoring.period < 0.03 else 41 + 25 * self.saver.spread
+        nodes *= resolution.grid.lcp != "psor"  # Its sweeps grow with the nodes.
         # Near the lowest state, spending uses the strike up fast.
         pace = 0.25 + 2 * min(float(self.saver.payout_rate(0.0)), 0.06) / self._pilot[0].lowest
         resolution = resolution.at_least(steps=8 + math.ceil(self.saver.horizon * min(pace, 4.0)), nodes=int(nodes))
@@ -113,8 +126,8 @@ class AccruedGuarantee:
         (model, solved), dates = self._pilot, self.dates
         fields, share = put_fields(model, solved, True), 1 / self._state_today(solved)
         if self.monitoring.is_thinned:  # Watching a lower boundary at all times comes to the same.
-            edge, lower = fields["boundary_ratio"], self.monitoring.overshoot(fields["boundary_time"].values[:, None])
-            fields["boundary_ratio"], dates = replace(edge, values=edge.values / lower), None
+            edge, lower = fields["lane_boundary"], self.monitoring.overshoot(fields["boundary_time"].values[:, None])
+            fields["lane_boundary"], dates = replace(edge, values=edge.values / lower), None
         known = AccruedPut(Answer({}, fields=fields))
         follower = GuaranteedSaver(self.saver, self.guaranteed_rate, dates, known, _WORTH_STEPS, "pricing")
         return wealth_equivalent(follower, self.wealth, share)
@@ -153,5 +166,7 @@ class AccruedGuarantee:
         upper = np.array([known.boundary(time, guarantees + self.saver.human_capital(time)) for time in times])
         gap = 1.5 * (highest - lowest) / (_GUARANTEE_NODES - 1)
         upper[(upper <= 0) | (guarantees < likely[:, :1] - gap) | (guarantees > likely[:, 1:] + gap)] = np.nan
+        strikes = (likely + capital).clip(1e-3 * model.total)
+        fields |= known.on_fixed_strikes(np.linspace(strikes.min(), strikes.max(), _GUARANTEE_NODES))
         fields["guarantee"] = Field(guarantees, ("guarantee",), "guarantee", MONEY)
         return fields | region_fields(times, upper[..., None] * [0, 1], "fund", MONEY, across="guarantee")

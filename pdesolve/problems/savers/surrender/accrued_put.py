@@ -32,13 +32,13 @@ def put_fields(model: SurplusEquation, solved: GridSolution, has_margin: bool) -
     return {
         "time": Field(times, ("time",), "time", YEARS),
         "lane": Field(-lanes, ("lane",), "place of the strike in its likely range"),
-        "moneyness": Field(nodes, ("moneyness",), "fund_scale over the fund"),
-        "strike": Field(strikes, ("time", "lane"), "guarantee plus human capital", MONEY),
+        "lane_moneyness": Field(nodes, ("lane_moneyness",), "fund_scale over the fund"),
+        "lane_strike": Field(strikes, ("time", "lane"), "guarantee plus human capital", MONEY),
         "fund_scale": Field(scales, ("time", "lane"), "fund at a moneyness of 1", MONEY),
-        "put_ratio": Field(values * has_margin, ("time", "moneyness", "lane"), "put over the fund"),
+        "lane_put": Field(values * has_margin, ("time", "lane_moneyness", "lane"), "put over the fund"),
         "boundary_time": Field(when, ("boundary_time",), "time", YEARS),
         "boundary_strike": Field(edge_strikes, ("boundary_time", "lane"), "guarantee plus human capital", MONEY),
-        "boundary_ratio": Field(ratios * has_margin, ("boundary_time", "lane"), "boundary over the strike"),
+        "lane_boundary": Field(ratios * has_margin, ("boundary_time", "lane"), "boundary over the strike"),
     }
 
 
@@ -56,13 +56,13 @@ class AccruedPut(Put):
         row, later = locate(-np.sqrt(times[-1] - times), -math.sqrt(times[-1] - time))
         strikes, ratios = (
             self.answer[name][row] + later * (self.answer[name][row + 1] - self.answer[name][row])
-            for name in ("boundary_strike", "boundary_ratio")
+            for name in ("boundary_strike", "lane_boundary")
         )
         return np.maximum(strike, 0.0) * np.interp(strike, strikes, ratios)
 
     def price(self, row: int, fund: Array, strike: Any) -> tuple[Array, Array]:
-        nodes, values = self.answer["moneyness"], self.answer["put_ratio"][row]
-        strikes, scales = self.answer["strike"][row], self.answer["fund_scale"][row]
+        nodes, values = self.answer["lane_moneyness"], self.answer["lane_put"][row]
+        strikes, scales = self.answer["lane_strike"][row], self.answer["fund_scale"][row]
         lane, across = locate(strikes, strike)
         scale = np.maximum(scales[lane] + across * (scales[lane + 1] - scales[lane]), scales[0])
         fund, across = np.maximum(fund, 1e-12 * scale), np.clip(across, 0.0, 1.0)
@@ -76,15 +76,34 @@ class AccruedPut(Put):
         ratio, slope = hermite(nodes, ends, cell, depth)
         return fund * ratio, ratio - scale / fund * slope
 
+    def on_fixed_strikes(self, strikes: Array) -> dict[str, Field]:
+        """For users to read. At a strike that is out of reach at the time, the nearest lane stands in."""
+        moneyness, times = self.answer["lane_moneyness"][::2], self.answer["boundary_time"]
+        pairs = [own.ravel() for own in np.broadcast_arrays(strikes / moneyness[:, None], strikes)]
+        puts = np.array([self.price(row, *pairs)[0] / pairs[0] for row in range(len(self.times))])
+        puts = puts.clip(0).reshape(len(puts), len(moneyness), -1)
+        ratios = np.array([self.boundary(time, strikes) / strikes for time in times])
+        return {
+            "moneyness": Field(moneyness, ("moneyness",), "strike over the fund"),
+            "strike": Field(strikes, ("strike",), "guarantee plus human capital", MONEY),
+            "put_ratio": Field(puts, ("time", "moneyness", "strike"), "put over the fund"),
+            "boundary_ratio": Field(ratios, ("boundary_time", "strike"), "boundary over the strike"),
+        }
+
 
 def boundary_charts(answer: Answer, human_capital: Any) -> list[Chart]:
     """The boundary along a low, a likely and a high path of the guarantee: over the strike, and in money."""
-    times, ratios, strikes = (answer[f"boundary_{name}"] for name in ("time", "ratio", "strike"))
+    times, ratios, strikes = (answer[name] for name in ("boundary_time", "lane_boundary", "boundary_strike"))
     shares, guarantees = [], []
     for colour, (name, place) in enumerate(_PATHS.items()):
         lane = int(np.argmin(np.abs(answer["lane"] - place)))
         shares.append(Line(times, ratios[:, lane], f"{name} guarantee", colour=colour))
         guarantees.append(Line(times, strikes[:, lane] - human_capital(times), name, colour=colour))
+    lane = int(np.argmin(np.abs(answer["lane"])))
+    funds = [
+        Line(times, (ratios * strikes)[:, lane], "boundary"),
+        Line(times, strikes[:, lane], "guarantee plus human capital", "dashed", "black"),
+    ]
     remark = "" if ratios.any() else "She holds no stock, so there is no put."
     return [
         Chart(
@@ -95,4 +114,5 @@ def boundary_charts(answer: Answer, human_capital: Any) -> list[Chart]:
             remark=remark,
         ),
         Chart("Guarantees that she may reach", _TIME, f"guarantee ({MONEY})", guarantees),
+        Chart("On the likely path", _TIME, f"fund ({MONEY})", funds),
     ]

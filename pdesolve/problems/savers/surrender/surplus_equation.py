@@ -38,13 +38,17 @@ _LANES, _WIDEST = 1.8, 0.54
 
 @dataclass(frozen=True)
 class SurplusEquation:
-    """`fund_share` is a guess at today's, around which the axes are laid."""
+    """`fund_share` is a guess at today's, around which the axes are laid.
+
+    With no dates the nodes are densest within `layer_share` of the `layer` around it.
+    """
 
     saver: Saver
     wealth: float
     guaranteed_rate: float
     monitoring: Monitoring
     fund_share: float
+    layer_share: float = 0.4
 
     @cached_property
     def total(self) -> float:
@@ -209,7 +213,7 @@ class SurplusEquation:
         reach, width = min(_DEVIATIONS * spread + 0.1, _LONGEST_REACH), max(0.5 * spread, _NARROWEST_FOCUS)
         focus = [
             (1.0, width, 1.0),
-            (today, min((2 if self.monitoring.period else 0.4) * self.layer, width), 0.7),
+            (today, min((2 if self.monitoring.period else self.layer_share) * self.layer, width), 0.7),
             (today**0.5, width + math.log(today), 1.0),
         ]
         return Axis(self.lowest, today * math.exp(reach), log=True, focus=focus)
