@@ -37,7 +37,9 @@ def defaults():
     for name in registry.built_in_names():
         for method in registry.problem_class(name).methods():
             # The hjb method of a guarantee has no monitoring dates, and an option's closed form no early exercise.
-            params = {"monitoring": "continuous"} if name.startswith(("capital", "surrender")) and method == "hjb" else {}
+            params = (
+                {"monitoring": "continuous"} if name.startswith(("capital", "surrender")) and method == "hjb" else {}
+            )
             params |= {"exercise": "european"} if name.endswith("option") and method == "exact" else {}
             problem = pdesolve.problem(name, **params)
             seconds = best_seconds(partial(pdesolve.solve, problem, method=method), 3)

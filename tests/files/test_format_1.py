@@ -32,7 +32,8 @@ def test_each_problem_loads_plots_and_simulates(name):
         assert set(held["quantities"]) <= set(simulation)
         assert all(np.isfinite(simulation[quantity].mean).all() for quantity in simulation)
         density = simulation.plot("density").axes[0]
-    assert simulation.plot("fan").axes[0].has_data() and (density.lines or "every path" in density.texts[0].get_text())
+        assert simulation.plot("fan").axes[0].has_data()
+        assert density.lines or "every path" in density.texts[0].get_text()
 
 
 @pytest.mark.filterwarnings("ignore::pdesolve.AccuracyWarning")
