@@ -1,7 +1,7 @@
 """Solving on nested grids until the error estimate, truncation included, meets a tolerance."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from numbers import Real
@@ -59,6 +59,7 @@ class Refinement:
     min_levels: int = 3
     max_work: float = MAX_WORK
     vetted: bool = False
+    _shared: dict[Hashable, Any] = field(default_factory=dict)
     _runs: dict[Resolution, Run] = field(default_factory=dict)
     _failures: dict[Resolution, Exception] = field(default_factory=dict)
 
@@ -67,7 +68,8 @@ class Refinement:
         return SCHEMES[self.grid.scheme].order
 
     def base(self) -> Resolution:
-        return Resolution(self.grid, surveyed=not self.vetted)
+        """The coarsest grid. All that are made from it share what is computed `once`."""
+        return Resolution(self.grid, surveyed=not self.vetted, _shared=self._shared)
 
     def to_tolerance(self, tol: float) -> Answer:
         """Refine until every governed result is within `tol` of its scale."""

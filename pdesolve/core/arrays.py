@@ -34,7 +34,7 @@ def evaluate(name: str, function: Coefficient, **arguments: Any) -> Array:
             f"{name}({', '.join(arguments)}) failed on arrays: {error}. "
             "Write it with NumPy operations, such as np.maximum and np.where."
         ) from error
-    if np.isfinite(values).all():
+    if is_finite(values):
         return values
     if name.endswith("obstacle"):
         values = values.clip(-NEVER, NEVER)
@@ -46,6 +46,11 @@ def evaluate(name: str, function: Coefficient, **arguments: Any) -> Array:
             f"{name} is {values.flat[first]} at {place}. Make it finite there, or leave that point out of the domain."
         )
     return values
+
+
+def is_finite(values: Array) -> bool:
+    """Whether all are. On small arrays this takes half the time of `np.isfinite(values).all()`."""
+    return b"\0" not in np.isfinite(values).tobytes()
 
 
 def tabulate(name: str, function: Coefficient, times: Array, points: Array) -> Array:

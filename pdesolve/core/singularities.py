@@ -1,6 +1,7 @@
 """Finding where a function jumps or bends, from its values alone."""
 
 from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -65,7 +66,7 @@ def _suspects(values: Array, cells_from_zero: float) -> Array:
 
     fine, coarse = fourth(1, 1), fourth(2, 2)
     own, inner = fine[:, 1:-1], fine.shape[1] - 2
-    widest = np.max([coarse[:, k : k + inner] for k in range(5)], axis=0)
+    widest = reduce(np.maximum, [coarse[:, k : k + inner] for k in range(5)])
     below, above = values[:, _MARGIN - 2 :][:, :inner], values[:, _MARGIN + 2 :][:, :inner]
     # The argument is rounded too. Its slope is taken from the gentler side, so that a jump does not hide itself.
     slope = np.minimum(np.abs(below - values[:, :inner]), np.abs(above - values[:, -inner:]))

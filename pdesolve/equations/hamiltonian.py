@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdesolve import kernels
-from pdesolve.core.arrays import Array, Coefficient, evaluate, float_or_array
+from pdesolve.core.arrays import Array, Coefficient, evaluate, float_or_array, is_finite
 from pdesolve.core.errors import InputError
 from pdesolve.equations.base import Equation
 from pdesolve.equations.controls import Control
@@ -22,6 +22,7 @@ _NAMES = (*TERMS, "drift", "volatility", "correlation")
 # Gains in the Hamiltonian below these shares of its terms do not count.
 _RIVAL_MARGIN = 1e-9
 _FLAT = 1e-12
+_SIDES = np.array([[-1.0], [1.0]])
 
 
 class Policy(NamedTuple):
@@ -79,7 +80,7 @@ class Chooser:
             for k, control in enumerate(self.controls)
         ]
         contested, unbounded, terms = False, None, None
-        doubtful = [k for k in self.ruled if not math.isfinite(trial[k].sum())]
+        doubtful = [k for k in self.ruled if not is_finite(trial[k])]
         for k in doubtful:
             trial[k] = np.where(np.isfinite(trial[k]), trial[k], self._guess(k, last))
         if challenge and self.ruled:
@@ -108,7 +109,7 @@ class Chooser:
                 unbounded = (self.names[k], int(rising.argmax()))
         if terms is None:
             terms = self.terms(trial, 1)[:, 0]
-        if not math.isfinite(terms.sum()):
+        if not is_finite(terms):
             self._explain(trial)
         return Policy(trial, terms, contested or bool(doubtful), unbounded)
 
@@ -147,63 +148,71 @@ class Chooser:
     ) -> tuple[Array, bool]:
         """Put any better rival into `trial`. A control that gains toward a missing limit joins `doubtful`."""
         count, stacked, probes = 4 + 2 * len(self.ruled), list(trial), []
-        one_sided = local[1] + local[3] * local[4:6] * np.array([[-1.0], [1.0]])
+        one_sided = local[1] + local[3] * local[4:6] * _SIDES
         for place, k in enumerate(self.ruled):
             stacked[k] = rows = np.empty((count, len(self.x)))
             rows[:] = trial[k]
-            rows[1:3] = self._rule(k, local, one_sided)
+            self._rule(k, local, one_sided, rows[1:3])
             if last is not None:
-                rows[3] = self._guess(k, last)
+                self._clip(k, last.controls[k], rows[3])
             for row, limit in enumerate(self.limits[k], 4 + 2 * place):
-                rows[row] = limit
-                if (missing := np.isinf(rows[row])).any():
+                rows[row], missing = limit, abs(limit) == math.inf
+                if missing is True or (missing is not False and missing.any()):
                     # Past the last policy too, or that could win and hide that more is better still.
                     furthest = (np.fmax if row % 2 else np.fmin)(trial[k], rows[3])
-                    rows[row] = np.where(missing, furthest + np.copysign(np.abs(furthest) + 1, limit), limit)
+                    (np.add if row % 2 else np.subtract)(furthest, np.abs(furthest) + 1, rows[row], where=missing)
                     probes.append((row, k, missing))
         terms = self.terms(stacked, count)
         winners = kernels.bellman.rank(terms, local, self.sign, _RIVAL_MARGIN)[0]
-        if not winners.any():
+        beaten = winners.nonzero()[0]
+        if not len(beaten):
             return terms[:, 0].copy(), False
+        rows_won = set(winners[beaten].tolist())
         for row, k, missing in probes:
-            if (won := (winners == row) & missing).any():
+            if row in rows_won and (won := (winners == row) & missing).any():
                 doubtful.append(k)
                 winners[won] = 0
-        columns = np.arange(len(self.x))
+        places = winners * len(self.x) + np.arange(len(self.x))
         for k in self.ruled:
-            trial[k] = stacked[k][winners, columns]
-        return np.ascontiguousarray(terms[:, winners, columns]), True
+            trial[k] = stacked[k].take(places)
+        return terms.reshape(len(terms), -1).take(places, 1), True
 
-    def _rule(self, k: int, local: Array, slope: Array) -> Array:
-        rule, (lower, upper), chosen = self.controls[k].best, self.limits[k], np.empty(slope.shape)
+    def _rule(self, k: int, local: Array, slope: Array, out: Array | None = None) -> Array:
+        rule, chosen = self.controls[k].best, np.empty(slope.shape) if out is None else out
         assert rule is not None
-        derivatives = {"V_x": slope, "V_xx": local[2]}
-        if len(self.functions) > len(TERMS):
-            derivatives = {"V_x": slope, "V_y": local[6], "V_xx": local[2], "V_xy": local[8], "V_yy": local[7]}
+        is_plane = len(self.functions) > len(TERMS)
+        derivatives = (slope, local[6], local[2], local[8], local[7]) if is_plane else (slope, local[2])
         try:
-            chosen[:] = rule(self.t, *self.states, local[0], *derivatives.values())
+            chosen[:] = rule(self.t, *self.states, local[0], *derivatives)
         except (TypeError, ValueError) as error:
-            evaluate(f"{self.names[k]}'s best", rule, **self._arguments, V=local[0], **derivatives)
+            named = zip(
+                ("V_x", "V_y", "V_xx", "V_xy", "V_yy") if is_plane else ("V_x", "V_xx"), derivatives, strict=True
+            )
+            evaluate(f"{self.names[k]}'s best", rule, **self._arguments, V=local[0], **dict(named))
             raise InputError(f"{self.names[k]}'s best must give one value for each state: {error}.") from error
-        return np.minimum(np.maximum(chosen, lower, out=chosen), upper, out=chosen)
+        return self._clip(k, chosen, chosen)
+
+    def _clip(self, k: int, values: Array, out: Array | None = None) -> Array:
+        lower, upper = self.limits[k]
+        out = np.maximum(values, lower, out=out)
+        return out if isinstance(upper, float) and upper == math.inf else np.minimum(out, upper, out=out)
 
     def _guess(self, k: int, last: Policy | None) -> Array:
         """A feasible value: the last one, or else one that is strictly inside the limits."""
         (lower, upper), choices = self.limits[k], self.controls[k].choices
         if last is not None:
-            return np.minimum(np.maximum(last.controls[k], lower), upper)
+            return self._clip(k, last.controls[k])
         if choices is not None:
             return np.full(len(self.x), float(choices[0]))
         step = np.minimum(np.where(self.x == 0, 1.0, np.abs(self.x)), 0.5 * (upper - lower))
         return np.where(np.isfinite(lower), lower + step, np.where(np.isfinite(upper), upper - step, 0.0))
 
     def _limits(self, name: str, control: Control) -> tuple[Any, Any]:
-        lower, upper = (
-            self._limit(f"{name}'s {side} limit", limit) if callable(limit) else float(limit)
-            for side, limit in (("lower", control.lower), ("upper", control.upper))
-        )
+        lower, upper = control.lower, control.upper
+        lower = self._limit(f"{name}'s lower limit", lower) if callable(lower) else float(lower)
+        upper = self._limit(f"{name}'s upper limit", upper) if callable(upper) else float(upper)
         ordered = lower <= upper
-        if ordered is not True and not np.all(ordered):
+        if ordered is not True and (ordered is False or not ordered.all()):
             lows, highs, _, ordered = np.broadcast_arrays(lower, upper, self.x, ordered)
             node = int(np.argmin(ordered))
             raise InputError(

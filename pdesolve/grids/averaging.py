@@ -1,5 +1,6 @@
 """Cell averages, which keep a kink or a jump from spoiling the order of convergence."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -20,10 +21,11 @@ def cell_averages(function: Callable[[Array], Array], nodes: Array, kinks: Seque
     """
     reach = _half_cells(nodes)
     points = nodes + reach * _OFFSETS
-    splits = {}
+    splits, places = {}, nodes.data
     for kink in kinks:
-        cell = np.abs(nodes - kink).argmin()
-        if 0 < abs(kink - nodes[cell]) < reach[cell]:
+        above = bisect_left(places, kink, 1, len(nodes) - 1)  # type: ignore[arg-type]
+        cell = above - bool(kink - places[above - 1] <= places[above] - kink)
+        if kink != places[cell] and abs(kink - places[cell]) < reach[cell]:
             splits[cell] = (kink - nodes[cell]) / reach[cell]
             points[:4, cell] = kink + reach[cell] * (_HALVES - splits[cell] * np.abs(_HALVES))
     samples = function(points.ravel())

@@ -1,9 +1,10 @@
 """Uneven axes, concentrated where the solution bends and with nodes on its kinks."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from functools import lru_cache
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -135,15 +136,20 @@ class Axis:
         if not self.focus or stretching == 0:
             # So wide a focus is an even spacing; the weight keeps the map's range near 1.
             return np.array([[0.5 * (lower + upper), 1e3 * (upper - lower), 1e3]])
-        foci = [Focus(*focus) for focus in self.focus]
         inward = math.log if self.log else float
-        return np.array([[inward(focus.centre), focus.width / stretching, focus.weight] for focus in foci])
+        foci = starmap(Focus, self.focus)
+        return np.array([(inward(centre), width / stretching, weight) for centre, width, weight in foci])
+
+    def _limit(self, side: int) -> tuple[float, float]:
+        """The state that an end is never moved past, and how far off that is."""
+        end, outward = (self.lower, self.upper)[side], 2 * side - 1
+        limit = self.limits[side] if self.limits else 0.0 if outward * end <= 0 else outward * math.inf
+        return limit, outward * (limit - end)
 
     def _beyond(self, side: int, cells: Array, cell: float, even: int) -> Array:
         """The nodes so many base `cells` past an end. After `even` of those, they spread or close in on a limit."""
         end, outward = (self.lower, self.upper)[side], 2 * side - 1
-        limit = self.limits[side] if self.limits else 0.0 if outward * end <= 0 else outward * math.inf
-        room = outward * (limit - end)
+        limit, room = self._limit(side)
         if room <= 0 or not len(cells):
             return np.empty(0)
         if self.log and not 0 < limit < math.inf:
@@ -173,6 +179,11 @@ def _through(indices: list[int], shares: list[float], level: GridLevel) -> Array
     if len(indices) == 3:
         tilt = indices[1] * (1 - shares[1]) / (shares[1] * (indices[2] - indices[1]))
         return even / (tilt + (1 - tilt) * even)
-    # Mirrored ends keep the end slopes positive.
-    padded_x = [-even[indices[1]], *even[indices], 2 - even[indices[-2]]]
-    return scipy.interpolate.PchipInterpolator(padded_x, [-shares[1], *shares, 2 - shares[-2]])(even)
+    return _monotone_cubic(tuple(even[indices].tolist()), tuple(shares))(even)
+
+
+@lru_cache(maxsize=16)
+def _monotone_cubic(places: tuple[float, ...], shares: tuple[float, ...]) -> Callable[[Array], Array]:
+    """Every level of refinement has the same. Mirrored ends keep the end slopes positive."""
+    padded = [[-own[1], *own, 2 - own[-2]] for own in (places, shares)]
+    return scipy.interpolate.PchipInterpolator(*padded)

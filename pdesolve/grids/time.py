@@ -45,7 +45,7 @@ class TimeGrid:
     def steps(self) -> int:
         return len(self.step_ends) - 1
 
-    @property
+    @cached_property
     def nudge(self) -> float:
         """Added to an event's time to see just after it, and subtracted to see just before."""
         return 0.1 * SAME_TIME * float(self.times[0])

@@ -14,8 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdesolve.core.arrays import Array
-from pdesolve.kernels.compiler import compiled, inlined
+from pdesolve.kernels.compiler import compiled, in_place, inlined
 from pdesolve.kernels.stencil import weights
+
+# A curvature that changes by a larger share in one stage is not resolved in time, and its trend means nothing.
+_MOST_TREND = 0.3
 
 
 @inlined
@@ -47,22 +50,27 @@ def rank(terms: Array, local: Array, sign: float, margin: float) -> tuple[NDArra
     The first is kept unless another beats it by `margin` times the size of the terms. Also returns, in
     rows, the winner's score, that size, and its lead over the worse of the candidates beside it.
     """
-    count, size = terms.shape[1], terms.shape[2]
-    winners = np.zeros(size, np.intp)
-    found = np.empty((3, size))
-    scores, sizes = np.empty(count), np.empty(count)
-    for i in range(size):
-        best = 0
+    winners, found = np.empty(terms.shape[2], np.intp), np.empty((3, terms.shape[2]))
+    _rank(terms, local, sign, margin, winners, found, np.empty((2, terms.shape[1])))
+    return winners, found
+
+
+@in_place
+def _rank(
+    terms: Array, local: Array, sign: float, margin: float, winners: NDArray[np.intp], found: Array, work: Array
+) -> None:
+    count, scores, sizes = terms.shape[1], work[0], work[1]
+    for i in range(len(winners)):
+        best, record = 0, -math.inf
         for k in range(count):
             score, sizes[k] = _score(terms, k, local, i)
-            scores[k] = sign * score if math.isfinite(score) else -math.inf
-            if scores[k] > scores[best]:
-                best = k
-        if scores[best] - scores[0] <= margin * sizes[best]:
+            scores[k] = score = sign * score if abs(score) < math.inf else -math.inf
+            if score > record:
+                best, record = k, score
+        if record - scores[0] <= margin * sizes[best]:
             best = 0
         winners[i], found[0, i], found[1, i] = best, scores[best], sizes[best]
         found[2, i] = scores[best] - min(scores[max(best - 1, 0)], scores[min(best + 1, count - 1)])
-    return winners, found
 
 
 @compiled
@@ -89,7 +97,7 @@ def newton_step(terms: Array, local: Array, sign: float) -> Array:
     return steps
 
 
-@compiled
+@in_place
 def differentiate(nodes: Array, values: Array, smooth: Array, edges: Array, local: Array) -> None:
     """Fill the first four rows of `local`.
 
@@ -116,7 +124,7 @@ def differentiate(nodes: Array, values: Array, smooth: Array, edges: Array, loca
             local[3, i] = local[2, i] - smooth[i]
 
 
-@compiled
+@in_place
 def limit(local: Array, smooth: Array, start: int, last: int) -> None:
     """On one line, the part of the curvature that neighbours agree on: nearly all if smooth, and none at a kink."""
     curvature = local[2]
@@ -140,7 +148,19 @@ def limit(local: Array, smooth: Array, start: int, last: int) -> None:
             smooth[i] = max(mean, max(2.0 * highest, -most)) if highest < 0.0 else 0.0
 
 
-@compiled
+@in_place
+def look_ahead(smooth: Array, earlier: Array, reach: float) -> None:
+    """Carry `smooth` on by `reach` times its change since `earlier`, which then takes its old value.
+
+    A curvature that lags behind the stage's time would spoil extrapolation.
+    """
+    for i in range(len(smooth)):
+        trend, earlier[i] = (1.0 - earlier[i] / smooth[i]) * reach, smooth[i]
+        if abs(trend) < _MOST_TREND:
+            smooth[i] *= 1.0 + trend
+
+
+@in_place
 def linearise(terms: Array, local: Array, edges: Array, rate: float, known: Array, sign: float, system: Array) -> bool:
     """The system for `sign` times the change that makes rate (V − known) = H under a fixed policy.
 
@@ -165,7 +185,7 @@ def linearise(terms: Array, local: Array, edges: Array, rate: float, known: Arra
     return dominant
 
 
-@compiled
+@in_place
 def update(values: Array, change: Array, factor: float, typical: float) -> tuple[float, int]:
     """Add `factor` times `change`. Return the largest relative change, infinite if one is NaN, and its node."""
     largest, where = 0.0, 0
@@ -180,7 +200,7 @@ def update(values: Array, change: Array, factor: float, typical: float) -> tuple
     return largest, where
 
 
-@compiled
+@in_place
 def is_balanced(terms: Array, local: Array, rate: float, known: Array, held: NDArray[np.bool_], floor: float) -> bool:
     """Whether the equation holds at each node that is not `held`, to a small share of its terms or to their rounding.
 

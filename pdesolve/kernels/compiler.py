@@ -1,5 +1,6 @@
 """How kernels are compiled: cached on disk, free of the GIL, and announced the first time."""
 
+import gc
 import hashlib
 import sys
 from collections.abc import Callable
@@ -20,15 +21,20 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {
 _SOURCES = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py"))))).hexdigest()[:8]
 
 
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+def compiled(function: Callable[..., Any], allocates: bool = True) -> Callable[..., Any]:
     """Compile `function` on its first call, or load it from the cache."""
     function.__qualname__ += f"_{_SOURCES}"  # The cache's file names follow this one.
-    kernel: Any = numba.njit(**_OPTIONS)(function)
+    kernel: Any = numba.njit(**_OPTIONS | {"no_cfunc_wrapper": True, "_nrt": allocates})(function)
     if kernel is function:
         return _interpreted(function)
     with suppress(RuntimeError):  # Neither the install folder nor the user's cache folder is writable.
         kernel._cache = _Cache(function)
     return kernel
+
+
+def in_place(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel that makes no arrays. It need not count references, which is much of the time to compile and to call."""
+    return compiled(function, allocates=False)
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -81,17 +87,31 @@ class _Cache(FunctionCache):
             Path(self._cache_file._index_path).unlink()
 
 
-class _Announcer(event.Listener):
-    announced = False
+class _Compiling(event.Listener):
+    """Says so the first time. Also pauses the garbage collector, which takes a tenth of the time and frees little."""
+
+    announced, depth, collects = False, 0, False
 
     def on_start(self, started: Any) -> None:
-        module = started.data["dispatcher"].py_func.__module__ or ""
-        if module.startswith("pdesolve.") and not self.announced:
+        if not self._is_ours(started):
+            return
+        if not self.announced:
             self.announced = True
             print("pdesolve: compiling kernels on first use; they are cached for later runs.", file=sys.stderr)
+        if not self.depth:
+            self.collects = gc.isenabled()
+            gc.disable()
+        self.depth += 1
 
     def on_end(self, ended: Any) -> None:
-        pass
+        if self._is_ours(ended):
+            self.depth -= 1
+            if not self.depth and self.collects:
+                gc.enable()
+
+    @staticmethod
+    def _is_ours(happening: Any) -> bool:
+        return (happening.data["dispatcher"].py_func.__module__ or "").startswith("pdesolve.")
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _Compiling())

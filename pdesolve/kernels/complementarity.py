@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pdesolve.core.arrays import NEVER, Array
 from pdesolve.kernels import tridiagonal
 from pdesolve.kernels.codes import Lcp
-from pdesolve.kernels.compiler import compiled, inlined
+from pdesolve.kernels.compiler import compiled, in_place, inlined
 
 AUTO, PSOR, DIRECT, POLICY = map(int, Lcp)
 # Residuals below this share of a row's size are rounding.
@@ -20,15 +20,22 @@ WORK_ROWS = 5
 _MOST_PSOR_SWEEPS = 20_000
 
 
-@compiled
+@in_place
 def solve(
-    method: int, relaxation: float, system: Array, obstacle: Array, x: Array, active: NDArray[np.bool_], work: Array
+    method: int,
+    relaxation: float | None,
+    system: Array,
+    obstacle: Array,
+    x: Array,
+    active: NDArray[np.bool_],
+    work: Array,
 ) -> int:
     """Improve the guess `x` to the solution and mark where the obstacle binds.
 
-    Returns the number of passes over the grid, or -1 on failure. `work` has WORK_ROWS rows.
+    Returns the number of passes over the grid, or -1 on failure. `work` has WORK_ROWS rows. With a
+    `relaxation` of None there are only the direct sweeps, and the solvers that iterate are not compiled.
     """
-    if method == POLICY:
+    if relaxation is not None and method == POLICY:
         return policy_iteration(system, obstacle, x, active, work)
     passes = 0
     if method != PSOR:
@@ -42,10 +49,12 @@ def solve(
             x[i] = max(x[i], work[1, i])
         if is_solution(system, obstacle, x, active):
             return 2
-        if method == DIRECT:
-            return -1
         passes = 2
-    sweeps = psor(system, obstacle, x, relaxation)
+    if relaxation is None:
+        return -1
+    if method == DIRECT:
+        return -1
+    sweeps = psor(system, obstacle, x, relaxation, work[0])
     is_solution(system, obstacle, x, active)
     return -1 if sweeps < 0 else passes + sweeps
 
@@ -67,7 +76,7 @@ def _judge(residual: float, scale: float, touching: bool) -> tuple[bool, bool]:
     return pushed & touching, (residual < -_ROUNDING * scale) | (pushed & (not touching))
 
 
-@compiled
+@in_place
 def is_solution(system: Array, obstacle: Array, x: Array, active: NDArray[np.bool_]) -> bool:
     """Check the conditions to rounding, and mark the nodes that the obstacle strictly holds up."""
     lower, diagonal, upper, rhs = system[0], system[1], system[2], system[3]
@@ -86,7 +95,7 @@ def is_solution(system: Array, obstacle: Array, x: Array, active: NDArray[np.boo
     return faults == 0
 
 
-@compiled
+@in_place
 def sweep(system: Array, obstacle: Array, x: Array, from_top: bool, ratios: Array) -> None:
     """Brennan and Schwartz (1977). Exact if the obstacle binds on one run that starts at the chosen end."""
     size = len(x)
@@ -102,14 +111,15 @@ def sweep(system: Array, obstacle: Array, x: Array, from_top: bool, ratios: Arra
         x[i] = carried
 
 
-@compiled
-def psor(system: Array, obstacle: Array, x: Array, relaxation: float) -> int:
+@in_place
+def psor(system: Array, obstacle: Array, x: Array, relaxation: float, factors: Array) -> int:
     """Projected successive over-relaxation (Cryer 1971). A relaxation of 0 is chosen from the matrix."""
     lower, diagonal, upper, rhs = system[0], system[1], system[2], system[3]
     last, size = len(x) - 1, obstacle_size(obstacle)
     if size <= 1 / NEVER:  # An obstacle of 0 has no size, and values beside it can be as small as any.
-        size = np.abs(x).max()
-    factors = np.ones(last + 1)  # An edge row need not be diagonally dominant, so it is never over-relaxed.
+        for value in x:
+            size = max(size, abs(value))
+    factors[0] = factors[last] = 1.0  # An edge row need not be diagonally dominant, so it is never over-relaxed.
     slowest_mode = math.cos(math.pi / (last + 2)) ** 2
     for i in range(1, last):
         # Young's optimum for each row by itself. One factor for all would amplify rounding where drift is strong.

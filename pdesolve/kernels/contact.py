@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdesolve.core.arrays import NEVER, Array
-from pdesolve.kernels.compiler import compiled, inlined
+from pdesolve.kernels.compiler import compiled, in_place, inlined
 from pdesolve.kernels.complementarity import obstacle_size
 
 # A gain from exercise below this share of the values is accumulated rounding.
 _ROUNDING = 1e-11
 
 
-@compiled
+@in_place
 def pasting_point(nodes: Array, values: Array, obstacle: Array, held: int, side: int) -> tuple[float, float]:
     """The boundary beside the exercised node `held`, with free nodes toward `side`; and the value's shortfall.
 
@@ -58,7 +58,7 @@ def _record(region: Array, point: float, closes: bool) -> None:
     region[(0 if np.isnan(region[1]) else 2) + closes] = point
 
 
-@compiled
+@in_place
 def pasting_region(nodes: Array, values: Array, obstacle: Array, active: NDArray[np.bool_], region: Array) -> None:
     """Record the region under continuous exercise."""
     _clear(region, active)
@@ -73,7 +73,7 @@ def pasting_region(nodes: Array, values: Array, obstacle: Array, active: NDArray
             region[k] = region[k + 1] = 0.5 * (region[k] + region[k + 1])
 
 
-@compiled
+@in_place
 def _cubic(samples: Array, held: int, side: int, depth: float) -> tuple[float, float, float]:
     """The value and two derivatives at `depth` cells from node `held` toward `side`, in node numbers."""
     last = len(samples) - 1
@@ -90,7 +90,7 @@ def _cubic(samples: Array, held: int, side: int, depth: float) -> tuple[float, f
     )
 
 
-@compiled
+@in_place
 def _add_lost_mass(out: Array, change: Array, held: int, side: int, depth: float, is_jump: bool) -> None:
     """Add to the two nodes beside a crossing what sampling `change` on the exercised side alone has lost.
 

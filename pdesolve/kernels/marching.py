@@ -5,7 +5,9 @@ from numpy.typing import NDArray
 
 from pdesolve.core.arrays import Array
 from pdesolve.kernels import complementarity, contact, stencil, tangents, tridiagonal
-from pdesolve.kernels.compiler import compiled, inlined
+from pdesolve.kernels.compiler import in_place, inlined
+
+SCRATCH_ROWS = 13
 
 
 @inlined
@@ -14,7 +16,7 @@ def _row(table: Array, stage: int) -> Array:
     return table[min(stage, len(table) - 1)]
 
 
-@compiled
+@in_place
 def _known_side(operator: Array, now: Array, before: Array, explicit: Array, history: float, out: Array) -> None:
     lower, centre, upper = operator[0], operator[1], operator[2]
     last = len(now) - 1
@@ -26,7 +28,7 @@ def _known_side(operator: Array, now: Array, before: Array, explicit: Array, his
         out[end] = now[end] + history * (now[end] - before[end]) + explicit[end] * applied
 
 
-@compiled
+@in_place
 def _close_edge(kind: int, given: float, side: int, system: Array, state: Array, rhs: Array) -> None:
     """Finish the row at one end, for the value (row 0 of `state` and `rhs`) and its tangents."""
     end, inner, band = (0, 1, 2) if side > 0 else (system.shape[1] - 1, system.shape[1] - 2, 0)
@@ -44,7 +46,7 @@ def _close_edge(kind: int, given: float, side: int, system: Array, state: Array,
             rhs[k, end] += excess * (state[k, end] - state[k, inner])
 
 
-@compiled
+@in_place
 def march(
     nodes: Array,
     scheme: tuple[Array, Array, Array],
@@ -52,29 +54,31 @@ def march(
     edges: tuple[int, int],
     edge_values: Array,
     lcp: int,
-    relaxation: float,
+    relaxation: float | None,
     regions: Array,
     surface: Array,
-    shifts: Array,
-    obstacle: Array,
+    shifts: Array | None,
+    obstacle: Array | None,
     states: Array,
     active: NDArray[np.bool_],
     keep: NDArray[np.intp],
+    scratch: Array,
 ) -> int:
     """Advance through the stages of `scheme`: the implicit, explicit and history weights of a TimeGrid.
 
     `states[0]` and `states[1]` are the latest two stages, each the value followed by its tangents.
-    `coefficients` are tables of drift, volatility, discount and source, and an `obstacle` with no rows is
-    none. The value after stage k is copied to `surface[keep[k]]` unless that is negative.
+    `coefficients` are tables of drift, volatility, discount and source. The value after stage k is copied to
+    `surface[keep[k]]` unless that is negative. `scratch` has SCRATCH_ROWS rows. What only `shifts` or an `obstacle`
+    needs is not compiled if that is None.
 
     Returns the passes made by the complementarity solver, or -1 - k if it failed at stage k.
     """
     size = len(nodes)
     drift, volatility, discount, source = coefficients
     varies = max(len(drift), len(volatility), len(discount)) > 1
-    operator, system, work = np.empty((3, size)), np.empty((4, size)), np.empty((5, size))
+    operator, system, work = scratch[:3], scratch[3:7], scratch[7:12]
     now, before, new = states[0], states[1], states[2]
-    explicit_at = np.empty(size)
+    explicit_at = scratch[12]
     slope_weights = (0.0, 0.0)
     passes = 0
     for stage in range(len(keep)):
@@ -84,11 +88,11 @@ def march(
                 nodes, _row(drift, stage), _row(volatility, stage), _row(discount, stage), edges[0], edges[1], operator
             )
         flow, values, old = _row(source, stage), new[0], now[0]
-        floor = _row(obstacle, stage) if len(obstacle) else flow
+        floor = _row(obstacle, stage) if obstacle is not None else flow
         for i in range(size):
             explicit_at[i] = explicit
         _known_side(operator, old, before[0], explicit_at, history, values)
-        if explicit > 0.0 and len(obstacle):
+        if obstacle is not None and explicit > 0.0:
             # On the obstacle the value moves with it, unless the equation's rate is higher. Always using
             # the equation's rate, as plain Crank-Nicolson does, makes every node that comes free ring.
             for i in range(size):
@@ -109,7 +113,7 @@ def march(
         _close_edge(edges[0], edge_values[0, stage], np.intp(1), system, now, new)
         _close_edge(edges[1], edge_values[1, stage], np.intp(-1), system, now, new)
 
-        if len(obstacle):
+        if obstacle is not None:
             for i in range(size):
                 system[3, i], values[i] = values[i], now[0, i]
             made = complementarity.solve(lcp, relaxation, system, floor, values, active, work)
@@ -120,14 +124,17 @@ def march(
         else:
             tridiagonal.solve(system[0], system[1], system[2], values, values, work[0])
 
-        if shifts.shape[1]:
+        if shifts is not None:
             shift = shifts[min(stage, len(shifts) - 1)]
             tangents.add_sources(nodes, values, now[0], implicit, explicit_at, shift, new[1:], work)
             for k in range(1, len(now)):
                 new[k, 0] *= edges[0] != stencil.DIRICHLET
                 new[k, size - 1] *= edges[1] != stencil.DIRICHLET
-        if len(now) > 1:
+        if obstacle is not None or shifts is not None:
             tangents.solve(nodes, values, floor, active, system, new[1:], work)
+        else:
+            for k in range(1, len(now)):
+                tridiagonal.solve(system[0], system[1], system[2], new[k], new[k], work[0])
         if keep[stage] >= 0:
             for i in range(size):
                 surface[keep[stage], i] = values[i]

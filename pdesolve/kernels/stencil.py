@@ -4,7 +4,7 @@ import numpy as np
 
 from pdesolve.core.arrays import Array
 from pdesolve.kernels.codes import EdgeRow
-from pdesolve.kernels.compiler import compiled, inlined
+from pdesolve.kernels.compiler import compiled, in_place, inlined
 
 LINEAR, DIRICHLET, NEUMANN = map(int, EdgeRow)
 
@@ -28,7 +28,7 @@ def edge_weights(kind: int, inward: float, drift: float, diffusion: float) -> tu
     return drift / inward, 0.0
 
 
-@compiled
+@in_place
 def assemble(
     nodes: Array, drift: Array, volatility: Array, discount: Array, lower_edge: int, upper_edge: int, rows: Array
 ) -> tuple[float, float]:

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from pdesolve.core.arrays import Array
-from pdesolve.kernels.compiler import compiled
+from pdesolve.kernels.compiler import compiled, in_place
 
 
-@compiled
+@in_place
 def stretch(point: float, foci: Array) -> tuple[float, float]:
     """The map and its slope. Each row of `foci` is a centre, a width and a weight."""
     value = 0.0

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from pdesolve.core.arrays import Array
 from pdesolve.kernels import contact, tridiagonal
-from pdesolve.kernels.compiler import compiled, inlined
+from pdesolve.kernels.compiler import in_place, inlined
 
 
-@compiled
+@in_place
 def add_sources(
     nodes: Array, new: Array, old: Array, implicit: float, explicit: Array, shifts: Array, rhs: Array, work: Array
 ) -> None:
@@ -38,7 +38,7 @@ def add_sources(
             out[i] += (implicit + explicit[i]) * shifts[k, 3, i]
 
 
-@compiled
+@in_place
 def solve(
     nodes: Array, values: Array, obstacle: Array, active: NDArray[np.bool_], system: Array, rhs: Array, work: Array
 ) -> None:
@@ -60,7 +60,7 @@ def solve(
         first = last + 1
 
 
-@compiled
+@in_place
 def _ghost(nodes: Array, values: Array, obstacle: Array, free: int, side: int) -> tuple[float, float]:
     """The exercised neighbour of node `free` takes `share` times its value, plus `shortfall` in row 0.
 
@@ -74,7 +74,7 @@ def _ghost(nodes: Array, values: Array, obstacle: Array, free: int, side: int) -
     return share, shortfall * (1.0 - share)
 
 
-@compiled
+@in_place
 def _solve_run(
     nodes: Array, values: Array, obstacle: Array, system: Array, rhs: Array, work: Array, first: int, last: int
 ) -> None:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from pdesolve.core.arrays import Array
-from pdesolve.kernels.compiler import compiled
+from pdesolve.kernels.compiler import in_place
 
 # Leading minors are rescaled this often, so they cannot overflow for pivots below 1e38.
 _ROWS_BETWEEN_RESCALING = 8
 
 
-@compiled
+@in_place
 def eliminate(behind: Array, diagonal: Array, ahead: Array, rhs: Array, out: Array, work: Array, upward: bool) -> None:
     """Gaussian elimination without pivoting, which an M-matrix never needs, going up or down the rows.
 
@@ -30,7 +30,7 @@ def eliminate(behind: Array, diagonal: Array, ahead: Array, rhs: Array, out: Arr
             out[i] = carried = rhs[i] * inverse - behind[i] * inverse * carried
 
 
-@compiled
+@in_place
 def solve(lower: Array, diagonal: Array, upper: Array, rhs: Array, out: Array, work: Array) -> None:
     """The Thomas algorithm. `out` may be `rhs`."""
     eliminate(lower, diagonal, upper, rhs, out, work, np.bool_(True))

@@ -67,7 +67,7 @@ class Criterion:
         """Those of each control today."""
         with np.errstate(all="ignore"):
             found = zip(self.equation.controls, self.chooser(0.0, *self.states_today(x)).limits, strict=True)
-        return {name: (float(np.min(lower)), float(np.max(upper))) for name, (lower, upper) in found}
+        return {name: (min(np.ravel(low).tolist()), max(np.ravel(high).tolist())) for name, (low, high) in found}
 
     def controls(self, x: Array, readings: Array, near: list[Array]) -> tuple[dict[str, Estimate], list[str]]:
         """The controls at x[0] and any warnings. The second column of `readings` is the first plus its error.
@@ -79,7 +79,8 @@ class Criterion:
             policy = Policy(near, np.empty(0))
             for _ in range(_COUPLING_SWEEPS):
                 near, policy = policy.controls, chooser.choose(local, policy, flat=1e-16)
-                if np.allclose(near, policy.controls, rtol=0.1 * _SEARCH_ERROR, atol=0):
+                old, new = np.array([near, policy.controls])
+                if (np.abs(new - old) <= 0.1 * _SEARCH_ERROR * np.abs(new)).all():
                     break
             improvable = chooser.improvable(policy, local)
         found, warnings = {}, []

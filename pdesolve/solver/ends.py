@@ -38,7 +38,7 @@ class End:
         They are the slope and the curvature as multiples of the inward difference, and the distance to that node.
         A shape that is straight, or not monotone, gives those of a line.
         """
-        rises, gaps = np.diff(shape, axis=0), np.diff(near)
+        rises, gaps = shape[1:] - shape[:-1], near[1:] - near[:-1]
         with np.errstate(all="ignore"):
             rise, gap = ((steps[0] / steps[1]) ** 2 * steps[2] / steps[1] for steps in (rises, gaps))
             bends = (rises * np.sign(rises[0]) > 0).all(axis=0) & (np.abs(rise / gap - 1) > 1e-9)

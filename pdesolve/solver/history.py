@@ -1,6 +1,6 @@
 """What is kept of a march: the value and the policy at some times, and the stopping region."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -53,7 +53,7 @@ class History:
                 mesh, nodes=mesh.nodes[self.node_numbers], lanes=mesh.lanes[self.lane_numbers], today=today
             )
         self.values = np.empty((functions, len(self.stages), *self.mesh.shape))
-        self.controls: dict[int, list[Array]] = {}
+        self.controls: dict[int, Sequence[Array]] = {}
         self.before_jumps: dict[int, Array] = {}
         self.impulses: dict[int, Array] = {}
         self.chosen: Array | None = None

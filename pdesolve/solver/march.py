@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pdesolve.core.arrays import is_finite
 from pdesolve.core.errors import ConvergenceError, InputError
 from pdesolve.equations.base import Equation
 from pdesolve.equations.control import ControlEquation
@@ -26,6 +27,7 @@ from pdesolve.solver.steppers.adi_bellman import AdiBellmanStepper
 from pdesolve.solver.steppers.adi_moments import AdiMomentStepper
 from pdesolve.solver.steppers.base import Setting, Stepper
 from pdesolve.solver.steppers.bellman import BellmanStepper
+from pdesolve.solver.steppers.choices import ChoiceStepper
 from pdesolve.solver.steppers.factorised import FactorisedStepper, StationaryAdiStepper
 from pdesolve.solver.steppers.lanes import LaneStepper
 from pdesolve.solver.steppers.linear import LinearStepper
@@ -73,7 +75,7 @@ def march(equation: Equation, level: GridLevel, guess: GridSolution | None = Non
             events.exercise(stepper, timetable.last, party)
         unstopped = None
         if equation.without_stopping:
-            today_only = kind.sampling._replace(times=1, dates=1)
+            today_only = Sampling(1, 1, *kind.sampling[2:])
             unstopped = mesh.line_today(_run(kind, equation._unstoppable, setting, today_only).functions[0])
 
     warnings = list(stepper.warnings.values())
@@ -110,7 +112,7 @@ def _run(
             stepper.interrupt()
             events.apply(stepper, first)
         stepper.advance(first, stop, stops and (first < timetable.closes or timetable.pastes_today))
-    if not np.isfinite(stepper.functions).all():
+    if not is_finite(stepper.functions):
         raise ConvergenceError(
             f"The value is not finite on {len(stepper.nodes)} nodes and {timetable.time.steps} steps. Check that "
             "the model has a finite value, or use more steps."
@@ -141,7 +143,9 @@ def _stepper_for(equation: Equation, edges: tuple[Edge, Edge]) -> type[Stepper]:
         return LinearStepper
     if equation.sensitivities:
         raise InputError("sensitivities need a horizon, one obstacle at most, and plain edges. Remove them.")
-    return BellmanStepper if equation.horizon < math.inf else StationaryStepper
+    if equation.horizon == math.inf:
+        return StationaryStepper
+    return ChoiceStepper if ChoiceStepper.takes(equation, edges) else BellmanStepper
 
 
 def _mesh(equation: Equation, level: GridLevel, edges: tuple[Edge, Edge], diffuses: bool) -> Mesh:

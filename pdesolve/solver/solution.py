@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from functools import cached_property
 from typing import Any
 
@@ -73,11 +74,13 @@ class GridSolution:
         self._load, self._jumps = load, stepper.jumps
         self._jumped = np.array(stepper.functions[0] if stepper.jumps else ())
         self._is_singular = stepper.equation.impulse is not None and bool(stepper.impulses.singular)
+        self._located: dict[str, list[Estimate]] = {}
         self._today, self._active = today, stepper.active
         self._mesh, self._timetable, self._history = stepper.mesh, stepper.setting.timetable, stepper.history
         self._surveyed, self._edges = stepper.setting.level.surveyed, stepper.setting.edges
         follows_path = mesh.lanes is not None and getattr(stepper.equation, "_follows_path", False)
-        self._far = tuple(edge.far or follows_path for edge in self._edges)
+        axis = self.equation.axis.within(stepper.grid)
+        self._far = tuple((edge.far and axis._limit(k)[1] > 0) or follows_path for k, edge in enumerate(self._edges))
         self._criterion, self._residual = stepper.criterion, stepper.residual
         history, timetable = self._history, self._timetable
         self.exercisable_today = timetable.pastes_today or timetable.last in timetable.dates
@@ -182,8 +185,9 @@ class GridSolution:
 
     def cell(self, state: float) -> float:
         """The width of the cell that holds `state`."""
-        above = min(max(int(self.nodes.searchsorted(state)), 1), len(self.nodes) - 1)
-        return float(self.nodes[above] - self.nodes[above - 1])
+        nodes = self.nodes.data
+        above = bisect_left(nodes, state, 1, len(nodes) - 1)  # type: ignore[arg-type]
+        return nodes[above] - nodes[above - 1]
 
     def rounding(self, state: float, size: float) -> Reading:
         """The errors of a reading from rounding and from unfinished iterations, for values of about this size.
@@ -245,7 +249,7 @@ class GridSolution:
             readings = np.hstack([readings, [self._across(state, row) for row in range(len(readings))]])
             doubts = np.hstack([doubts, doubts[:, 1:2] * np.array([cell / gap, 4 * cell / gap**2, 4 / gap])])
         doubts[:, 1::3] += self._residual * np.abs(readings[:, 1::3])
-        readings = np.stack([readings, readings + doubts], axis=-1)
+        readings = np.array([readings, readings + doubts]).transpose(1, 2, 0)
         results: dict[str, Any] = {
             name: Estimate.compared(*pair.tolist()) for name, pair in self._criterion.results(x, readings).items()
         }
@@ -294,12 +298,17 @@ class GridSolution:
         return found
 
     def _ends(self, party: str) -> list[Estimate]:
-        ends = [end for run in self._intervals.get(party, ()) for end in run if math.isfinite(end)]
-        return [Estimate(end, _PLACE_IN_CELL * self.cell(end)) for end in ends]
+        if party not in self._located:
+            ends = [end for run in self._intervals.get(party, ()) for end in run if math.isfinite(end)]
+            self._located[party] = [Estimate(end, _PLACE_IN_CELL * self.cell(end)) for end in ends]
+        return self._located[party].copy()
 
     def _stopper(self, state: float) -> Party | None:
-        stops = [name for name, runs in self._intervals.items() if any(low <= state <= high for low, high in runs)]
-        return next(party for party in self.equation._parties if party.name == stops[-1]) if stops else None
+        for party in reversed(self.equation._parties):
+            for low, high in self._intervals.get(party.name, ()):
+                if low <= state <= high:
+                    return party
+        return None
 
     def _impulse_today(self, state: float) -> dict[str, Estimate]:
         """Its size at `state`, and on each side the nearest state that triggers one, with where that leads."""
@@ -326,7 +335,7 @@ class GridSolution:
         return found
 
     def _controls(self, x: Array, readings: Array) -> dict[str, Estimate]:
-        node, kept = int(np.argmin(np.abs(self.surface_nodes - x[0]))), self._history.controls[len(self.times) - 1]
+        node, kept = int(np.abs(self.surface_nodes - x[0]).argmin()), self._history.controls[len(self.times) - 1]
         today = [self._history.mesh.line_today(control) for control in kept]
         found = {name: Estimate(float(row[node])) for name, row in zip(self.equation.controls, today, strict=True)}
         if x[0] not in (self.nodes[0], self.nodes[-1]) and not self._starts_on_second_constraint():

@@ -77,9 +77,11 @@ class Timetable:
 def _obstacle_jumps(equation: Equation, mesh: Mesh) -> Sequence[float]:
     """The breaks at which an obstacle jumps."""
     breaks = [float(time) for time in equation.breaks if 0 < time < equation.horizon]
+    if not breaks:
+        return []
     probes, nudge = replace(mesh, nodes=mesh.nodes[:: max(1, len(mesh.nodes) // 8)]), 0.1 * SAME_TIME * equation.horizon
     found: list[float] = []
-    for name, reward, _ in equation._parties if breaks else ():
+    for name, reward, _ in equation._parties:
         before, after = (probes.over_time(name, reward, np.add(breaks, shift)) for shift in (-nudge, nudge))
         jumped = np.abs(after - before) > 1e-7 * (np.abs(after) + np.abs(after[:, :1]) % NEVER)
         found += np.compress(jumped.reshape(len(breaks), -1).any(axis=1), breaks).tolist()

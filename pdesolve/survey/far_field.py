@@ -112,8 +112,8 @@ def far_edge(probe: Probe, side: int, limit: float, guess: Coefficient) -> Edge:
     if stationary and limit != end and not probe.terms(0.0, np.array([end]))[2, 0]:
         return Dirichlet(0.0, far=True)
     near = end + (probe.states[-side] - end) * np.array([0.0, 0.1, 0.2])
-    shape = probe.call(guess, near)
-    is_monotone = bool((np.diff(shape) * (shape[1] - shape[0]) > 0).all())
+    first, second, third = probe.call(guess, near).tolist()
+    is_monotone = first < second < third or first > second > third
     if not stationary or math.isfinite(limit):
         return Asymptote(guess) if is_monotone and callable(guess) else edge
     # Impulses give the value another shape than that of the rewards.

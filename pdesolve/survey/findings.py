@@ -26,7 +26,7 @@ class Survey:
     def __init__(self, equation: Equation, is_second: bool = False) -> None:
         probe = Probe(equation)
         self._second = Survey(transposed(equation), True) if equation._diffuses_twice and not is_second else None
-        self.features = find_features(probe)
+        self.features, self._amounts = find_features(probe), probe.amounts
         self.limits = limit_of(probe, 0), limit_of(probe, 1)
         self.focus = equation.axis.focus or _focus(probe, self.features.kinks)
         if not equation._diffuses_twice:
@@ -39,7 +39,7 @@ class Survey:
     def restated(self, equation: Equation) -> Equation | None:
         """The equation with all that it left unsaid, or None if it is not the one that was surveyed."""
         if equation is not self._latest[0]:
-            probe = Probe(equation)
+            probe = Probe(equation, self._amounts)
             if self._samples(probe) != self._fingerprint:
                 return None
             if self._second is not None and self._second.restated(transposed(equation)) is None:
@@ -49,7 +49,7 @@ class Survey:
 
     def _samples(self, probe: Probe) -> tuple[Any, ...]:
         equation, kinks, breaks = probe.equation, self.features.kinks, self.features.breaks[:3]
-        x = np.append(probe.states, np.outer(kinks, [1 - 1e-9, 1 + 1e-9]))
+        x = np.concatenate([probe.states, [kink * factor for kink in kinks for factor in (1 - 1e-9, 1 + 1e-9)]])
         times = [probe.times[0], *(time * factor for time in breaks for factor in (1 - 1e-9, 1 + 1e-9))]
         rows: list[Array] = [probe.call(probe.functions["terminal"], x), *(probe.terms(t, x) for t in times)]
         rows += [probe.call(f, t, x) for name in OBSTACLES if (f := getattr(equation, name)) is not None for t in times]

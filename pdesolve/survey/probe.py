@@ -13,6 +13,7 @@ from pdesolve.grids.edges import StateConstraint
 
 # No round number, so that it falls on nothing special.
 _GOLDEN = 0.618
+_PLACES = np.arange(40) / 40 + 1 / 65
 _MOST_REGIMES = 8
 
 
@@ -23,7 +24,8 @@ class Probe:
     `functions` are the terms and the terminal value, in which all of an equilibrium's expectations take part.
     """
 
-    def __init__(self, equation: Equation) -> None:
+    def __init__(self, equation: Equation, amounts: list[bool] | None = None) -> None:
+        """`amounts` says which controls are amounts, if that is known."""
         self.equation, axis = equation, equation.axis
         start = equation.start
         self.path: tuple[Any, ...] = ()
@@ -37,7 +39,7 @@ class Probe:
         self.inward: Any = np.log if axis.log else np.asarray
         self.outward: Any = np.exp if axis.log else np.asarray
         self.lower, self.upper = float(self.inward(axis.lower)), float(self.inward(axis.upper))
-        self.states = self.outward(np.linspace(self.lower, self.upper, 41)[:-1] + (self.upper - self.lower) / 65)
+        self.states = self.outward(self.lower + (self.upper - self.lower) * _PLACES)
         self.start = float(start if start is not None and axis.lower <= start <= axis.upper else self.states[20])
         self.times = (
             [share * equation.horizon for share in (0.013, 0.47, 0.981)] if equation.horizon < math.inf else [0.0]
@@ -46,7 +48,8 @@ class Probe:
         for name in ("source", "discount", "terminal") if equation.expectations else ():
             self.functions[name] = _pooled([getattr(own, name) for own in equation._rewards])
         self.amounts = [False] * len(equation.controls)
-        self.amounts = [self._is_amount(k) for k in range(len(equation.controls))]
+        known = amounts is not None and len(amounts) == len(self.amounts)
+        self.amounts = list(amounts or ()) if known else [self._is_amount(k) for k in range(len(self.amounts))]
 
     def at(self, *path: Any) -> Self:
         """The same with the second state elsewhere."""
@@ -59,11 +62,13 @@ class Probe:
 
     def call(self, function: Coefficient, *arguments: Any, name: str = "") -> Array:
         """A function of these arguments and any second state, with a value for each."""
-        shape = np.broadcast_shapes(*map(np.shape, (*arguments, *self.path)))
+        values = np.empty(shape := np.broadcast(*arguments, *self.path).shape)
         try:
-            with np.errstate(all="ignore"):
-                found = function(*arguments[:2], *self.path, *arguments[2:]) if callable(function) else function
-                return np.broadcast_to(np.asarray(found, dtype=float), shape)
+            if callable(function):
+                with np.errstate(all="ignore"):
+                    function = function(*arguments[:2], *self.path, *arguments[2:])
+            values[...] = function
+            return values
         except (TypeError, ValueError, ArithmeticError, IndexError):
             if not np.ndim(arguments[0]) or len(arguments) == 1:
                 return np.full(shape, np.nan)
@@ -74,13 +79,15 @@ class Probe:
         """A value of each within its limits. One that is an amount, not a share, is in proportion to the state."""
         values = []
         for control, is_amount in zip(self.equation.controls.values(), self.amounts, strict=True):
+            if control.choices is not None:
+                values.append(self.call(control.choices[-1], t, x))
+                continue
             lower, upper = self.call(control.lower, t, x), self.call(control.upper, t, x)
             size = _GOLDEN * (np.abs(x) if is_amount else 1.0)
             signed = _GOLDEN * x if is_amount else size
             with np.errstate(invalid="ignore"):
                 free = np.where(np.isfinite(lower), lower + size, np.where(np.isfinite(upper), upper - size, signed))
-                inside = np.where(np.isfinite(upper - lower), lower + _GOLDEN * (upper - lower), free)
-            values.append(inside if control.choices is None else np.full(lower.shape, float(control.choices[-1])))
+                values.append(np.where(np.isfinite(upper - lower), lower + _GOLDEN * (upper - lower), free))
         return values
 
     def first_policy(self, t: Any, x: Array) -> list[Array]:

@@ -48,5 +48,7 @@ def test_the_direct_solver_needs_one_sweep_for_each_edge(shape, sweeps):
 
 def test_chosen_relaxation_beats_gauss_seidel():
     system, obstacle = random_system(0, 50), OBSTACLES["low end"]
-    chosen, plain = (lcp.psor(system, obstacle, np.zeros(SIZE), relaxation) for relaxation in (0.0, 1.0))
+    chosen, plain = (
+        lcp.psor(system, obstacle, np.zeros(SIZE), relaxation, np.empty(SIZE)) for relaxation in (0.0, 1.0)
+    )
     assert 0 < 4 * chosen < plain

@@ -49,7 +49,8 @@ class Equilibrium(Criterion):
         by_rewards = {(id(own.terminal), id(own.source)): own for own in equation.expectations.values()}
         shapes = {key: first_guess(self.probe, own) for key, own in by_rewards.items()}
         self._shapes: list[Any] = [shapes[id(own.terminal), id(own.source)] for own in equation.expectations.values()]
-        self._powers = [polynomial_degree(self.probe, shape) for shape in self._shapes]
+        powers = {id(shape): polynomial_degree(self.probe, shape) for shape in shapes.values()}
+        self._powers = [powers[id(shape)] for shape in self._shapes]
 
     def chooser(self, t: float, *states: Array) -> Self:
         return Self(self.probe, self._controls, self.switches, t, *states)

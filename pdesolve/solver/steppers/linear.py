@@ -15,7 +15,6 @@ from pdesolve.solver.steppers.base import Setting
 from pdesolve.solver.steppers.compiled import CompiledStepper
 
 _NODES_IN_BLOCK = 2**16
-_NO_OBSTACLE = np.empty((0, 0))
 
 
 class LinearStepper(CompiledStepper):
@@ -27,6 +26,9 @@ class LinearStepper(CompiledStepper):
         tangents = 1 + len(equation.sensitivities) if equation._stops_any_time or equation.sensitivities else 0
         self.states = np.zeros((3, 1 + tangents, size))
         self.functions, self.tangents = self.states[0], self.states[0, 1:]
+        self.scratch = np.empty((kernels.marching.SCRATCH_ROWS, size))
+        # The direct sweeps nearly always do, so the solvers that iterate are compiled only once they have not.
+        self.iterates = self.lcp in (Lcp.PSOR, Lcp.POLICY)
         self.block = max(1, _NODES_IN_BLOCK // size)
         self.ends = [End(side, edge, self.nodes, terminal[0]) for side, edge in enumerate(setting.edges)]
 
@@ -38,7 +40,7 @@ class LinearStepper(CompiledStepper):
         middles, ends = time.coefficient_times, time.times[1:] + time.nudge
         terms = [self.table(name, getattr(equation, name), middles, begin, end) for name in TERMS]
         terms[2] = self.stable_discount(terms[2], begin, end)
-        obstacle = _NO_OBSTACLE
+        obstacle = None
         if equation.obstacle is not None and begin < closes:
             obstacle = self.table("obstacle", equation.obstacle, ends, begin, min(end, closes))
         given = np.zeros((2, end - begin))
@@ -59,10 +61,12 @@ class LinearStepper(CompiledStepper):
 
     def _march(self, begin: int, first: int, stop: int, constrained: bool, arguments: Any, jumped: Any = None) -> None:
         time, history, stages = self.time, self.history, slice(first - begin, stop - begin)
-        *terms, shifts, obstacle = (table if len(table) == 1 else table[stages] for table in arguments[1])
+        *terms, shifts, obstacle = [own if own is None or len(own) == 1 else own[stages] for own in arguments[1]]
         if jumped is not None:
             terms[3] = terms[3] + jumped
         regions, rows = np.empty((stop - first, 4)), history.rows[first + 1 : stop + 1]
+        may_retry = constrained and self.lcp is Lcp.AUTO and not self.iterates
+        start = (self.states.copy(), self.active.copy()) if may_retry else None
         passes = kernels.marching.march(
             self.nodes,
             (time.implicit[first:stop], time.explicit[first:stop], time.history[first:stop]),
@@ -70,15 +74,20 @@ class LinearStepper(CompiledStepper):
             (self.ends[0].kind.value, self.ends[1].kind.value),
             np.ascontiguousarray(arguments[0][:, stages]),
             self.lcp.value,
-            self.grid.relaxation or 0.0,
+            (self.grid.relaxation or 0.0) if constrained and self.iterates else None,
             regions,
             history.values[0],
             shifts,
-            obstacle if constrained else _NO_OBSTACLE,
+            obstacle if constrained else None,
             self.states,
             self.active,
             rows,
+            self.scratch,
         )
+        if passes < 0 and start is not None:
+            (self.states[:], self.active[:]), self.iterates = start, True
+            self._march(begin, first, stop, constrained, arguments, jumped)
+            return
         if passes < 0:
             cause = "the exercise region is not one run of nodes" if self.lcp is Lcp.DIRECT else "it stalled"
             raise self.stalled(time.times[first - passes], cause)
@@ -108,8 +117,10 @@ class LinearStepper(CompiledStepper):
             self.functions[0] += self.tangents[0]
             self.tangents[0] = 0.0
 
-    def _shifts(self, times: Array, volatility: Array) -> Array:
+    def _shifts(self, times: Array, volatility: Array) -> Array | None:
         """By stage, sensitivity, then drift, diffusion, discount and source."""
+        if not self.equation.sensitivities:
+            return None
         shifts = np.zeros((1, len(self.equation.sensitivities), 4, len(self.nodes)))
         for column, (name, shift) in enumerate(self.equation.sensitivities.items()):
             for row, part in enumerate(shift):

@@ -64,7 +64,7 @@ class MomentStepper(ControlledStepper):
         super().advance(first, stop, constrained)
         if not first:
             shown, switches = self.history.controls[0], self.criterion.switches
-            shown[:] = [
+            self.history.controls[0] = [
                 own if k in switches else self.mesh.from_flat(opening.controls[k]) for k, own in enumerate(shown)
             ]
 
