@@ -88,8 +88,8 @@ class Domain:
 
     @property
     def _sides(self) -> list[tuple[int, ...]]:
-        movable = compress(_EDGES, [*self.far, *[self.axes > 1] * 2])
-        return list(movable) if self.thorough else [_ALL]
+        movable = list(compress(_EDGES, [*self.far, *[self.axes > 1] * 2]))
+        return movable if self.thorough or not movable else [_ALL]
 
     def _grow(self, resolution: Resolution, sides: tuple[int, ...]) -> tuple[Resolution, Errors, str]:
         errors, runaways, edge = self.truncation(resolution, sides), 0, _EDGES[sides]
