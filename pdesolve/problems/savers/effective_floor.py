@@ -12,12 +12,17 @@ from pdesolve.finance.curves import Curve
 from pdesolve.problems.savers.saver import Saver
 
 _SLOPE_STEP = 1e-5
+# With more dates to save for than this, grids fine enough for a saver who consumes nothing are too large.
+FEW_DATES = 4
+# In standard deviations of consumption: how far it falls between two dates. Measured against method option.
+_FALL = 2.5
 
 
 class EffectiveFloor:
     """m(t): the floor itself, or more where a later floor has to be saved for.
 
-    (m + g)·e^(−rt) is the greatest value that (floor + g)·e^(−rt) has yet to take.
+    (m + g)·e^(−rt) is the greatest value that (floor + g)·e^(−rt) has yet to take. g is the value of the income to
+    come, less the share of it that is `lived_on` even while saving for the floor.
 
     Attributes
     ----------
@@ -27,8 +32,8 @@ class EffectiveFloor:
         m just before the horizon.
     """
 
-    def __init__(self, saver: Saver, floor: Curve, continuous: bool) -> None:
-        self.saver, self.floor, horizon = saver, floor, saver.horizon
+    def __init__(self, saver: Saver, floor: Curve, continuous: bool, lived_on: float = 0.0) -> None:
+        self.saver, self.floor, self.lived_on, horizon = saver, floor, lived_on, saver.horizon
         self.nudge = 1e-12 * horizon
         self.promised = max(float(floor(horizon)), 0.0)
         self.final = max(self.promised, float(floor(horizon - self.nudge))) if continuous else self.promised
@@ -44,14 +49,25 @@ class EffectiveFloor:
         level = self._levels[bisect_right(self._starts, t) - 1]
         if level is None:
             return float(self.floor(t))
-        return level * math.exp(self.saver.rate.integral(t)) - float(self.saver.human_capital(t))
+        return level * math.exp(self.saver.rate.integral(t)) - (1 - self.lived_on) * float(self.saver.human_capital(t))
 
     def slack(self, t: float) -> float:
         """The most that can be consumed on m: income + r·m − m′."""
-        return max(float(self._surplus(t)), 0.0) if self._levels[bisect_right(self._starts, t) - 1] is None else 0.0
+        least = self.lived_on * float(self.saver.income(t)) if self.lived_on else 0.0
+        return least if self.is_saving(t) else least + max(float(self._surplus(t)), 0.0)
+
+    def is_saving(self, t: float) -> bool:
+        """Whether m is above the floor, for the sake of a later one."""
+        return self._levels[bisect_right(self._starts, t) - 1] is not None
+
+    @property
+    def saved_for(self) -> list[float]:
+        """The dates before the horizon on which saving ends."""
+        ends = sorted(date for date in self.drops if date < self.saver.horizon)
+        return [date for date in ends if self.is_saving(date - 10 * self.nudge)]
 
     def _surplus(self, t: Any) -> Any:
-        surplus = self.saver.income(t) + self.saver.interest(t) * self.floor(t)
+        surplus = (1 - self.lived_on) * self.saver.income(t) + self.saver.interest(t) * self.floor(t)
         if self.floor.constant is not None:
             return surplus
         piece = np.searchsorted(self._edges[1:-1], t, side="right")
@@ -60,7 +76,8 @@ class EffectiveFloor:
         return surplus - (self.floor(right) - self.floor(left)) / (right - left)
 
     def _cost(self, t: Any) -> Any:
-        return (self.floor(t) + self.saver.human_capital(t)) * np.exp(-self.saver.rate.integral(t))
+        saved = (1 - self.lived_on) * self.saver.human_capital(t)
+        return (self.floor(t) + saved) * np.exp(-self.saver.rate.integral(t))
 
     def _trace(self) -> None:
         """Walk back over stretches on which the cost is monotone, keeping its running maximum."""
@@ -95,3 +112,39 @@ class EffectiveFloor:
         for start, (before, after) in zip(self._starts[1:], pairwise(self._levels), strict=True):
             if (before is None) != (after is None):
                 self.drops.setdefault(start, 0.0)
+
+
+def least_wealth(saver: Saver, floor: Curve, continuous: bool, wealth: float) -> EffectiveFloor:
+    """The effective floor. With many dates to save for, it leaves out the states that a saver all but never reaches.
+
+    Before each date the true one lets her consume nothing, where marginal utility is infinite.
+    """
+    least = EffectiveFloor(saver, floor, continuous)
+    if len(least.saved_for) <= FEW_DATES:
+        return least
+    return EffectiveFloor(saver, floor, continuous, _share_lived_on(least, wealth))
+
+
+def _share_lived_on(least: EffectiveFloor, wealth: float) -> float:
+    """A share of income that consumption stays above.
+
+    From the floor on each date, or from today's wealth, it is what she could afford in a certain market. That is
+    lowered for her caution over the years left, and for bad luck until the next date.
+    """
+    saver, horizon = least.saver, least.saver.horizon
+    starts = np.array([0.0, *least.saved_for]) + least.nudge
+    ends = np.append(starts[1:], horizon - least.nudge)
+    later = np.union1d(ends, np.linspace(0, horizon, 257)[1:-1])
+    discounts = np.exp(-saver.rate.integral(starts))
+    held = np.append(wealth + saver.human_capital(0.0), least._cost(starts[1:]))
+    owed = np.append(least._cost(later), least.final * math.exp(-saver.rate.integral(horizon)))
+    paid_out = saver.payout_integral(np.append(later, ends[-1])) - saver.payout_integral(starts)[:, None]
+    with np.errstate(all="ignore"):
+        funds = np.where(paid_out > 1e-6, (held[:, None] - owed) / -np.expm1(-paid_out), np.inf).min(axis=1)
+        growth = np.minimum(saver.certain_return(starts) - saver.discount(starts), 0.0) / saver.risk_aversion
+        left, between = (np.sqrt(saver.fund_variance(to) - saver.fund_variance(starts)) for to in (horizon, ends))
+        lowest = saver.consumption_rate(starts) * np.minimum(funds, held) / discounts
+        lowest *= np.exp(growth * (ends - starts) - left - _FALL * between)
+        incomes = saver.income(np.linspace(starts, ends - 10 * least.nudge, 9)).max(axis=0)
+        shares = np.where(incomes > 0, lowest / incomes, np.inf)
+    return float(np.clip(shares.min(), 0.0, 0.9))

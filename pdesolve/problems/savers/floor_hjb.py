@@ -23,7 +23,7 @@ from pdesolve import (
 from pdesolve.finance.curves import SmoothedSteps, StepUp
 from pdesolve.limits import MAX_CONTROL_WORK
 from pdesolve.problems.savers.charts import POLICIES
-from pdesolve.problems.savers.effective_floor import EffectiveFloor
+from pdesolve.problems.savers.effective_floor import FEW_DATES, EffectiveFloor, least_wealth
 from pdesolve.problems.savers.equation import SaverEquation
 from pdesolve.problems.savers.saver import Saver
 from pdesolve.typing import Array
@@ -50,7 +50,8 @@ _SCATTER_WITHOUT_NOISE, _CELLS_TO_SMOOTH = 0.012, 10.0
 _ROUNDING = 1e-9
 _GRADED_TIMES = 0.03 * 1.6 ** -np.arange(18.0)
 _RUN_UP = (np.arange(4, 16) / 16) ** 2
-_MOST_GRADED_DATES = 4
+# With many dates: the shares of the time since the last, and the most dates that take under a few minutes.
+_HALVED_TIMES, _MOST_DATES = 0.5 ** np.arange(1.0, 11.0), 60
 
 
 def solve_on_grid(problem: Any, resolution: Resolution) -> Answer:
@@ -63,12 +64,17 @@ def solve_on_grid(problem: Any, resolution: Resolution) -> Answer:
     saver, misplaced = resolution.once("saver", partial(_with_smooth_income, problem.fund.saver))
     total, model = problem.total_wealth(saver), SaverEquation(saver)
     continuous = problem.monitoring == "continuous"
-    floor = resolution.once("effective floor", lambda: EffectiveFloor(saver, problem.floor, continuous))
+    floor = resolution.once("effective floor", lambda: least_wealth(saver, problem.floor, continuous, problem.wealth))
     cushion = (problem.wealth - floor(0.0)) / total
     if cushion < 0 or (cushion == 0 and floor.slack(floor.nudge) == 0):
         raise InputError(
             f"floor: keeping it for sure takes wealth of {floor(0.0):g} today, and wealth is {problem.wealth:g}, "
             "which leaves nothing to spend. Lower the floor, or raise wealth or income."
+        )
+    if len(floor.saved_for) > _MOST_DATES:
+        raise InputError(
+            f"floor: it has {len(floor.saved_for)} rises to save for, and method hjb takes at most {_MOST_DATES}. "
+            "Use method option."
         )
     equation = _equation(model, floor, total, cushion)
     solution = equation.solve(model.with_enough_steps(resolution, per_e_fold=2.0, extra=len(_GRADED_TIMES)))
@@ -152,11 +158,11 @@ def _equation(model: SaverEquation, floor: EffectiveFloor, total: float, cushion
         axis=Axis(offset, top, log=True, focus=[(max(cushion, 0.1), 1.5), (offset, 20.0, 4.0)]),
         terminal=lambda x: x - offset + left_over,
         edges=(StateConstraint(), Linear()),
-        breaks=[*floor.breaks, *_graded_times(floor)],
+        breaks=[*floor.breaks, *floor.drops, *_graded_times(floor)],
         jumps=[
             Jump(time, lambda x, fall=fall: x + fall / total)
             for time, fall in (dict.fromkeys(_reliefs(floor), 0.0) | floor.drops).items()
-            if time < saver.horizon
+            if time < saver.horizon and (fall or not floor.lived_on or time in floor.saved_for)
         ],
         start=offset + cushion,
     )
@@ -166,17 +172,20 @@ def _reliefs(floor: EffectiveFloor) -> list[float]:
     """Times at which the spending allowed on the floor leaps. Time steps start small again before them."""
     step = 10 * floor.nudge
     leaps = [time for time in floor.breaks.tolist() if floor.slack(time - step) < 0.8 * floor.slack(time + step)]
-    return leaps if len(leaps) <= _MOST_GRADED_DATES else []
+    return leaps if len(leaps) <= FEW_DATES else []
 
 
 def _graded_times(floor: EffectiveFloor) -> list[float]:
     """Ever closer times before the horizon, and before dates that are saved for: a cushion can run out on them."""
-    dates = [date for date in floor.drops if floor.slack(date - 10 * floor.nudge) == 0]
-    horizon, restarts = floor.saver.horizon, [0.0, *floor.drops, *_reliefs(floor)]
+    dates, horizon = floor.saved_for, floor.saver.horizon
+    if len(dates) > FEW_DATES:
+        ends = np.array([0.0, *dates, horizon])
+        return (ends[1:] - np.outer(_HALVED_TIMES, np.diff(ends))).ravel().tolist()
+    restarts = [0.0, *floor.drops, *_reliefs(floor)]
     # Graded times use up the steps of a short stretch, so the rest of that stretch gets times of its own.
     shares = np.append(_GRADED_TIMES, _RUN_UP if len(restarts) > 1 else [])
     times: list[float] = []
-    for date in (horizon, *(dates if len(dates) <= _MOST_GRADED_DATES else ())):
+    for date in (horizon, *dates):
         stretch = date - max(time for time in restarts if time < date)
         times += (date - stretch * shares).tolist()
     return times

@@ -146,7 +146,8 @@ class BenchmarkFee(TerminalWealthProblem):
 
         def fields() -> dict[str, Field]:
             wealth = Field(solved.nodes, ("relative_wealth",), "fund over the value of the final benchmark")
-            return policy_fields(solved, market, wealth, copied + solved.policy("exposure") / solved.nodes)
+            sensitivities = copied + solved.policy("exposure") / solved.nodes
+            return policy_fields(solved.times, solved.surface, market, wealth, sensitivities)
 
         share = (solved.answer().estimates["exposure"] / start + copied) * float(market.stock_weights[0])
         return Answer({"stock_share": share}, fields=fields, notes=[NOTE], irregular=True)

@@ -122,13 +122,14 @@ class PaidManager:
         return self.equation.solve(resolution.at_least(**sizes))
 
 
-def policy_fields(solved: GridSolution, market: Market, wealth: Field, sensitivities: Array) -> dict[str, Field]:
+def policy_fields(clock: Array, values: Array, market: Market, wealth: Field, sensitivities: Array) -> dict[str, Field]:
+    """`values` and `sensitivities` have a row for each reading of the market's `clock`."""
     along, dense = ("time", "relative_wealth"), np.linspace(0, market.horizon, 2001)
-    times = np.interp(solved.times, market.clock(dense), dense)
+    times = np.interp(clock, market.clock(dense), dense)
     return {
         "time": Field(times, ("time",), "time", YEARS),
         "relative_wealth": wealth,
-        "value": Field(solved.surface, along, "expected utility"),
+        "value": Field(values, along, "expected utility"),
         "policy_stock_share": Field(sensitivities * market.stock_weight(times[:, None]), along, "stock share"),
     }
 

@@ -18,11 +18,11 @@ from pdesolve.problems.terminal_wealth.base import (
 )
 from pdesolve.problems.terminal_wealth.curve_market import CurveMarket
 from pdesolve.problems.terminal_wealth.funds import Yardstick
-from pdesolve.problems.terminal_wealth.investor import NOTE, InsuredInvestor, hjb_method, policy_fields
+from pdesolve.problems.terminal_wealth.investor import NOTE, InsuredInvestor, hjb_method, policy_fields, utility_of
 from pdesolve.problems.terminal_wealth.markets import BlackScholes, Market, Vasicek
 from pdesolve.problems.terminal_wealth.piecewise import Claim, Power
 from pdesolve.problems.terminal_wealth.valuation import ExactValuer, Valuer
-from pdesolve.typing import Mark
+from pdesolve.typing import Array, Mark
 from pdesolve.units import RATE, VOLATILITY, YEARS
 
 _VASICEK = ("mean_reversion", "long_rate", "rate_volatility", "correlation", "rate_risk_price")
@@ -133,19 +133,28 @@ class RateGuarantee(TerminalWealthProblem):
         if self.market != "black-scholes":
             raise InputError('market: method hjb needs "black-scholes". Set that, or use method pde or exact.')
         market = self.economy()
-        if self.guaranteed_rate >= market.zero_yield - _ROUNDING:  # There is no choice, and no state to solve in.
-            return replace(self.solve_exactly(0.0), stats={"nodes": 0, "steps": 0})
         floor = math.exp((self.guaranteed_rate - market.zero_yield) * self.horizon)
+
+        def answer(exposure: Estimate, equivalent: Estimate, fields: Any, *notes: str) -> Answer:
+            results = Estimate.each(partial(stock_shares, market), exposure)
+            results["wealth_equivalent"] = equivalent / math.exp(0.5 * market.deviation**2 / self.risk_aversion)
+            return Answer(results, fields=fields, bounds={"wealth_equivalent": (0.0, 1.0)}, notes=[*notes, NOTE])
+
+        def fields(times: Array, above: Array, values: Array, exposures: Array) -> dict[str, Field]:
+            wealth = Field(1 + above / floor, ("relative_wealth",), "wealth over the guarantee's value")
+            return policy_fields(times, values, market, wealth, exposures / (floor + above))
+
+        if self.guaranteed_rate >= market.zero_yield - _ROUNDING:
+            # She starts on the equation's edge, where she holds only bonds and her wealth stays as it is.
+            clock = np.linspace(0, 1, 11)
+            on_edge = fields(clock, np.zeros(1), np.full((11, 1), utility_of(self.pool)[0](1.0)), np.zeros((11, 1)))
+            found = answer(Estimate(0.0), Estimate(1.0, _ROUNDING * self.horizon), on_edge, _ALL_IN_BONDS)
+            return replace(found, stats={"nodes": 0, "steps": 0})
         investor = InsuredInvestor(market.deviation, floor, self.pool, self.risk_aversion)
         solved, exposure, equivalent = investor.solve(resolution)
-        results = Estimate.each(partial(stock_shares, market), exposure)
-        results["wealth_equivalent"] = equivalent / math.exp(0.5 * market.deviation**2 / self.risk_aversion)
-
-        def fields() -> dict[str, Field]:
-            wealth = Field(1 + solved.nodes / floor, ("relative_wealth",), "wealth over the guarantee's value")
-            return policy_fields(solved, market, wealth, solved.policy("exposure") / (floor + solved.nodes))
-
-        return Answer(results, fields=fields, bounds={"wealth_equivalent": (0.0, 1.0)}, notes=[NOTE])
+        return answer(
+            exposure, equivalent, lambda: fields(solved.times, solved.nodes, solved.surface, solved.policy("exposure"))
+        )
 
     def _bond_share(self, market: Market, time: Any, sensitivity: Any) -> Any:
         # With no premium the growth portfolio is as safe as the bond, and the free fund's split is the limit.

@@ -66,6 +66,15 @@ def draw_guarantee(generator: np.random.Generator) -> dict[str, Any]:
     }
 
 
+def _draw_rising_floor(generator: np.random.Generator) -> dict[str, Any]:
+    """Each year's rise in the floor takes up to half of that year's income."""
+    params = _draw_saver(generator) | {"horizon": generator.uniform(5, 10), "monitoring": "continuous"}
+    income, step_up = float(as_curve(params["income"])(0.0)), generator.uniform(0.01, 0.05)
+    start = income * log_uniform(generator, 0.02, 0.5) / step_up
+    floor = {"start": start, "step_up": step_up, "per_year": 1}
+    return params | {"floor": floor, "wealth": start + income * log_uniform(generator, 0.01, 3)}
+
+
 def _draw_costs(generator: np.random.Generator) -> dict[str, Any]:
     low, high = np.sort(generator.uniform(0, 0.03, 2)).tolist()
     return draw_market(generator) | {"low_cost": low, "high_cost": high}
@@ -108,12 +117,15 @@ def _exactly(problem: Any) -> Solution:
     return solve(problem, method="exact")
 
 
+def _by_option(saver: Any) -> Solution:
+    return solve(saver, method="option", tol=1e-5)
+
+
 STUDIES = [
     Study("merton", "hjb", (1e-3, 1e-5), _draw_merton, _exactly),
     Study("investment-costs", "hjb", (1e-3, 1e-5), _draw_costs, _exactly),
     Study("uncertain-volatility", "hjb", (1e-4, 5e-6), _draw_known_volatility, _by_black_scholes, "(one volatility)"),
     Study("uncertain-volatility", "hjb", (1e-3, 2e-5), _draw_butterfly, _on_other_grids, "(against finer grids)"),
-    Study(
-        "capital-guarantee", "hjb", (1e-3, 1e-4), draw_guarantee, lambda saver: solve(saver, method="option", tol=1e-5)
-    ),
+    Study("capital-guarantee", "hjb", (1e-3, 1e-4), draw_guarantee, _by_option),
+    Study("capital-guarantee", "hjb", (1e-3, 3e-4), _draw_rising_floor, _by_option, "(a floor that rises yearly)"),
 ]

@@ -98,6 +98,22 @@ def test_the_two_capital_guarantee_methods_agree(params):
     )
 
 
+RISING_FLOOR = {"wealth": 1e5, "floor": {"start": 9e4, "step_up": 0.03, "per_year": 1}, "monitoring": "continuous"}
+
+
+def test_a_floor_with_many_rises_agrees_with_the_put_and_is_kept_on_every_path():
+    by_hjb = solve("capital-guarantee", "hjb", 1e-3, horizon=6, **RISING_FLOOR)
+    assert_agree(by_hjb, solve("capital-guarantee", horizon=6, **RISING_FLOOR), ["fund_share", "wealth_equivalent"])
+    assert by_hjb.stats["first_order_stages"] == 0
+    assert by_hjb.simulate(200, seed=1)["surplus"].minimum.min() > -1e-6
+
+
+def test_a_floor_with_too_many_rises_is_refused_at_once():
+    monthly = RISING_FLOOR | {"floor": {"start": 9e4, "step_up": 0.003, "per_year": 12}}
+    with pytest.raises(pdesolve.InputError, match=r"floor: .* rises .* method option"):
+        solve("capital-guarantee", "hjb", **monthly)
+
+
 def test_the_effective_floor_saves_for_a_rise_and_drops_with_a_fall():
     saver = pdesolve.problem("merton", rate=0.0, income=10.0).saver()
     floor = EffectiveFloor(saver, as_curve({"times": [0, 5, 7], "values": [0, 30, 4]}), continuous=True)

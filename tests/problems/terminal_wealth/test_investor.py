@@ -53,7 +53,9 @@ def test_what_it_cannot_solve_is_refused(model, field):
 
 
 @pytest.mark.parametrize("method", ["pde", "exact", "hjb"])
-def test_a_guarantee_at_the_rate_is_all_in_bonds(method):
+def test_a_guarantee_at_the_rate_is_all_in_bonds(method, monkeypatch):
+    if method == "hjb":
+        monkeypatch.delattr(RateGuarantee, "plan")
     found = pdesolve.solve(RateGuarantee(guaranteed_rate=0.08), method=method).results
     assert (found["stock_share"], found["wealth_equivalent"]) == pytest.approx((0, np.exp(-0.5)))
 
