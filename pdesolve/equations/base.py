@@ -162,12 +162,12 @@ class Equation:
     def _has_variance(self) -> bool:
         return self.objective is not None and not self.expectations
 
-    @property
+    @cached_property
     def _unknowns(self) -> int:
         """The functions that are solved for."""
         return len(self._rewards) + self._has_variance
 
-    @property
+    @cached_property
     def _stops_any_time(self) -> bool:
         return self._may_stop and self.exercise_times is None
 
@@ -188,7 +188,7 @@ class Equation:
     def _impulse_times(self) -> Sequence[float]:
         return () if self.impulse is None or self.impulse.times is None else self.impulse.times
 
-    @property
+    @cached_property
     def _may_stop(self) -> bool:
         return self.obstacle is not None or self.upper_obstacle is not None
 

@@ -70,6 +70,13 @@ def test_work_counts_of_the_complementarity_solvers():
     assert passes["auto"] <= 1.1 < passes["policy"] < 4 < passes["psor"] < 120
 
 
+def test_psor_finishes_what_the_sweeps_cannot():
+    bands = replace(PUT, terminal=0.0, obstacle=lambda t, x: np.sin(x / 4) * (1 - t / PUT.horizon))
+    with pytest.raises(pdesolve.ConvergenceError, match="not one run of nodes"):
+        on_level(bands, 2, lcp="direct")
+    np.testing.assert_allclose(on_level(bands, 2).values, on_level(bands, 2, lcp="policy").values, atol=1e-9)
+
+
 def test_residual_by_independent_stencils_vanishes_off_the_obstacle():
     solved = on_level(PUT, 4, scheme="tr-bdf2")
     free = (solved.nodes > 85) & (solved.nodes < 200)

@@ -10,7 +10,7 @@ from pdesolve.cli import main
 from pdesolve.problems import registry
 from pdesolve.solver import timetable
 from pdesolve.validation.checks import run
-from pdesolve.validation.entry import entries
+from pdesolve.validation.entry import entries, scopes
 from pdesolve.validation.stress import studies
 from pdesolve.validation.stress.study import figures
 
@@ -26,6 +26,7 @@ def test_entry_passes(entry):
 def test_every_problem_has_cases_an_order_study_and_a_stress_study(name):
     assert {"case", "order"} <= {entry.kind for entry in entries([name])}
     assert name in {study.problem for study in studies()}
+    assert all(scopes()[name])
 
 
 @pytest.mark.parametrize("study", studies(), ids=lambda study: study.name)
