@@ -1,5 +1,7 @@
 """`pdesolve validate`."""
 
+from collections.abc import Iterable, Iterator
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -48,8 +50,10 @@ def validate(
         print_json({"passed": not failed, "failures": failed, "checks": checks})
     else:
         numbers = ("reference", "result", "error", "allowed")
-        print_table(("problem", "check", "method", "quantity", *numbers, "status"), map(_row, outcomes), numbers)
-        print(f"\n{len(outcomes) - failed} passed, {failed} failed")
+        for name, own in groupby(outcomes, lambda outcome: outcome.problem):
+            print_table((name, *numbers, "status"), _rows(own), numbers)
+            print()
+        print(f"{len(outcomes) - failed} passed, {failed} failed")
     if report:
         from pdesolve.validation.report import write_report
 
@@ -61,13 +65,17 @@ def _shown(number: float | None, form: str) -> str:
     return "" if number is None else format(number, form)
 
 
+def _rows(outcomes: Iterable["Outcome"]) -> Iterator[tuple[str, ...]]:
+    """Each check is named once, above its quantities, so that the table fits a terminal."""
+    for (label, method), own in groupby(outcomes, lambda outcome: (outcome.label, outcome.method)):
+        yield (f"{label}, by {method}" if method else label,)
+        yield from map(_row, own)
+
+
 def _row(outcome: "Outcome") -> tuple[str, ...]:
     is_order = outcome.kind == "order"
     return (
-        outcome.problem,
-        outcome.label,
-        outcome.method,
-        outcome.quantity,
+        f"  {outcome.quantity}",
         ("≥ " if is_order else "") + _shown(outcome.reference, ".8g"),
         _shown(outcome.result, ".2f" if is_order else ".8g"),
         _shown(outcome.error, ".1e"),

@@ -58,6 +58,8 @@ tr, figure { break-inside: avoid }
 .number { text-align: right; white-space: nowrap }
 .about { background: #f3f5f7; margin: 0; padding: 0.2rem 0.5rem; font-size: 0.88rem }
 code { font-size: 0.92em; color: #444 }
+code span { display: inline-block; max-width: 100% }
+td > a { white-space: nowrap }
 .verdict { padding: 0.7rem 1rem; font-size: 1.15rem; border-left: 5px solid }
 .passed { color: #0b6238 }
 .failed { color: #a3120a; font-weight: bold }
@@ -117,7 +119,8 @@ def _scope(problems: Mapping[str, list[Outcome]]) -> Markup:
     def with_code(text: str) -> Markup:
         return tag("span", *(tag("code", part) if k % 2 else part for k, part in enumerate(text.split("`"))))
 
-    rows = (row((_link(name), *map(with_code, own))) for name, own in scopes().items() if name in problems)
+    known = scopes()
+    rows = (row((_link(name), *map(with_code, known[name]))) for name in problems if name in known)
     return table(("Problem", *SCOPE_HEADINGS), tag("tbody", *rows))
 
 
@@ -144,8 +147,7 @@ def _problem(name: str, checks: list[Outcome]) -> Iterator[Markup]:
     if name in registry.built_in_names():
         model = registry.problem_class(name)
         yield tag("p", model.summary(), f" Source: {model.source}." if model.source else "")
-        defaults = ", ".join(f"{parameter} = {default}" for parameter, default, *_ in parameter_rows(model))
-        yield tag("p", "Defaults: ", tag("code", defaults))
+        yield tag("p", "Defaults: ", _settings({name: default for name, default, *_ in parameter_rows(model)}))
     for kind, own in _grouped(checks, lambda check: check.kind).items():
         yield tag("h3", _HEADINGS.get(kind, kind.capitalize()))
         entries = _grouped((check for check in own if not check.convergence), _caption)
@@ -156,10 +158,16 @@ def _problem(name: str, checks: list[Outcome]) -> Iterator[Markup]:
 
 def _caption(check: Outcome) -> Markup:
     """What was solved, how, and where the reference comes from."""
-    params = ", ".join(f"{name} = {_plain(value)}" for name, value in check.params.items())
+    params = _settings({name: _plain(value) for name, value in check.params.items()})
     method = f" by {check.method}" if check.method else ""
     source = f". Reference: {check.source}" if check.source and not check.convergence else ""
-    return tag("span", tag("b", check.label), method, source, ". ", tag("code", params or "default parameters"))
+    return tag("span", tag("b", check.label), method, source, ". ", params)
+
+
+def _settings(values: Mapping[str, str]) -> Markup:
+    """A line breaks between two parameters, and not inside one."""
+    each = ", ".join(tag("span", f"{name} = {value}") for name, value in values.items())
+    return tag("code", Markup(each) or "default parameters")
 
 
 def _entry(caption: Markup, checks: list[Outcome]) -> Markup:
