@@ -6,6 +6,8 @@ import numpy as np
 
 from pdesolve.core.answer import Answer
 from pdesolve.core.charts import Chart, Line, Style, Surface
+from pdesolve.plots.labels import short
+from pdesolve.units import in_years
 
 _TIME = "time (years)"
 _SLICES = 4
@@ -48,18 +50,14 @@ def boundary_surface_charts(answer: Answer, today: float, title: str) -> list[Ch
 
     columns = sorted({*spread(len(levels)), int(np.argmin(np.abs(levels - today)))})
     rows = sorted({0, *spread(len(times))})
-    by_time = [Line(levels, heights[row], f"time {times[row]:.3g}") for row in rows]
+    by_time = [Line(levels, heights[row], f"t = {in_years(times[row])}") for row in rows]
     charts = [Chart("At fixed times", state.caption, edge.caption, by_time)]
     if len(times) == 1:
         return [Chart(title, state.caption, edge.caption, by_time)]
     style: Style = "marked" if len(times) <= 24 else "solid"
-    by_level = [Line(times, heights[:, at], f"{state.label} {_short(levels[at])}", style) for at in columns]
+    by_level = [Line(times, heights[:, at], f"{state.label} {short(levels[at])}", style) for at in columns]
     return [
         Chart(title, _TIME, state.caption, [Surface(times, levels, heights, edge.caption)]),
         Chart(f"At fixed values of the {state.label}", _TIME, edge.caption, by_level),
         *charts,
     ]
-
-
-def _short(number: float) -> str:
-    return f"{number:,.0f}" if abs(number) >= 100 else f"{number:.3g}"

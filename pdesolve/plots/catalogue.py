@@ -11,6 +11,7 @@ from pdesolve.core.charts import Chart, Line, Mark, Rule
 from pdesolve.core.problem import Problem
 from pdesolve.plots.boundary import stopping_chart
 from pdesolve.plots.impulses import MOST_PANELS, impulse_charts, in_regime
+from pdesolve.plots.labels import short
 from pdesolve.plots.plane import region_charts, section_charts
 from pdesolve.units import in_years
 
@@ -33,7 +34,7 @@ def catalogue(problem: Problem, answer: Answer) -> Catalogue:
         if surfaces := [name for name in answer.data if name.startswith("policy_")]:
             general["policy"] = lambda: [chart for name in surfaces for chart in section_charts(answer, name)]
         general["value"] = partial(section_charts, answer, "value")
-    if "regime" in answer.data:
+    if "value" in answer.data and "regime" in answer.data["value"].dims:
         general = _by_regime(answer)
     if "impulse_size" in answer.data and len(answer["impulse_size"]):
         general = {"impulse": partial(impulse_charts, answer)} | general
@@ -73,7 +74,9 @@ def _steady_boundary(answer: Answer) -> Chart:
         if name.startswith("impulse_"):
             continue
         whose, colour = ("other party's boundary", 1) if name.startswith("upper_") else ("boundary", 0)
-        rules += [Rule(x=end, label=f"{whose}: {end:.5g}", colour=colour) for end in answer[name] if np.isfinite(end)]
+        rules += [
+            Rule(x=end, label=f"{whose}: {short(end, 5)}", colour=colour) for end in answer[name] if np.isfinite(end)
+        ]
     remark = "" if rules else "The stopping region has no edge."
     return replace(chart, title="Stopping boundary", marks=[*chart.marks, *rules], remark=remark)
 
@@ -109,4 +112,8 @@ def _profiles(answer: Answer, name: str) -> Chart:
             marks.append(Line(states, reward, answer.data[obstacle].label, "dashed", colour))
     label = field.label or name
     log_x = bool(states[0] > 0 and states[-1] > 100 * states[0])
-    return Chart(label[0].upper() + label[1:], state.caption, field.caption or name, marks, log_x=log_x)
+    # What is in proportion to the state should look straight, not like an explosion at the far end.
+    heights = np.concatenate([np.asarray(mark.y) for mark in marks if isinstance(mark, Line)])
+    log_y = log_x and bool(0 < 30 * heights.min() < heights.max() < 1e6 * heights.min())
+    title = label[0].upper() + label[1:]
+    return Chart(title, state.caption, field.caption or name, marks, log_x=log_x, log_y=log_y)

@@ -1,6 +1,7 @@
 """Drawing charts with matplotlib. No display is needed, and no global setting is changed."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from itertools import count
 from os import PathLike
@@ -10,18 +11,18 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, ScalarFormatter
 
 from pdesolve.core.atomic import atomic_path
 from pdesolve.core.charts import Band, Chart, Line, Rule, Surface
 from pdesolve.core.errors import InputError
 from pdesolve.plots.formats import image_format
-from pdesolve.plots.legends import clear_legends
+from pdesolve.plots.legends import add_legend, clear_legends
+from pdesolve.plots.ticks import label_ticks, thin_ticks
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933")
 _NAMED = {"black": "#222222", "grey": "#777777"}
-_FLAT, _PLAIN = 3e-4, "{x:,.0f}"
+_FLAT, _PLAIN, _REMARK_WIDTH = 3e-4, "{x:,.0f}", 50
 _STYLES: dict[str, dict[str, Any]] = {
     "solid": {},
     "dashed": {"linestyle": "--"},
@@ -47,6 +48,9 @@ def draw(
             _show_ages(panel, age)
     figure: Any = panels[0].figure
     if ax is None:
+        figure.draw_without_rendering()
+        for panel in panels:
+            thin_ticks(panel)
         clear_legends(figure)
     if path is not None:
         extension = image_format(Path(path))
@@ -91,31 +95,14 @@ def _draw_chart(chart: Chart, ax: Axes) -> None:
     ax.set_title(_literal(chart.title), loc="left", fontsize=11)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(alpha=0.25, linewidth=0.5)
-    for axis, is_log in ((ax.xaxis, chart.log_x), (ax.yaxis, chart.log_y)):
-        low, high = axis.get_view_interval()
-        if is_log and 1e-3 < low < high < min(30 * low, 1e7):  # Too few powers of ten to label only those.
-            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.8g}"))
-            axis.set_minor_formatter(NullFormatter() if high > 3 * low else axis.get_major_formatter())
-        if not is_log:
-            axis.set_major_formatter(ScalarFormatter(useOffset=False))
-        if not is_log and 1e4 <= max(abs(low), abs(high)) < 1e10 and high - low > 10:
-            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}".replace("-", "−")))
-            if axis is ax.xaxis:
-                ax.locator_params(axis="x", nbins=5)
+    label_ticks(ax.xaxis)
+    label_ticks(ax.yaxis)
     if chart.remark and not chart.marks:
         ax.set_axis_off()
     if chart.remark:
-        ax.text(
-            0.5,
-            0.25 if chart.marks else 0.5,
-            _literal(chart.remark),
-            transform=ax.transAxes,
-            ha="center",
-            color=_NAMED["grey"],
-        )
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(fontsize=8.5, framealpha=0.85, edgecolor="none")
+        remark = "\n".join(textwrap.fill(line, _REMARK_WIDTH) for line in _literal(chart.remark).splitlines())
+        ax.text(0.5, 0.25 if chart.marks else 0.5, remark, transform=ax.transAxes, ha="center", color=_NAMED["grey"])
+    add_legend(ax, [_literal(mark.label) for mark in chart.marks])
 
 
 def _literal(text: str) -> str:

@@ -6,6 +6,7 @@ from pdesolve.core.answer import Answer
 from pdesolve.core.arrays import Array
 from pdesolve.core.charts import Band, Chart, Line, Mark, Style
 from pdesolve.plots.boundary import other_party
+from pdesolve.plots.labels import short
 from pdesolve.units import in_years
 
 _SHARES_OF_RANGE, _SHARES_OF_HORIZON = (0.1, 0.35, 0.65, 0.9), (0.0, 0.5, 0.9)
@@ -57,17 +58,24 @@ def _over_time(parties: list[Answer], horizon: float, limits: tuple[float, float
     if len(levels := second.values[has_edge & (left <= second.values) & (second.values <= right)]):
         left, right = levels[0], levels[-1]
     for colour, lane in enumerate(_chosen(second.values, np.array([left, level, right]))):
-        label = f"{second.label} = {second.values[lane]:.3g}"
+        label = f"{second.label} = {short(second.values[lane])}"
         for number, party in enumerate(parties):
             style: Style = "dashed" if number else "marked" if len(party["exercise_time"]) <= 12 else "solid"
-            for edge in (edge[:, lane] for edge in _edges(party) if np.isfinite(edge[:, lane]).any()):
+            for edge in (edge[:, lane] for edge in _edges(party) if _within(edge[:, lane], limits).any()):
                 lines.append(Line(party["exercise_time"], edge, label, style, colour))
                 label = ""
-    heights = np.concatenate([np.empty(0), *(np.asarray(line.y) for line in lines)])
-    is_inside = not ((heights < limits[0]) | (heights > limits[1])).any()
-    return Chart(
-        "Exercise boundary", "time (years)", lead.caption, lines, (0.0, horizon), None if is_inside else limits
-    )
+    if not lines:
+        return Chart("Exercise boundary", "time (years)", lead.caption, [], remark="It is far from today's state.")
+    heights = np.concatenate([np.asarray(line.y) for line in lines])
+    bottom, top = np.nanmin(heights), np.nanmax(heights)
+    margin = 0.05 * np.ptp(np.clip([bottom, top], *limits))
+    cut = None if _within(np.array([bottom, top]), limits).all() else np.clip([bottom - margin, top + margin], *limits)
+    shown = None if cut is None else (float(cut[0]), float(cut[1]))
+    return Chart("Exercise boundary", "time (years)", lead.caption, lines, (0.0, horizon), shown)
+
+
+def _within(values: Array, limits: tuple[float, float]) -> Array:
+    return (limits[0] <= values) & (values <= limits[1])
 
 
 def section_charts(answer: Answer, name: str) -> list[Chart]:
@@ -78,7 +86,7 @@ def section_charts(answer: Answer, name: str) -> list[Chart]:
         own, other, (low, _, high) = states[axis], states[1 - axis], answer["shown"][axis]
         shown = (low <= own.values) & (own.values <= high)
         lines = [
-            Line(own.values[shown], values[shown, k], f"{other.label} = {other.values[k]:.3g}")
+            Line(own.values[shown], values[shown, k], f"{other.label} = {short(other.values[k])}")
             for k in _chosen(other.values, answer["shown"][1 - axis])
         ]
         heights = np.array([line.y for line in lines])

@@ -1,6 +1,7 @@
 """Sample paths, fan charts and terminal densities."""
 
 from collections.abc import Mapping, Sequence
+from itertools import takewhile
 
 import numpy as np
 import scipy
@@ -8,6 +9,7 @@ import scipy
 from pdesolve.core.charts import Band, Chart, Line, Mark, Rule, Style
 from pdesolve.core.errors import unknown_name
 from pdesolve.core.strategy import Panels
+from pdesolve.plots.labels import short
 from pdesolve.simulation.tally import Series
 from pdesolve.units import in_years
 
@@ -17,7 +19,9 @@ _STYLES: tuple[Style, ...] = ("solid", "dashed", "dotted")
 PLOTTED_PATHS = {"paths": 2, "fan": 10_000, "density": 100_000}
 _BINS = 400
 # A value that this share of the paths take is drawn apart from the density.
-_ATOM = 0.005
+_ATOM, _MOST_ATOMS = 0.005, 3
+# A quantity that is never larger is 0 but for rounding.
+_ROUNDING = 1e-11
 
 
 def check_kind(kind: str) -> None:
@@ -32,12 +36,27 @@ def simulation_charts(series: Mapping[str, Series], panels: Mapping[str, Panels]
     return [makers[kind](group) for group in groups if group]
 
 
-def _caption(series: Series) -> str:
-    return f"{series.label} ({series.unit})" if series.unit else series.label
+def _subject(group: Sequence[Series]) -> str:
+    """What a panel shows: the first quantity, or the words that begin every label, as "wealth" in "wealth with …"."""
+    columns = zip(*(series.label.split() for series in group), strict=False)
+    words = [column[0] for column in takewhile(lambda column: len(set(column)) == 1, columns)]
+    while len(group) > 1 and words and words[-1] in ("the", "behind", "in", "of", "with"):
+        words.pop()
+    return " ".join(words) or group[0].label
 
 
-def _title(series: Series) -> str:
-    return series.label[:1].upper() + series.label[1:]
+def _caption(group: Sequence[Series]) -> str:
+    return f"{_subject(group)} ({group[0].unit})" if group[0].unit else _subject(group)
+
+
+def _title(group: Sequence[Series]) -> str:
+    subject = _subject(group)
+    return subject[:1].upper() + subject[1:]
+
+
+def _limits(group: Sequence[Series]) -> tuple[float, float] | None:
+    is_zero = all(np.all(np.abs([series.minimum, series.maximum]) < _ROUNDING) for series in group)
+    return (-0.05, 0.05) if is_zero else None
 
 
 def _sample_path(group: Sequence[Series]) -> Chart:
@@ -45,7 +64,7 @@ def _sample_path(group: Sequence[Series]) -> Chart:
         Line(series.time, series.paths[:, 0], series.label if len(group) > 1 else "", _STYLES[place % 3], place)
         for place, series in enumerate(group)
     ]
-    return Chart(f"{_title(group[0])} on one path", _TIME, _caption(group[0]), lines)
+    return Chart(f"{_title(group)}: one path", _TIME, _caption(group), lines, y_limits=_limits(group))
 
 
 def _fan(group: Sequence[Series]) -> Chart:
@@ -55,7 +74,7 @@ def _fan(group: Sequence[Series]) -> Chart:
         time, levels, columns = series.time, series.levels, series.quantiles.T
         middle = int(np.argmin(np.abs(levels - 0.5)))
         # The title names the quantity, so the legend need only say what sets each line apart.
-        apart = series.label.removeprefix(group[0].label).strip()
+        apart = series.label.removeprefix(_subject(group)).strip()
         if np.array_equal(series.minimum, series.maximum):
             marks.append(Line(time, series.mean, apart, "dashed" if place else "solid", place))
             continue
@@ -68,7 +87,7 @@ def _fan(group: Sequence[Series]) -> Chart:
         for low in range(len(levels) // 2):
             span = f"{_percent(levels[low])} to {_percent(levels[-1 - low])}" if low < 3 else ""
             marks.append(Band(time, columns[low], columns[-1 - low], span, place, 0.12 + 0.14 * min(low, 2)))
-    return Chart(_title(group[0]), _TIME, _caption(group[0]), marks)
+    return Chart(_title(group), _TIME, _caption(group), marks, y_limits=_limits(group))
 
 
 def _percent(level: float) -> str:
@@ -78,27 +97,27 @@ def _percent(level: float) -> str:
 def _density(group: Sequence[Series]) -> Chart:
     ends = np.array([np.quantile(series.terminal, [0.001, 0.995]) for series in group])
     low, high = ends.min(), ends.max()
-    first = group[0]
-    title = f"{_title(first)} after {in_years(first.time[-1], 'g')}"
+    title = f"{_title(group)} at t = {in_years(group[0].time[-1], 'g')}"
     if all(np.ptp(series.terminal) <= 1e-9 * abs(series.terminal[0]) for series in group):
-        sure = "\n".join(f"{_title(series)} is {series.terminal[0]:,.8g} on every path." for series in group)
-        return Chart(title, _caption(first), "probability density", [], remark=sure)
+        sure = "\n".join(f"{_title([series])} is {short(series.terminal[0], 8)} on every path." for series in group)
+        return Chart(title, _caption(group), "probability density", [], remark=sure)
     margin = 0.1 * (high - low) or 0.01 * abs(high) or 1.0
     marks: list[Mark] = []
     for place, series in enumerate(group):
         values, counts = np.unique(series.terminal, return_counts=True)
         shares = counts / counts.sum()
-        is_atom = (shares > _ATOM) & (counts > 1)
-        for value, share in sorted(zip(values[is_atom], shares[is_atom], strict=True), key=lambda atom: -atom[1])[:3]:
-            marks.append(Rule(x=value, label=f"{series.label}: {share:.1%} at {value:,.6g}", colour="black"))
-        smooth = values[~is_atom]
+        atoms = [k for k in np.argsort(-counts)[:_MOST_ATOMS] if shares[k] > _ATOM and counts[k] > 1]
+        for k in atoms:
+            label = f"{series.label}: {shares[k]:.1%} at {short(values[k], 6)}"
+            marks.append(Rule(x=values[k], label=label, colour="black"))
+        smooth, shares = np.delete(values, atoms), np.delete(shares, atoms)
         if len(smooth) < 2:
             continue
         span = (max(low - margin, smooth[0]), min(high + margin, smooth[-1]))
-        marks.append(Line(*_smoothed(smooth, shares[~is_atom], span), series.label, _STYLES[place % 3], place))
-        outer = f"{_percent(series.levels[0])} and {_percent(series.levels[-1])}"
+        marks.append(Line(*_smoothed(smooth, shares, span), series.label, _STYLES[place % 3], place))
+        outer = f"its {_percent(series.levels[0])} and {_percent(series.levels[-1])}"
         marks += [Rule(x=series.quantiles[-1, edge], label=outer if edge else "", colour=place) for edge in (0, -1)]
-    return Chart(title, _caption(first), "probability density", marks, x_limits=(low - margin, high + margin))
+    return Chart(title, _caption(group), "probability density", marks, x_limits=(low - margin, high + margin))
 
 
 def _smoothed(values: np.ndarray, shares: np.ndarray, span: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:

@@ -140,7 +140,8 @@ class StochasticStrikePut(OptionProblem):
         own = int(np.argmin(np.abs(strikes - self.strike)))
         marks = []
         for colour, column in enumerate(sorted({len(strikes) // 4, own, 3 * len(strikes) // 4})):
-            marks.append(Line(spots, answer["value_today"][:, column], f"strike {strikes[column]:.4g}", colour=colour))
+            label = f"strike {strikes[column]:{',.0f' if strikes[column] >= 1000 else '.4g'}}"
+            marks.append(Line(spots, answer["value_today"][:, column], label, colour=colour))
             marks.append(Line(spots, np.maximum(strikes[column] - spots, 0.0), style="dotted", colour=colour))
         return Chart("Value today, with the payoff dotted", "stock price (money)", "value (money)", marks)
 

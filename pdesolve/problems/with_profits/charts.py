@@ -71,7 +71,9 @@ def payout(fund: Fund, answer: Answer, aversion: float) -> list[Chart]:
         frontiers.append(Line(deviation, mean, label))
         frontiers.append(Line([deviation[peak]], [mean[peak]], "", "marked", "black"))
         gain = max(objective[peak] - fund.riskless_payout, 1e-9 * fund.riskless_payout)
-        limits = (fund.riskless_payout - gain, fund.riskless_payout + 1.3 * gain), 3 * deviation[peak], mean[peak]
+        widest = min(3 * deviation[peak], 1.1 * np.nanmax(deviation))
+        highest = min(3 * (mean[peak] - fund.riskless_payout), 1.1 * (np.nanmax(mean) - fund.riskless_payout))
+        limits = (fund.riskless_payout - gain, fund.riskless_payout + 1.3 * gain), widest, max(highest, gain)
     if limits is None:
         return [Chart("Stationary payout", _MULTIPLIER, "mean payout", [], remark=_NO_LAW)]
     rules = [Rule(x=fund.multiplier, label="this fund")]
@@ -90,7 +92,7 @@ def payout(fund: Fund, answer: Answer, aversion: float) -> list[Chart]:
             f"mean {unit}",
             frontiers,
             x_limits=(0.0, limits[1]),
-            y_limits=(0.9 * fund.riskless_payout, 3 * limits[2] - 2 * fund.riskless_payout),
+            y_limits=(fund.riskless_payout - 0.05 * limits[2], fund.riskless_payout + limits[2]),
         ),
     ]
 
