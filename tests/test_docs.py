@@ -59,6 +59,11 @@ def test_parameter_tables_are_current(name):
     assert (ROOT / "docs" / "problems" / f"{name}.md").read_text(encoding="utf-8") == filled(name), "run `make docs`"
 
 
+def test_the_table_of_what_checks_each_problem_is_current():
+    with_scopes = runpy.run_path(str(ROOT / "docs" / "tables.py"))["with_scopes"]
+    assert (ROOT / "docs" / "validation.md").read_text(encoding="utf-8") == with_scopes(), "run `make docs`"
+
+
 @pytest.mark.parametrize("path", sorted((ROOT / "problems").glob("*.toml")), ids=lambda path: path.name)
 def test_problem_files_solve(path):
     stored = read_problem_file(path)

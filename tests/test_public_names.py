@@ -1,6 +1,6 @@
 import doctest
 import inspect
-import runpy
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -48,6 +48,8 @@ def test_a_type_checker_sees_the_exports(tmp_path):
     assert 'Argument "tol" to "solve" has incompatible type "str"' in done.stdout
 
 
-def test_the_reference_page_is_up_to_date():
-    reference = runpy.run_path(str(Path(__file__).parents[1] / "docs" / "api.py"))
-    assert reference["PAGE"].read_text(encoding="utf-8") == reference["page"](), "Run make docs."
+def test_the_reference_page_lists_every_name_with_its_source():
+    root = Path(__file__).parents[1]
+    listed = re.findall(r"^- \[`(\w+)`\]\(\.\./(.*)\)$", (root / "docs" / "api.md").read_text(encoding="utf-8"), re.M)
+    sources = {name: Path(inspect.getmodule(thing).__file__).relative_to(root) for name, thing in PUBLIC.items()}
+    assert sorted(listed) == sorted((name, source.as_posix()) for name, source in sources.items())
