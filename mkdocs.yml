@@ -23,6 +23,7 @@ validation:
 
 markdown_extensions:
   - pymdownx.highlight
+  - pymdownx.inlinehilite
   - pymdownx.superfences
   - toc: {permalink: true, toc_depth: 3}
 

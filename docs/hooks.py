@@ -13,6 +13,7 @@ from mkdocs.structure.pages import Page
 
 ROOT = Path(__file__).parents[1]
 LINK = re.compile(r'(?:(?<=\]\()|(?<=src="))(?![a-z]+:|#)[^)#"\s]+')
+INLINE_FORMULA = re.compile(r"\$`([^`]+)`\$")
 API_ITEM = re.compile(r"^- \[`(\w+)`\]\(\.\./(pdesolve/.*?)(?:/__init__)?\.py\)$", re.M)
 # A warning from a logger under "mkdocs" fails a strict build.
 log = logging.getLogger("mkdocs.hooks")
@@ -21,6 +22,7 @@ log = logging.getLogger("mkdocs.hooks")
 def on_config(config: MkDocsConfig) -> None:
     fence = {"name": "math", "class": "formula", "format": _formula}
     config.mdx_configs["pymdownx.superfences"] = {"custom_fences": [fence]}
+    config.mdx_configs["pymdownx.inlinehilite"] = {"custom_inline": [fence | {"format": _inline_formula}]}
 
 
 def on_files(files: Files, config: MkDocsConfig) -> None:
@@ -39,7 +41,7 @@ def on_page_markdown(markdown: str, page: Page, **unused: Any) -> str:
         return API_ITEM.sub(_directive, markdown)
     if page.file.src_uri.startswith("source/"):
         return markdown
-    folder = posixpath.dirname(page.file.src_uri) or "."
+    folder, markdown = posixpath.dirname(page.file.src_uri) or ".", INLINE_FORMULA.sub(r"`#!math \1`", markdown)
     return LINK.sub(lambda link: posixpath.relpath(_address(_target(page.file, link[0])), folder), markdown)
 
 
@@ -72,12 +74,20 @@ def _directive(item: re.Match[str]) -> str:
 
 
 def _formula(source: str, *unused: Any, **options: Any) -> str:
-    """As MathML, which browsers draw with no script."""
+    return f'<div class="formula">{_mathml(source, "block")}</div>'
+
+
+def _inline_formula(source: str, *unused: Any) -> str:
+    return _mathml(source, "inline")
+
+
+def _mathml(source: str, display: str) -> str:
+    """Browsers draw MathML with no script."""
     try:
-        mathml = convert(source.replace("{gathered}", "{matrix}"), display="block")
+        mathml = convert(source.replace("{gathered}", "{matrix}"), display=display)
     except Exception as error:  # The fence would swallow it, and show the source.
         log.warning("This formula cannot be read (%r): %s", error, source)
         return ""
     if "\\" in mathml:
         log.warning("This formula has an unknown command: %s", source)
-    return f'<div class="formula">{mathml}</div>'
+    return mathml
