@@ -36,11 +36,13 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
+            extensions: [docs/signatures.py]
             filters: ["!^_"]
             heading_level: 3
             line_length: 100
             merge_init_into_class: true
             separate_signature: true
+            show_bases: false
             show_root_full_path: false
             show_root_heading: true
             show_source: false
