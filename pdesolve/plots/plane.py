@@ -1,6 +1,7 @@
 """Charts of a solution in two states. Its field `shown` has, for each state, a lowest, today's and a highest value."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pdesolve.core.answer import Answer
 from pdesolve.core.arrays import Array
@@ -74,7 +75,7 @@ def _over_time(parties: list[Answer], horizon: float, limits: tuple[float, float
     return Chart("Exercise boundary", "time (years)", lead.caption, lines, (0.0, horizon), shown)
 
 
-def _within(values: Array, limits: tuple[float, float]) -> Array:
+def _within(values: Array, limits: tuple[float, float]) -> NDArray[np.bool_]:
     return (limits[0] <= values) & (values <= limits[1])
 
 

@@ -166,7 +166,8 @@ def _caption(check: Outcome) -> Markup:
 
 def _settings(values: Mapping[str, str]) -> Markup:
     """A line breaks between two parameters, and not inside one."""
-    each = ", ".join(tag("span", f"{name} = {value}") for name, value in values.items())
+    commas = [","] * (len(values) - 1) + [""]
+    each = " ".join(tag("span", f"{name} = {values[name]}{end}") for name, end in zip(values, commas, strict=False))
     return tag("code", Markup(each) or "default parameters")
 
 
