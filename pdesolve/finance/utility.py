@@ -1,5 +1,6 @@
 """Utility with constant relative risk aversion."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,3 +38,9 @@ class CRRA:
         """The inverse of `relative`."""
         power = 1.0 - self.risk_aversion
         return np.exp(np.log1p(np.multiply(power, utility)) / power if power else utility)
+
+
+def utility_of(risk_aversion: float) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """It and its inverse. Near log utility a large constant is left out; elsewhere that would add one."""
+    utility = CRRA(risk_aversion)
+    return (utility.relative, utility.inverse_relative) if abs(risk_aversion - 1) < 0.1 else (utility, utility.inverse)

@@ -11,14 +11,18 @@ from pdesolve.problems.options.put_terms import PutTerms
 from pdesolve.typing import Array
 
 
+def ratio_volatility(stock: Any, strike: float, correlation: float) -> Any:
+    """That of the strike over the stock. As a sum of squares it cannot round to the root of a negative number."""
+    return np.hypot(stock - correlation * strike, math.sqrt(1 - correlation**2) * strike)
+
+
 @dataclass(frozen=True, kw_only=True)
 class ReducedPut(PutTerms):
     """The unknown is the price over the spot. The axis is a first guess, which the solver widens as it needs."""
 
     def solve(self, resolution: Resolution, **changes: Any) -> GridSolution:
         def volatility(t: Any) -> Any:
-            stock, own = self.volatility(t), self.strike_volatility
-            return np.hypot(own - self.correlation * stock, math.sqrt(1 - self.correlation**2) * stock)
+            return ratio_volatility(self.volatility(t), self.strike_volatility, self.correlation)
 
         start, times = self.strike / self.spot, np.union1d(np.linspace(0, self.maturity, 65), self.breaks)
         spread = min(max(float(np.sqrt(np.mean(volatility(times) ** 2) * self.maturity)), 1e-3), 1.5)

@@ -27,7 +27,7 @@ from pdesolve.finance.curves import Curve, as_coefficient
 from pdesolve.problems.options.accruing_put import AccruingPut
 from pdesolve.problems.options.contract import OptionProblem
 from pdesolve.problems.options.put_terms import PutTerms
-from pdesolve.problems.options.reduced_put import ReducedPut
+from pdesolve.problems.options.reduced_put import ReducedPut, ratio_volatility
 from pdesolve.units import MONEY, MONEY_A_YEAR, VOLATILITY
 
 Put = TypeVar("Put", bound=PutTerms)
@@ -152,7 +152,7 @@ def _put(option: StochasticStrikePut, kind: type[Put]) -> Put:
     own, correlation = option.strike_volatility, option.correlation
 
     def volatility(time: Any) -> Any:
-        return np.hypot(stock(time) - correlation * own, math.sqrt(1 - correlation**2) * own)
+        return ratio_volatility(stock(time), own, correlation)
 
     curves = [value for value in vars(option).values() if isinstance(value, Curve)]
     least = _SMALLEST_SHARE * option._scale

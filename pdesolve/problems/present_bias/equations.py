@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from pdesolve import Asymptote, Axis, Control, EquilibriumEquation, Expectation, GridSolution
-from pdesolve.finance.utility import CRRA
+from pdesolve.finance.utility import utility_of
 from pdesolve.problems.present_bias.saver import BiasedSaver, Plan
 from pdesolve.typing import Array
 
@@ -31,7 +31,7 @@ class SaverEquations:
         # Any rate would do. This one would be right with no stock and no bias.
         self.interest = (-discounting.log(saver.horizon) / saver.horizon - (1 - aversion) * saver.rate) / aversion
         self.annuity = lru_cache(maxsize=4)(lambda t: float(saver.annuity(saver.horizon - t, self.interest)) + _TINY)
-        self.utility = CRRA(aversion).relative if abs(aversion - 1) < 0.1 else CRRA(aversion)
+        self.utility = utility_of(aversion)[0]
 
     @property
     def steps(self) -> int:

@@ -156,8 +156,8 @@ class InvestmentCosts(Problem):
             "certainty_equivalent_low": worth_low,
             "expected_cost_saving": self._paid(self.high_cost, share_high) - self._paid(self.low_cost, share_low),
         }
-        if shares := self._shares_with_same_quantile(share_high):
-            results["var_share"] = max(shares)
+        if (share := self._share_with_same_quantile(share_high)) is not None:
+            results["var_share"] = share
         if worth_low >= worth_high > 0:
             bend = self.risk_aversion * self.volatility**2 * self.horizon
             reach = math.sqrt(2 * math.log(worth_low / worth_high) / bend)
@@ -168,7 +168,7 @@ class InvestmentCosts(Problem):
         growth = share * (self.drift - cost - self.rate) * self.horizon
         return cost * share * self.horizon * (math.expm1(growth) / growth if growth else 1.0)
 
-    def _shares_with_same_quantile(self, share_high: float) -> list[float]:
+    def _share_with_same_quantile(self, share_high: float) -> float | None:
         """The log quantile, less rT and over T, is a parabola in the share p: p·(premium + tail) − p²σ²/2."""
         variance = self.volatility**2
         tail = _normal_quantile(self.var_level) * self.volatility / math.sqrt(self.horizon)
@@ -176,8 +176,8 @@ class InvestmentCosts(Problem):
         target = share_high * (premium_high + tail) - 0.5 * variance * share_high**2
         peak = (premium_low + tail) / variance
         if (square := peak**2 - 2 * target / variance) < -_ROUNDING * peak**2:
-            return []
-        return [max(peak + math.sqrt(max(square, 0.0)), 0.0)]
+            return None
+        return max(peak + math.sqrt(max(square, 0.0)), 0.0)
 
     def _curves(self) -> dict[str, Field]:
         best = [investor.share(0.0) for investor in self._investors()]

@@ -26,7 +26,7 @@ from pdesolve import (
     grid_method,
     read_surface,
 )
-from pdesolve.finance.utility import CRRA
+from pdesolve.finance.utility import utility_of
 from pdesolve.limits import MAX_CONTROL_WORK
 from pdesolve.problems.terminal_wealth.markets import Market
 from pdesolve.typing import Array
@@ -42,12 +42,6 @@ def hjb_method(tol: float) -> Any:
     return grid_method(
         "hjb", vetted=True, tol=tol, nodes=61, steps=10, min_levels=4, scheme="tr-bdf2", max_work=MAX_CONTROL_WORK / 4
     )
-
-
-def utility_of(risk_aversion: float) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """It and its inverse. Near log utility a large constant is left out; elsewhere that would add one."""
-    utility = CRRA(risk_aversion)
-    return (utility.relative, utility.inverse_relative) if abs(risk_aversion - 1) < 0.1 else (utility, utility.inverse)
 
 
 class InsuredInvestor:
@@ -100,6 +94,7 @@ class PaidManager:
         span = min(1 + 3 * math.log(fees[-1] / fees[0]) / risk_aversion, _LONGEST_REACH)
         samples = np.union1d(np.geomspace(steps[0] / math.exp(span), steps[-1] * math.e, _SAMPLES), steps)
         corners, gaps = _upper_hull(samples, earned(samples))
+        heights = earned(corners)
         ends, width = np.unique(gaps), max(abs(premium) / risk_aversion, 0.05)
         points = [start, *ends, *steps]
         # The error at a kink is in proportion to the cell.
@@ -108,7 +103,7 @@ class PaidManager:
         focus = [(start, width), *((step, finest, 0.3) for step in steps if step in ends)]
         self.equation = _equation(
             premium,
-            lambda y: np.maximum(earned(y), np.interp(y, corners, earned(corners), -np.inf, -np.inf)),
+            lambda y: np.maximum(earned(y), np.interp(y, corners, heights, -np.inf, -np.inf)),
             Axis(min(points) / reach, max(points) * reach, log=True, focus=focus),
             start,
             edges=(Asymptote(), Asymptote()),
