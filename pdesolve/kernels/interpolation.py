@@ -56,6 +56,21 @@ def _cell_of(nodes: Array, point: float) -> int:
     return cell
 
 
+@compiled
+def linear(nodes: Array, values: Array, points: Array) -> Array:
+    """The line through the two nodes around each point, or through the two at the nearer end."""
+    found = np.empty(len(points))
+    for k in range(len(points)):
+        # Halving a count, not a bracket, leaves no branch for random points to mispredict.
+        cell, count = 0, len(nodes) - 1
+        while count > 1:
+            half = count >> 1
+            cell, count = cell + half * (nodes[np.uint64(cell + half)] <= points[k]), count - half
+        share = (points[k] - nodes[cell]) / (nodes[cell + 1] - nodes[cell])
+        found[k] = (1.0 - share) * values[cell] + share * values[cell + 1]
+    return found
+
+
 @inlined
 def _stencil(axis: Any, point: float, cell: int, width: int, weights: Array) -> tuple[int, int, int]:
     """Fill in Lagrange's weights. Return the point's cell, the first node and the number of nodes.

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pdesolve import kernels
 from pdesolve.core.answer import Answer
 from pdesolve.core.arrays import Array
+from pdesolve.solver.reading import plain
 
 Stencil = list[tuple[NDArray[np.intp], Any]]
 _MOST_CHOICES = 12
@@ -42,10 +44,14 @@ def read_surface(answer: Answer, name: str, *place: ArrayLike, width: int = 2) -
     """
     field = answer.data[name]
     values: Any = field.values
-    stencils = [_stencil(answer[dim], np.asarray(at, float), width) for dim, at in zip(field.dims, place, strict=True)]
-    while stencils and not stencils[0][0][0].ndim:  # One time for many states: blend whole rows first.
-        stencil = stencils.pop(0)
+    axes = [(answer[dim], np.asarray(at, float)) for dim, at in zip(field.dims, place, strict=True)]
+    while axes and not axes[0][1].ndim:  # One time for many states: blend whole rows first.
+        stencil = _stencil(*axes.pop(0), width)
         values = _blend([values[index] for index, _ in stencil], stencil)
+    if width == 2 and len(axes) == 1 < len(values) and not len(_seams(axes[0][0])):
+        ((nodes, points),) = axes  # Simulations spend most of their time here.
+        return kernels.interpolation.linear(plain(nodes), plain(values), plain(points.ravel())).reshape(points.shape)
+    stencils = [_stencil(nodes, points, width) for nodes, points in axes]
 
     def along(corner: tuple[Any, ...]) -> Any:
         if len(corner) == len(stencils):
@@ -92,14 +98,19 @@ def _blend(samples: list[Any], stencil: Stencil) -> Any:
     return np.where(monotone, np.clip(total, np.minimum(*ends), np.maximum(*ends)), total)[()]
 
 
+def _seams(nodes: Array) -> NDArray[np.intp]:
+    """The nodes that all but coincide with the one before."""
+    gaps = nodes[1:] - nodes[:-1]
+    return np.flatnonzero(gaps[:-1] < 1e-6 * gaps[1:]) + 1
+
+
 def _stencil(nodes: Array, points: Array, width: int) -> Stencil:
     """The nearest nodes to each point, with Lagrange's weights. None crosses two nodes that all but coincide."""
     if width == 1:
         return [((0.5 * (nodes[1:] + nodes[:-1])).searchsorted(points), 1.0)]
-    gaps = np.diff(nodes)
-    seams = np.flatnonzero(gaps < 1e-6 * np.append(gaps[1:], 0.0)) + 1
+    seams = _seams(nodes)
     starts, stops = np.append(0, seams), np.append(seams, len(nodes))
-    piece = (nodes[seams] - 0.5 * gaps[seams - 1]).searchsorted(points)
+    piece = (0.5 * (nodes[seams - 1] + nodes[seams])).searchsorted(points)
     lowest, highest = starts[piece], stops[piece] - 1
     first = np.clip(nodes.searchsorted(points, "right") - width // 2, lowest, np.maximum(highest + 1 - width, lowest))
     numbers = [np.minimum(first + k, highest) for k in range(width)]

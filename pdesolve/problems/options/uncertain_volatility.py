@@ -202,8 +202,9 @@ class UncertainVolatility(Problem):
                 changes = np.concatenate([[0], np.flatnonzero(chosen[shown] != inside), [len(spots) - 1]])
                 ends.append(spots[[changes[changes <= peak].max(), changes[changes >= peak].min()]])
             low, high = np.transpose(ends)
+            elsewhere = " everywhere" if inside == outside else f"; elsewhere {100 * outside:g}%"
             marks: list[Mark] = [
-                Band(times, low, high, f"volatility {100 * inside:g}%; elsewhere {100 * outside:g}%"),
+                Band(times, low, high, f"volatility {100 * inside:g}%" + elsewhere),
                 *(Line(times, edge, colour=0) for edge in (low, high)),
             ]
             title, limits = f"Volatility behind the {bound} price", (float(spots[0]), float(spots[-1]))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdesolve.finance.curves import Constant, Curve, Function
+from pdesolve.finance.curves import Constant, Curve, Function, as_coefficient
 from pdesolve.finance.present_value import PresentValue, running_integral
 from pdesolve.finance.utility import CRRA
 from pdesolve.typing import Array
@@ -43,7 +43,7 @@ class Saver:
 
     def interest(self, time: Any) -> Any:
         """The rate. If it is constant, this and the next four give one number for any times."""
-        return self.rate(time) if self.rate.constant is None else self.rate.constant
+        return as_coefficient(self.rate)(time)
 
     def premium(self, time: Any) -> Any:
         return self.drift - self.interest(time)

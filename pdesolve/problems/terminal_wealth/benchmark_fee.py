@@ -127,7 +127,7 @@ class BenchmarkFee(TerminalWealthProblem):
 
     solve_exactly = TerminalWealthProblem.solve_exactly
 
-    @hjb_method(tol=1e-4)
+    @hjb_method
     def solve_by_hjb(self, resolution: Resolution) -> Answer:
         """The manager's HJB equation in the fund over the benchmark, from her utility alone. Not with benefits."""
         market, copied = self.economy(), self.benchmark.slope
@@ -246,7 +246,7 @@ class BenchmarkFee(TerminalWealthProblem):
         for end in self._shown_states(answer):
             (log, slope), _ = fund.moment(end * clock - market.deviation * (1 - clock), np.sqrt(1 - clock))
             wealth = self.with_reserve(Moment(log + market.log_bond(times), slope), times, end * clock)
-            label = f"stock moves steadily to {final_prices(market, end):.3g}"
+            label = f"stock moves steadily to {float(f'{final_prices(market, end):.3g}'):,g}"
             marks.append(Line(times, wealth.slope * market.stock_weights[0], label))
         marks += [
             Line(times[[0, -1]], [share] * 2, label, "dashed", colour)

@@ -38,10 +38,9 @@ _MOST_LEVERAGE = 1e4
 _DEVIATIONS, _LONGEST_REACH, _SAMPLES = 5.0, 30.0, 200_001
 
 
-def hjb_method(tol: float) -> Any:
-    return grid_method(
-        "hjb", vetted=True, tol=tol, nodes=61, steps=10, min_levels=4, scheme="tr-bdf2", max_work=MAX_CONTROL_WORK / 4
-    )
+hjb_method = grid_method(
+    "hjb", vetted=True, tol=1e-4, nodes=61, steps=10, min_levels=4, scheme="tr-bdf2", max_work=MAX_CONTROL_WORK / 4
+)
 
 
 class InsuredInvestor:

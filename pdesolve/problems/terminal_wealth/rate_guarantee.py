@@ -10,6 +10,7 @@ import numpy as np
 
 from pdesolve import Answer, Chart, Estimate, Field, InputError, Line, Resolution, Rule, parameter, plot
 from pdesolve.finance.curves import Curve, NumberOrCurve, as_curve
+from pdesolve.finance.utility import utility_of
 from pdesolve.problems.terminal_wealth.base import (
     OptimalFunds,
     TerminalWealthProblem,
@@ -18,7 +19,7 @@ from pdesolve.problems.terminal_wealth.base import (
 )
 from pdesolve.problems.terminal_wealth.curve_market import CurveMarket
 from pdesolve.problems.terminal_wealth.funds import Yardstick
-from pdesolve.problems.terminal_wealth.investor import NOTE, InsuredInvestor, hjb_method, policy_fields, utility_of
+from pdesolve.problems.terminal_wealth.investor import NOTE, InsuredInvestor, hjb_method, policy_fields
 from pdesolve.problems.terminal_wealth.markets import BlackScholes, Market, Vasicek
 from pdesolve.problems.terminal_wealth.piecewise import Claim, Power
 from pdesolve.problems.terminal_wealth.valuation import ExactValuer, Valuer
@@ -127,7 +128,7 @@ class RateGuarantee(TerminalWealthProblem):
     # The method that is named first is the default.
     solve_on_grid, solve_exactly = TerminalWealthProblem.solve_on_grid, TerminalWealthProblem.solve_exactly
 
-    @hjb_method(tol=1e-4)
+    @hjb_method
     def solve_by_hjb(self, resolution: Resolution) -> Answer:
         """The fund's HJB equation in wealth above the guarantee's value, from its utility alone. Not for vasicek."""
         if self.market != "black-scholes":
