@@ -59,13 +59,14 @@ def _cell_of(nodes: Array, point: float) -> int:
 @compiled
 def linear(nodes: Array, values: Array, points: Array) -> Array:
     """The line through the two nodes around each point, or through the two at the nearer end."""
-    found = np.empty(len(points))
+    found, cells, count = np.empty(len(points)), np.zeros(len(points), np.uint64), len(nodes) - 1
+    while count > 1:  # Bisecting for all points at once leaves none waiting on its own last step.
+        half = np.uint64(count >> 1)
+        for k in range(len(points)):
+            cells[k] += half * np.uint64(nodes[cells[k] + half] <= points[k])
+        count -= count >> 1
     for k in range(len(points)):
-        # Halving a count, not a bracket, leaves no branch for random points to mispredict.
-        cell, count = 0, len(nodes) - 1
-        while count > 1:
-            half = count >> 1
-            cell, count = cell + half * (nodes[np.uint64(cell + half)] <= points[k]), count - half
+        cell = np.intp(cells[k])
         share = (points[k] - nodes[cell]) / (nodes[cell + 1] - nodes[cell])
         found[k] = (1.0 - share) * values[cell] + share * values[cell + 1]
     return found
