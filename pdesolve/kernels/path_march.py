@@ -37,6 +37,12 @@ _STRONGEST_EDGE = 0.5
 
 
 @lane_function
+def _entry(table: Array, at: int, by_lane: int, block: int) -> Lanes:
+    """A vector of the row that starts `at` this offset. A table that ignores the lanes has one number for all."""
+    return vectors(table, at)[block] if by_lane else spread(table[at, 0])
+
+
+@lane_function
 def _cubic_weights(fraction: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Lagrange's weights on nodes −1 to 2."""
     inner = fraction * (fraction - 1.0)
@@ -64,15 +70,15 @@ def _pasting(rise: Lanes, ratio: Lanes, held_rise: Lanes, held_lower: Lanes, hel
 
 
 @lane_function
-def _project(state: Array, failed: Lanes, reward: Lanes, by_node: int, by_block: int, size: int, blocks: int) -> bool:
+def _project(state: Array, failed: Lanes, reward: Array, place: tuple[int, int, int], size: int, blocks: int) -> bool:
     """Substitute back above the obstacle. A lane has `failed` if the obstacle holds a node below a free one."""
-    plane, stuck = len(state) // PLANES, False
+    plane, stuck, (first, by_node, by_lane) = len(state) // PLANES, False, place
     now, ratios, carried = vectors(state, NOW * plane), vectors(state, RATIO * plane), vectors(state, CARRIED * plane)
     lowers = vectors(state, LOWER * plane)
     for b in range(blocks):
         value, rise, freed, wrong, searching = spread(0.0), spread(0.0), spread(0.0), spread(0.0), True
         for i in range(size - 1, -1, -1):
-            here, obstacle = i * blocks + b, reward[i * by_node + b * by_block]
+            here, obstacle = i * blocks + b, _entry(reward, first + i * by_node, by_lane, b)
             value = carried[here] + ratios[here] * value
             rounding = _ROUNDING * abs(obstacle)
             if searching:
@@ -109,8 +115,8 @@ def march(
     """Advance from stage `first`, and return the stage reached: `stop`, unless some lane has FAILED.
 
     A row of `scheme` is a stage's implicit, explicit and history weights and its length, at most `longest`.
-    `tables` hold the drift, volatility, path drift, discount, source and obstacle, with `strides` in vectors
-    by stage, node and vector. A row of `geometry` has a node's two gaps, then the weights of the variance and
+    `tables` hold the drift, volatility, path drift, discount, source and obstacle, with `strides` by stage,
+    node and lane. A row of `geometry` has a node's two gaps, then the weights of the variance and
     the drift on each neighbour. The obstacle is met by one sweep, which needs exercise to run to the last node.
     """
     size, blocks, last = len(geometry), (lanes + LANES - 1) // LANES, lanes - 1
@@ -131,8 +137,8 @@ def march(
     drifts, volatilities, path_drifts, discounts, sources, obstacles = tables
     by_discount, by_source = strides[3, 2], strides[4, 2]
 
-    def row_of(table: Array, number: int, stage: int, i: int) -> Lanes:
-        return vectors(table, LANES * (stage * strides[number, 0] + i * strides[number, 1]))
+    def row_of(number: int, stage: int, i: int) -> int:
+        return stage * strides[number, 0] + i * strides[number, 1]
 
     def shifted(at: int) -> Lanes:
         return vectors(scratch, at)[0]
@@ -144,15 +150,15 @@ def march(
         scratch[end + 1, 0] = 3.0 * (scratch[end, 0] - scratch[end - 1, 0]) + scratch[end - 2, 0]
 
     def make_operator(stage: int, i: int, made: int) -> None:
-        drift, volatility = row_of(drifts, 0, stage, i), row_of(volatilities, 1, stage, i)
-        path_drift, by_drift, by_volatility = row_of(path_drifts, 2, stage, i), strides[0, 2], strides[1, 2]
+        drift, volatility, path_drift = row_of(0, stage, i), row_of(1, stage, i), row_of(2, stage, i)
+        by_drift, by_volatility, by_path_drift = strides[0, 2], strides[1, 2], strides[2, 2]
         row = geometry[i, 0], geometry[i, 1], geometry[i, 2], geometry[i, 3], geometry[i, 4], geometry[i, 5]
         for b in range(blocks):
             # Central differences, with just enough added variance to stay monotone.
-            mu, sigma = drift[b * by_drift], volatility[b * by_volatility]
+            mu, sigma = _entry(drifts, drift, by_drift, b), _entry(volatilities, volatility, by_volatility, b)
             variance = maximum(sigma * sigma, maximum(mu * row[1], mu * -row[0]))
             belows[made + b], aboves[made + b] = variance * row[2] + mu * row[3], variance * row[4] + mu * row[5]
-            speeds[made + b] = rates[b] = path_drift[b * strides[2, 2]] * density[b]
+            speeds[made + b] = rates[b] = _entry(path_drifts, path_drift, by_path_drift, b) * density[b]
         extend(rate_at)
         for b in range(blocks):
             # Half the speed's gradient makes the foot second order. The bound binds only on coarse steps.
@@ -180,7 +186,7 @@ def march(
             made = 0 if operator == VARYING else here
             if operator == VARYING or (operator == UNMADE and stage == first):
                 make_operator(stage, i, made)
-            discount, source = row_of(discounts, 3, stage, i), row_of(sources, 4, stage, i)
+            discount, source = row_of(3, stage, i), row_of(4, stage, i)
 
             for b in range(blocks):
                 total = own = now[here + b]
@@ -188,7 +194,8 @@ def march(
                     total += history * (own - before[here + b])
                 if explicit != 0.0:
                     applied = belows[made + b] * (now[down + b] - own) + aboves[made + b] * (now[up + b] - own)
-                    total += explicit * (applied - discount[b * by_discount] * own + source[b * by_source])
+                    applied -= _entry(discounts, discount, by_discount, b) * own
+                    total += explicit * (applied + _entry(sources, source, by_source, b))
                 known[b], latest[b] = total, own
             extend(known_at)
             extend(latest_at)
@@ -217,7 +224,8 @@ def march(
                     before[here + b] = past
 
                 lower, upper = implicit * belows[made + b], implicit * aboves[made + b]
-                own, total = 1.0 + implicit * discount[b * by_discount], total + implicit * source[b * by_source]
+                own = 1.0 + implicit * _entry(discounts, discount, by_discount, b)
+                total += implicit * _entry(sources, source, by_source, b)
                 if at_edge:
                     given = vectors(edge_values, (2 * stage + side) * width)[b]
                     if edges[side] == DIRICHLET:
@@ -237,8 +245,8 @@ def march(
                     lowers[here + b] = lower * inverse
 
         if constrained:
-            failed, reward = vectors(scratch, FAILED * span + margin), row_of(obstacles, 5, stage, 0)
-            if _project(state, failed, reward, strides[5, 1], strides[5, 2], size, blocks):
+            failed, place = vectors(scratch, FAILED * span + margin), (row_of(5, stage, 0), strides[5, 1], strides[5, 2])
+            if _project(state, failed, obstacles, place, size, blocks):
                 return stage + 1
         else:
             for at in range(size * blocks - 1, -1, -1):

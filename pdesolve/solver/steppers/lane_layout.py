@@ -33,16 +33,15 @@ class Layout:
         self.ends = [End(side, edge, mesh.nodes, terminal) for side, edge in enumerate(edges)][self.order]
 
     def table(self, name: str, function: Coefficient, times: Array) -> Array:
-        """A function by time, node and lane. An axis that it ignores has one entry, or one vector of lanes."""
+        """A function by time, node and lane. An axis that it ignores has one entry."""
         values = evaluate(name, function, t=times[:, None, None], x=self.nodes[:, None], k=self.path_nodes)
         full = (len(times), len(self.nodes), len(self.path_nodes))
         shape = (1,) * (3 - values.ndim) + values.shape
         if len(shape) != 3 or any(size not in (1, whole) for size, whole in zip(shape, full, strict=True)):
             raise InputError(f"{name} returned shape {values.shape}. Return one value for each (t, x, k).")
-        if shape[0] > 1 and shape[2] > 1:
-            return np.require(values, float, ["C", "W"])
+        if shape[0] > 1 or shape[2] == 1:
+            return np.require(values.reshape(shape), float, ["C", "W"])
         # Vectors that start on cache lines cost half as much to load.
-        shape = (*shape[:2], max(shape[2], kernels.lanes.LANES))
         size = int(np.prod(shape))
         table = kernels.lanes.workspace(1, size // kernels.lanes.LANES)[0, :size].reshape(shape)
         table[:] = values
@@ -50,12 +49,7 @@ class Layout:
 
     def spread(self, table: Array) -> Array:
         """One time of a table, with an entry for every node and lane."""
-        shape = (len(self.nodes), len(self.path_nodes))
-        return (
-            table
-            if table.shape == shape
-            else np.broadcast_to(table[:, : 1 + (table.shape[1] == shape[1]) * shape[1]], shape)
-        )
+        return np.broadcast_to(table, (len(self.nodes), len(self.path_nodes)))
 
     def density(self) -> Array:
         """Lanes for each unit of the path state."""
@@ -96,6 +90,6 @@ class Layout:
         return values
 
     def strides(self, table: Array) -> tuple[int, int, int]:
-        """The vectors from one time, node and vector of a table to the next."""
-        times, nodes, blocks = len(table), table.shape[1], table.shape[2] // kernels.lanes.LANES
-        return (times > 1) * nodes * blocks, (nodes > 1) * blocks, int(blocks > 1)
+        """The numbers from one time, node and lane of a table to the next."""
+        times, nodes, lanes = table.shape
+        return (times > 1) * nodes * lanes, (nodes > 1) * lanes, int(lanes > 1)
