@@ -71,9 +71,10 @@ class Refinement:
 
     def to_tolerance(self, tol: float) -> Answer:
         """Refine until every governed result is within `tol` of its scale."""
-        domain = self._domain(self.base(), tol)
+        base = self.base()
+        domain = self._domain(base, tol)
         directions = Directions(domain.solve, domain.excess)
-        base, truncation, blame = domain.first(self.base())
+        base, truncation, blame = domain.first(base)
         level = max(self.min_levels, 0 if self.vetted else _FEWEST_LEVELS_UNVETTED) - 1
         if not self.vetted:
             base, truncation, blame = domain.widened(base, _CHECKING_LEVEL)
