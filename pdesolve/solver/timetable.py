@@ -81,6 +81,9 @@ def _obstacle_jumps(equation: Equation, mesh: Mesh) -> Sequence[float]:
     found: list[float] = []
     for name, reward, _ in equation._parties if breaks else ():
         before, after = (probes.over_time(name, reward, np.add(breaks, shift)) for shift in (-nudge, nudge))
-        jumped = np.abs(after - before) > 1e-7 * (np.abs(after) + np.abs(after[:, :1]) % NEVER)
+        size = np.abs(after) + np.abs(after[:, :1]) % NEVER
+        if mesh.lanes is not None:  # On some lane a smooth obstacle may be passing through 0.
+            size = size + (np.abs(after) % NEVER).max(axis=-1, keepdims=True)
+        jumped = np.abs(after - before) > 1e-7 * size
         found += np.compress(jumped.reshape(len(breaks), -1).any(axis=1), breaks).tolist()
     return found
