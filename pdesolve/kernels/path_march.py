@@ -245,7 +245,10 @@ def march(
                     lowers[here + b] = lower * inverse
 
         if constrained:
-            failed, place = vectors(scratch, FAILED * span + margin), (row_of(5, stage, 0), strides[5, 1], strides[5, 2])
+            failed, place = (
+                vectors(scratch, FAILED * span + margin),
+                (row_of(5, stage, 0), strides[5, 1], strides[5, 2]),
+            )
             if _project(state, failed, obstacles, place, size, blocks):
                 return stage + 1
         else:

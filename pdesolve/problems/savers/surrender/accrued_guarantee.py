@@ -15,6 +15,7 @@ from pdesolve import (
     Field,
     Grid,
     GridSolution,
+    PathEquation,
     Resolution,
     region_fields,
 )
@@ -28,13 +29,15 @@ from pdesolve.problems.savers.surrender.surplus_equation import SurplusEquation
 from pdesolve.units import MONEY
 
 _GUARANTEE_NODES, _REACHED_LANES = 41, (1.5, -0.8)
-# A quarter of the default tolerance. The lanes may take as much.
-_THINNING = 1.25e-5
+# Each a quarter of the default tolerance.
+_THINNING = _LANE_ERROR = 1.25e-5
 # Chosen to cover the scatter seen in the stress study.
 _SCATTER = 0.3
-_PILOT = Grid(nodes=161, steps=24, path_nodes=32, scheme="bdf2")
+_PILOT = Grid(nodes=161, steps=24, scheme="bdf2")
 _NO_MARGIN = "guaranteed_rate equals rate, which leaves no margin to pay for a put, so she can hold no stock."
-_WORTH_STEPS, _USUAL_LEVEL = 60, 3
+_WORTH_STEPS, _USUAL_LEVEL, _LAST_USUAL_LEVEL = 60, 3, 4
+# Whole vectors of lanes. Measured: past this spread of the fund the fewest are too few to judge their own error.
+_LANES, _CALM = (16, 32, 48, 64, 96, 128, 192, 256), 0.3
 
 
 @dataclass(frozen=True)
@@ -52,18 +55,27 @@ class AccruedGuarantee:
 
     @cached_property
     def _pilot(self) -> tuple[SurplusEquation, GridSolution]:
-        """The equation, laid out around the fund that rough solves find, and the last of those."""
+        """The last of some rough solves, each laid out around the fund that the one before found, and its equation."""
         model = SurplusEquation(self.saver, self.wealth, self.guaranteed_rate, self.monitoring, 1.0)
-        share = math.exp(-0.7 * self.saver.spread)
+        share, grid = math.exp(-0.7 * self.saver.spread), _PILOT.model_copy(update={"path_nodes": self._lanes[0]})
         for count in range(7):
-            model = replace(model, fund_share=share)
-            solved = model.equation().solve(Resolution(_PILOT, int(self.dates is None and count > 1)))
+            model, finer = replace(model, fund_share=share), int(self.dates is None and count > 1)
+            solved = model.equation().solve(Resolution(grid, leads=(finer, 0, finer)))
             share = 1 / self._state_today(solved, rough=True)
-            if abs(math.log(share / model.fund_share)) < max(
-                0.2 * model.layer, 0.003 if self.dates is not None else 1e-4
-            ):
+            if abs(math.log(share / model.fund_share)) < max(0.5 * model.layer, 1e-4 if self.dates is None else 0.01):
                 break
         return model, solved
+
+    @cached_property
+    def model(self) -> SurplusEquation:
+        if not self.has_margin:
+            return SurplusEquation(self.saver, self.wealth, self.guaranteed_rate, self.monitoring, 1.0)
+        rough, solved = self._pilot
+        return replace(rough, fund_share=1 / self._state_today(solved, rough=True))
+
+    @property
+    def _lanes(self) -> tuple[int, ...]:
+        return _LANES[self.saver.spread > _CALM :]
 
     @property
     def has_margin(self) -> bool:
@@ -71,12 +83,10 @@ class AccruedGuarantee:
 
     def solve(self, resolution: Resolution) -> Answer:
         """Fund and put cost total wealth, which is the strike, just where they leave no surplus."""
-        model = replace(self._pilot[0], monitoring=Monitoring(self.saver, self.dates, _THINNING, resolution.level))
-        if resolution.grid.lcp in ("psor", "policy"):
-            # These place a boundary only to within its cell, so the cells there are made small.
-            model = replace(model, fund_share=1 / self._state_today(self._pilot[1]), layer_share=0.02)
-        sized, from_lanes = self._sized(resolution)
-        solved = resolution.once(model.monitoring.first, model.equation).solve(sized)
+        level = max(resolution.level, _LAST_USUAL_LEVEL)
+        model, equation = resolution.once(("equation", level), partial(self._stated, resolution.grid, level))
+        sized, from_lanes = self._sized(resolution, equation)
+        solved = equation.solve(sized)
         state, exposure, scatter = self._state_today(solved), 0.0, 0.0
         if self.dates is not None and self.has_margin:
             exposure = -state * solved.continuation(state).slope
@@ -84,39 +94,52 @@ class AccruedGuarantee:
             # Where in its cell the boundary falls leaves a scatter of second order, which extrapolation cannot see.
             cell = solved.cell(state) / state
             scatter = _SCATTER * cell * min(cell / model.layer, 1.0)
-        fund = model.total * Estimate(1 / state, scatter / state + model.monitoring.error + from_lanes)
+        share = Estimate(1 / state, scatter / state + model.monitoring.error) + from_lanes
+        fund = model.total * share * (model.without_top_up if self.has_margin else 1.0)
         answer = fund_answer(self.saver, model.total, fund, exposure, partial(self._fields, model, solved))
         answer.notes += [] if self.has_margin else [_NO_MARGIN]
         return answer
 
-    def _sized(self, resolution: Resolution) -> tuple[Resolution, float]:
-        """With enough nodes and lanes; and the error of the fund share from the lanes, if refinement cannot see it.
+    def _stated(self, grid: Grid, level: int) -> tuple[SurplusEquation, PathEquation]:
+        model, monitoring = self.model, Monitoring(self.saver, self.dates, _THINNING, level)
+        if monitoring.first != self.monitoring.first:
+            model = replace(model, monitoring=monitoring)
+        if grid.lcp in ("psor", "policy"):
+            # These place a boundary only to within its cell, so the cells there are made small.
+            model = replace(model, layer_share=0.02)
+        return model, model.equation()
 
-        A few lanes would spoil the coarse grids for extrapolation, so the first four grids all have the same ones.
+    def _sized(self, resolution: Resolution, equation: PathEquation) -> tuple[Resolution, Estimate]:
+        """With enough nodes, steps and lanes; and what more lanes would add to the fund share.
+
+        A few lanes would spoil the coarse grids for extrapolation, so the first grids all have the same ones.
         """
         if resolution.pinned:
-            return resolution, 0.0
+            return resolution, Estimate(0.0)
+        if not self.has_margin:  # There is no put, so only the fields' axes come from the grid.
+            return replace(resolution, level=0), Estimate(0.0)
         # The shorter the first period, the nearer the fund is to a boundary, which takes more nodes to place.
         nodes = 141 if self.dates is None else 101 if self.monitoring.period < 0.03 else 41 + 25 * self.saver.spread
         nodes *= resolution.grid.lcp != "psor"  # Its sweeps grow with the nodes.
         # Near the lowest state, spending uses the strike up fast.
-        pace = 0.25 + 2 * min(float(self.saver.payout_rate(0.0)), 0.06) / self._pilot[0].lowest
+        pace = 0.25 + 2 * min(self.model.payout_today, 0.06) / self.model.lowest
         resolution = resolution.at_least(steps=8 + math.ceil(self.saver.horizon * min(pace, 4.0)), nodes=int(nodes))
-        level, error = resolution.once("lanes", partial(self._lanes_needed, resolution.grid))
-        leads = 0, level - min(resolution.level, _USUAL_LEVEL), 0
-        return replace(resolution, leads=leads), error / 4 ** max(resolution.level - _USUAL_LEVEL, 0)
+        # Steps that grow as fast as the first ones do have a large error of third order, so those are halved.
+        halved = int(self.dates is None)
 
-    def _lanes_needed(self, grid: Grid) -> tuple[int, float]:
-        def share(level: int) -> float:
-            solved = self._pilot[0].equation().solve(Resolution(grid, leads=(1, level, 0)))
-            return 1 / self._state_today(solved, rough=True)
+        def on_lanes(base: Resolution, lanes: int, more_nodes: int) -> Resolution:
+            grid = base.grid.model_copy(update={"path_nodes": lanes})
+            return replace(base, grid=grid, leads=(more_nodes, -base.level, halved))
 
-        shares = [share(_USUAL_LEVEL - 1)]
-        for level in range(_USUAL_LEVEL, _USUAL_LEVEL + 4):
-            shares.append(share(level))
-            if (error := abs(shares[-1] - shares[-2]) / 3) < _THINNING:
+        def share(lanes: int) -> float:
+            coarse = on_lanes(Resolution(resolution.grid), lanes, 1)
+            return resolution.once(lanes, lambda: 1 / self._state_today(equation.solve(coarse), rough=True))
+
+        allowed = _LANE_ERROR / 4 ** max(resolution.level - _USUAL_LEVEL, 0)
+        for lanes in self._lanes:
+            if abs(missed := share(2 * lanes) - share(lanes)) < allowed:
                 break
-        return level, error
+        return on_lanes(resolution, lanes, 0), Estimate(missed, abs(missed))
 
     @cached_property
     def wealth_equivalent(self) -> Estimate:

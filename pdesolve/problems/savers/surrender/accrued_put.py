@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+import scipy
 
 from pdesolve import Answer, Chart, Field, GridSolution, Line
 from pdesolve.problems.savers.guarantee_paths import Put, hermite, locate
@@ -12,17 +13,23 @@ from pdesolve.typing import Array
 from pdesolve.units import MONEY, YEARS
 
 _TIME, _PATHS = f"time ({YEARS})", {"likely": 0.0, "low": -0.5, "high": 0.4}
+_FIELD_CELLS = 45
 
 
 def put_fields(model: SurplusEquation, solved: GridSolution, has_margin: bool) -> dict[str, Field]:
     """Each lane is a strike that moves with time. With no margin there is no put."""
     assert solved.path_nodes is not None
-    lanes, nodes, horizon, times = solved.path_nodes[::-1], solved.surface_nodes, model.saver.horizon, solved.times
+    own_lanes, nodes, horizon, times = solved.path_nodes, solved.surface_nodes, model.saver.horizon, solved.times
+    # The fields are read along straight lines, which take more lanes than the solver's cubics do.
+    parts, numbers = math.ceil(_FIELD_CELLS / (len(own_lanes) - 1)), np.arange(len(own_lanes))
+    lanes = np.interp(np.arange(parts * numbers[-1], -1, -1) / parts, numbers, own_lanes)
+    spline = scipy.interpolate.CubicSpline(own_lanes, np.eye(len(own_lanes)), axis=1)
     strikes, scales = (own(times[:, None], lanes) for own in (model.strike, model.fund_times_state))
-    values = solved.continuation_surface[..., ::-1] - 1 + nodes[:, None] * (strikes / scales)[:, None]
+    values = solved.continuation_surface @ spline(lanes) - 1 + nodes[:, None] * (strikes / scales)[:, None]
     # The region that matters is the one that runs up to the smallest funds.
-    ends = np.where(np.isnan(solved.regions[..., 2]), solved.regions[..., 0], solved.regions[..., 2])[:, ::-1]
+    ends = np.where(np.isnan(solved.regions[..., 2]), solved.regions[..., 0], solved.regions[..., 2])
     when, ratios = model.monitoring.boundary(solved.region_times, np.nan_to_num(1 / np.maximum(ends, nodes[0])))
+    ratios = scipy.interpolate.PchipInterpolator(own_lanes, ratios, axis=1)(lanes)
     before = (when > 0) & (when < (1 - 1e-9) * horizon)
     when, ratios = np.array([0.0, *when[before], horizon]), ratios[before]
     today = model.fund_share * np.ones(len(lanes))

@@ -11,14 +11,15 @@ in both.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
-from pdesolve import Axis, Dirichlet, Linear, PathEquation
+from pdesolve import Axis, Dirichlet, Estimate, Linear, PathEquation
 from pdesolve.finance.present_value import PresentValue
 from pdesolve.problems.savers.monitoring import Monitoring
 from pdesolve.problems.savers.paths import accumulation
@@ -27,6 +28,8 @@ from pdesolve.typing import Array
 
 _DEVIATIONS, _LANE_DEVIATIONS, _LONGEST_REACH = 4.5, 3.5, 10.0
 _NARROWEST_FOCUS, _SHORTEST_PERIOD = 1e-4, 1e-5
+# Measured: three times the most, per year of the shortest period, that the next term of `without_top_up` was seen to be.
+_NEXT_TERM = 0.15
 # The share by which a coarse grid may misplace today's fund.
 _MISPLACED = 0.01
 # Further steps, in periods from today: the first periods decide where in the tail the boundary lies.
@@ -34,6 +37,34 @@ _EARLY_STEPS = np.concatenate([np.arange(1, 6) / 6, 1 + np.arange(1, 4) / 4])
 _MOST_INCOME_BREAKS = 60
 # In widths, which is seven standard deviations.
 _LANES, _WIDEST = 1.8, 0.54
+
+
+class _Curves(NamedTuple):
+    """What the coefficients take from the time alone.
+
+    The first state has the drift `growth`·x − `spending`. K′ grows faster by `lag` on the likely path than interest
+    makes it, and `widening` is the rate of growth of `width`.
+    """
+
+    payout: Array
+    spending: Array
+    growth: Array
+    lag: Array
+    width: Array
+    widening: Array
+    cost: Array
+    cost_by_lane: Array
+    raised_over_strike: Array
+
+
+def _remembering(curves: Callable[[Array], _Curves]) -> Callable[[Any], _Curves]:
+    """The solver asks for one coefficient after another at the same times."""
+
+    @lru_cache(maxsize=8)
+    def known(times: bytes, shape: tuple[int, ...]) -> _Curves:
+        return curves(np.frombuffer(times).reshape(shape))
+
+    return lambda t: known(np.asarray(t, float).tobytes(), np.shape(t))
 
 
 @dataclass(frozen=True)
@@ -55,6 +86,10 @@ class SurplusEquation:
         return self.wealth + float(self.saver.human_capital(0.0))
 
     @cached_property
+    def payout_today(self) -> float:
+        return float(self.saver.payout_rate(0.0))
+
+    @cached_property
     def first_period(self) -> float:
         """The time to the first date or, with none, about as long as contributions take to double the guarantee."""
         horizon = self.saver.horizon
@@ -66,11 +101,37 @@ class SurplusEquation:
         return max(math.sqrt(self.saver.fund_variance(self.first_period)), _NARROWEST_FOCUS)
 
     @cached_property
+    def _saving(self) -> float:
+        """Today's contributions, a year, or what the fund's noise makes of them in the shortest period."""
+        spending = self.payout_today * self.fund_share * self.total
+        return max(float(self.saver.income(0.0)) - spending, spending * self.layer)
+
+    @property
+    def _top_up(self) -> float:
+        """What is added to a guarantee that is watched at all times and starts from next to nothing."""
+        return max(self._saving * _SHORTEST_PERIOD - self.wealth, 0.0) * (self.monitoring.dates is None)
+
+    @property
+    def without_top_up(self) -> Estimate:
+        """The factor that takes today's fund to that of the guarantee as it is.
+
+        While the cost grows like t the surplus is t² times a polynomial in the log of the fund over √t, and the
+        boundary moves by √3 standard deviations. No grid can follow that to t = 0, where the surplus is flat to
+        fourth order. Topping up starts the clock a little later.
+        """
+        if not self._top_up:
+            return Estimate(1.0)
+        volatility, skipped = float(self.saver.fund_volatility(0.0)), _SHORTEST_PERIOD
+        move = math.sqrt(3) * volatility * (math.sqrt(skipped) - math.sqrt(self.wealth / self._saving))
+        noise = self.payout_today * self.fund_share * self.total * self.layer / self._saving
+        return Estimate(math.exp(-move), _NEXT_TERM * skipped + noise * move)
+
+    @cached_property
     def is_saving_little(self) -> bool:
         """Whether the guarantee may well be 0 within some years. The surplus then bends sharply across the lanes."""
         saver, years = self.saver, np.linspace(0.1, 0.5, 5) * min(self.saver.horizon, 10.0)
         guarantees = self.likely(years)[0] - saver.human_capital(years)
-        spending = saver.payout_rate(0.0) * self.fund_share * self.total
+        spending = self.payout_today * self.fund_share * self.total
         return bool((guarantees < 1.5 * spending * years * np.sqrt(saver.fund_variance(years))).any())
 
     @cached_property
@@ -80,33 +141,33 @@ class SurplusEquation:
         That edge is not moved outward, since paths that went on would leave the lanes.
         """
         saver, falls = self.saver, np.linspace(0.1, 5.0, 50)
-        years = np.minimum(2 * np.exp(-falls) / max(float(saver.payout_rate(0.0)), 1e-9), saver.horizon)
+        years = np.minimum(2 * np.exp(-falls) / max(self.payout_today, 1e-9), saver.horizon)
         reached = _DEVIATIONS * saver.spread * np.sqrt(years / saver.horizon) + 0.1 > falls
         return math.exp(-falls[min(reached.sum(), len(falls) - 1)]) * float(np.divide(*self.likely(saver.horizon / 2)))
 
     def equation(self) -> PathEquation:
         saver, horizon = self.saver, self.saver.horizon
+        at = _remembering(self._curves)
 
         def cost(t: Any, lane: Any) -> Any:
             """That of keeping the call, over the fund and the first state."""
-            strike, raised = self.likely(t)
-            return self._margin(t) * (raised - self._income(t) * (1 + self.width(t) * lane)) / strike
+            now = at(t)
+            return now.cost - now.cost_by_lane * lane
 
         def drift(t: Array, x: Array, lane: Array) -> Array:
-            (strike, raised), (growth, raised_growth) = self.likely(t), self._growths(t)
-            payout = saver.payout_rate(t)
-            return (payout - self._margin(t) + growth - raised_growth) * x - payout * strike / raised
+            now = at(t)
+            return now.growth * x - now.spending
 
         def path_drift(t: Array, x: Array, lane: Array) -> Array:
-            (strike, raised), width = self.likely(t), self.width(t)
-            ratio = 1 / width + lane
-            own = (self._growths(t)[1] - self.guaranteed_rate - saver.hazard(t)) * ratio - self.width(
-                t, 1
-            ) / width * lane
-            return own + saver.payout_rate(t) * strike / raised / x * ratio
+            now = at(t)
+            ratio = 1 / now.width + lane
+            drifts = (now.spending / x + now.lag) * ratio
+            drifts -= now.widening * lane
+            return drifts
 
-        def worthless_put(t: Any, x: Any, k: Any) -> Any:
-            return 1 - self.strike(t, k) * x / self.fund_times_state(t, k)
+        def worthless_put(t: Any, x: Any, lane: Any) -> Any:
+            now = at(t)
+            return 1 - x * (1 + now.width * lane * (1 - now.raised_over_strike))
 
         def given_up(t: Any, delay: Any, x: Any, lane: Any) -> Any:
             if not np.any(delay):
@@ -114,16 +175,15 @@ class SurplusEquation:
             return x * (-delay * np.maximum(cost(t, lane), 0.0))
 
         dates = self.monitoring.dates
-        # A last implicit step with nothing to pay would spread the surplus without end.
-        opening = (dates is None) * _SHORTEST_PERIOD / 16
+        extra = self._margin(0.0) * self._top_up / self.total
         early = self.first_period * (2.0 ** np.arange(-3, 24, 0.75) if dates is None else _EARLY_STEPS)
         breaks = saver.breaks if len(saver.breaks) <= _MOST_INCOME_BREAKS else saver.preference_breaks
-        last_lane = max(math.exp(min(_DEVIATIONS * saver.spread, 5.0)) * 3 / self.width(horizon), _LANES)
+        last_lane = max(math.exp(min(_DEVIATIONS * saver.spread, 5.0)) * 0.75 / self.width(horizon), _LANES)
         return PathEquation(
             horizon=horizon,
             axis=self._axis,
             path_axis=Axis(
-                -_LANES, last_lane, focus=[(0.0, 0.1 if self.is_saving_little else 0.3)], limits=(-_LANES, last_lane)
+                -_LANES, last_lane, focus=[(0.0, 0.3 if self.is_saving_little else 0.9)], limits=(-_LANES, last_lane)
             ),
             start=(1.0, 0.0),
             terminal=lambda x, lane: np.maximum(1 - x, 0.0),
@@ -131,9 +191,9 @@ class SurplusEquation:
             drift=drift,
             volatility=lambda t, x, lane: saver.fund_volatility(t) * x,
             path_drift=path_drift,
-            discount=lambda t, x, lane: saver.payout_rate(t),
-            source=lambda t, x, lane: x * -cost(np.maximum(t, opening), lane),
-            obstacle=self.monitoring.obstacle(given_up),
+            discount=lambda t, x, lane: at(t).payout,
+            source=lambda t, x, lane: x * -(cost(t, lane) + extra),
+            obstacle=self.monitoring.obstacle(given_up) if self.monitoring.is_thinned else 0.0,
             exercise_times=self.monitoring.exercise_times,
             edges=(Dirichlet(worthless_put), Linear()),
             breaks=[*breaks, *early[early < (0.5 if dates is None else 1) * horizon], *self.monitoring.breaks],
@@ -141,9 +201,14 @@ class SurplusEquation:
 
     def likely(self, t: Any) -> tuple[Any, Any]:
         """K and K′ on the likely path."""
-        t = np.minimum(t, (1 - 1e-12) * self.saver.horizon)
-        strike = self.total * np.exp(accumulation(self.saver, t) - self.saver.payout_integral(t) + self._lead(t))
-        return strike, strike + self._income(t) - self.saver.human_capital(t)
+        strike, income, capital = self._likely_parts(t)
+        return strike, strike + income - capital
+
+    def _likely_parts(self, t: Any) -> tuple[Any, Any, Any]:
+        """K on the likely path, and the income to come at the guaranteed rate and at the market's."""
+        saver, t = self.saver, np.minimum(t, (1 - 1e-12) * self.saver.horizon)
+        strike = self.total * np.exp(accumulation(saver, t) - saver.payout_integral(t) + self._lead(t))
+        return strike, self._income(t), saver.human_capital(t)
 
     def strike(self, t: Any, lane: Any) -> Any:
         strike, raised = self.likely(t)
@@ -158,7 +223,7 @@ class SurplusEquation:
         age = (t + min(self.first_period / 2, saver.horizon / 16)) / saver.horizon
         # Paths are also followed under the real measure, where the fund drifts away.
         noise, drift = _LANE_DEVIATIONS * spread, saver.risk_aversion * spread**2 + 0.3 * abs(self._tilt)
-        payout, most = max(float(saver.payout_rate(0.0)), 0.1 / saver.horizon), _WIDEST
+        payout, most = max(self.payout_today, 0.1 / saver.horizon), _WIDEST
         free = payout * saver.horizon * age * (_MISPLACED + noise * np.sqrt(age) / 1.5 + drift * age / 2)
         if derivative:
             return payout * (_MISPLACED + noise * np.sqrt(age) + drift * age) / (1 + free / most) ** 2
@@ -167,12 +232,22 @@ class SurplusEquation:
     def _margin(self, t: Any) -> Any:
         return self.saver.interest(t) - self.guaranteed_rate
 
-    def _growths(self, t: Any) -> tuple[Any, Any]:
-        """The rates of growth of `likely`."""
-        saver, (strike, raised) = self.saver, self.likely(t)
-        growth = saver.interest(t) + saver.hazard(t) - saver.payout_rate(t) + self._lead(t, 1)
-        added = (self.guaranteed_rate + saver.hazard(t)) * (raised - strike) - self._margin(t) * saver.human_capital(t)
-        return growth, (growth * strike + added) / raised
+    def _curves(self, t: Array) -> _Curves:
+        saver, (strike, income, capital), width = self.saver, self._likely_parts(t), self.width(t)
+        payout, hazard, margin, accrual = saver.payout_rate(t), saver.hazard(t), self._margin(t), self.guaranteed_rate
+        raised, growth = strike + income - capital, saver.interest(t) + hazard - payout + self._lead(t, 1)
+        raised_growth = (growth * strike + (accrual + hazard) * (raised - strike) - margin * capital) / raised
+        return _Curves(
+            payout=payout,
+            spending=payout * strike / raised,
+            growth=payout - margin + growth - raised_growth,
+            lag=raised_growth - accrual - hazard,
+            width=width,
+            widening=self.width(t, 1) / width,
+            cost=margin * (raised - income) / strike,
+            cost_by_lane=margin * income * width / strike,
+            raised_over_strike=raised / strike,
+        )
 
     @cached_property
     def _income(self) -> PresentValue:
