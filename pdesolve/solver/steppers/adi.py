@@ -171,10 +171,10 @@ class AdiStepper(CompiledStepper):
 
     def hold(self, side: Side, stage: int) -> None:
         """Give a Dirichlet edge the source that takes it to its value by the end of the stage."""
-        (implicit, explicit, history), now = self.weights[stage], side.line(self.planes[kernels.adi.NOW])
+        (implicit, _, history), now = self.weights[stage], side.line(self.planes[kernels.adi.NOW])
         reached = now + history * (now - side.line(self.planes[kernels.adi.BEFORE]))
         wanted = self.equation.sign * side.at(self.time.times[stage + 1])
-        side.pull = (wanted - reached) / (implicit + explicit)
+        side.pull = (wanted - reached) / (implicit + self.time.explicit[stage])
         side.hold(self.terms, 0.0, side.pull)
 
     def keep(self, index: int, constrained: bool) -> None:

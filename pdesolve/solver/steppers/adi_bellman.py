@@ -42,6 +42,7 @@ class AdiBellmanStepper(AdiStepper):
                 self.constraints.append((side, Constraint(side.name, side.line(self.numbers), side.inward, side.axis)))
         self.states, self.rounds = tuple(states.reshape(2, -1)), 0
         self.policy: Policy | None = None
+        self._after_trapezoid: Array | None = None
 
     @classmethod
     def most_work(cls, equation: Equation) -> float:
@@ -55,7 +56,7 @@ class AdiBellmanStepper(AdiStepper):
         return self.criterion.chooser(t, *self.states)
 
     def take_stage(self, stage: int, constrained: bool) -> None:
-        chooser = self.chooser(self.time_of(stage))
+        chooser, is_halfway = self.chooser(self.time_of(stage)), not constrained and self._stop_halfway(stage)
         challenge = self.policy is None or self.policy.contested or stage % _STAGES_TO_A_CHALLENGE == 0
         for count, theta in enumerate(self.thetas(constrained)[:, None]):
             policy = self.improve(chooser, challenge)
@@ -64,6 +65,24 @@ class AdiBellmanStepper(AdiStepper):
         # At the horizon itself a choice is often a tie, so it is shown as it is just before.
         if 0 not in self.history.controls:
             self._keep_policy(0, policy)
+        planes = self.planes
+        if self._after_trapezoid is not None:
+            planes[kernels.adi.BEFORE][:], self._after_trapezoid = self._after_trapezoid, None
+        if is_halfway:
+            self._after_trapezoid = 2 * planes[kernels.adi.NOW] - planes[kernels.adi.BEFORE]
+
+    def _stop_halfway(self, stage: int) -> bool:
+        """Take a trapezoid stage that BDF2 follows only to its middle, and let that BDF2 stage extrapolate.
+
+        For a linear equation that is the same. But the trapezoid rule rings on small cells, where controls that see
+        it would go wild, and the implicit half does not.
+        """
+        (implicit, explicit, _), following = self.weights[stage], self.weights[stage + 1 : stage + 2]
+        is_plain = self.jumps is None and self.equation.objective is None
+        if not (is_plain and explicit and following and following[0][2]):
+            return False
+        self.weights[stage : stage + 2] = (implicit, 0.0, 0.0), (following[0][0], 0.0, 1 + 2 * following[0][2])
+        return True
 
     def follow(self, chooser: Chooser, stage: int, theta: Array, opens: bool, constrained: bool) -> None:
         """One round under the policy that is loaded."""
