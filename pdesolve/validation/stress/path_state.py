@@ -95,20 +95,8 @@ def _draw_saver(generator: np.random.Generator) -> dict[str, Any]:
 
 
 def _draw_continuous_saver(generator: np.random.Generator) -> dict[str, Any]:
-    """Method hjb needs a saver who has savings, does not borrow, and is not young."""
-    horizon, rate, volatility = log_uniform(generator, 1, 20), generator.uniform(0, 0.06), generator.uniform(0.1, 0.3)
-    return {
-        "horizon": horizon,
-        "age": generator.uniform(20, max(20, 70 - horizon)),
-        "wealth": 30_000 * log_uniform(generator, 0.5, 30),
-        "rate": rate,
-        "guaranteed_rate": rate - log_uniform(generator, 0.001, 0.05),
-        "drift": rate + volatility * generator.uniform(0.1, 0.4),
-        "volatility": volatility,
-        "risk_aversion": log_uniform(generator, 0.3, 20),
-        "discount": generator.uniform(0, 0.06),
-        "monitoring": "continuous",
-    }
+    """Method hjb refuses a saver who would borrow, and those draws have no reference."""
+    return _draw_saver(generator) | {"monitoring": "continuous"}
 
 
 def _on_other_nodes(drawn: Any, method: str = "pde") -> Solution:
