@@ -53,11 +53,9 @@ SETTINGS: dict[str, Any] = {
 # The value has a term in Z^(3/2), so cells shrink in proportion down to this share of total wealth.
 _GRADING = 1e-4
 # Measured: a guarantee that doubles sooner than this share of the horizon is resolved no further.
-_SHORTEST = 2e-3
+_SHORTEST = 5e-4
 # Income enters only through human capital, which does not jump, so steps need not land on every yearly rise.
 _MOST_INCOME_BREAKS = 8
-# In years. Chosen: at any length from 0 to 2 the stress study's fund shares are the same.
-_DRAINING = 0.25
 _STRIKES = 61
 
 
@@ -120,7 +118,7 @@ def strategy(saver: Saver, wealth: float, guaranteed_rate: float, answer: Answer
 
 def _earned(margin_on_guarantee: Array, surplus: Array) -> Array:
     """A negative guarantee would eat into the surplus. With none left, the guarantee itself gives way."""
-    return np.maximum(margin_on_guarantee, -surplus / _DRAINING)
+    return np.where(surplus > 0, margin_on_guarantee, np.maximum(margin_on_guarantee, 0.0))
 
 
 def _trend(saver: Saver) -> float:
