@@ -1,5 +1,6 @@
 """Linear and obstacle problems with a second axis that follows the path. It lies across the vector lanes."""
 
+from bisect import bisect_left, bisect_right
 from itertools import pairwise
 from typing import Any
 
@@ -52,20 +53,22 @@ class LaneStepper(CompiledStepper):
         probes = [self.tabulate(name, self.coefficients[name], own[[0, 0]]) for name in _NAMES]
         self.operator = kernel.VARYING if any(len(table) > 1 for table in probes[:3]) else kernel.UNMADE
         largest = max(width, *(table[0].size * (len(table) > 1) for table in probes))
+        self._edges, self._kept = (0, np.empty(0)), history.stages.tolist()
+        self.memory = self.state.reshape(-1, 1), self.scratch.reshape(-1, 1)
         self.block = max(1, min(_TABLE // largest, _CALL // self.plane.size))
 
     def tabulate(self, name: str, function: Coefficient, times: Array) -> Array:
         return self.layout.table(name, function, times)
 
     def prepare(self, begin: int, end: int) -> Any:
-        layout, time = self.layout, self.time
+        layout = self.layout
         tables = [
             self.table(name, self.coefficients[name], times, min(begin, len(times) - 1), end)
             for name, times in self.table_times.items()
         ]
         tables[3] = self.stable_discount(tables[3], begin, end)
         self.obstacle = tables[-1]
-        given = layout.edge_values(self.table_times["drift"][begin:end], time.times[begin + 1 : end + 1])
+        given = self._edge_values(begin, end)
         strides = np.array([layout.strides(table) for table in tables])
         return (
             self.scheme[begin : end + 1],
@@ -73,19 +76,20 @@ class LaneStepper(CompiledStepper):
             strides,
             self.geometry,
             tuple(end.kind.value for end in layout.ends),
-            self.equation.sign * given.reshape(-1, 1),
+            given.reshape(-1, 1),
             layout.lanes,
             self.longest,
         )
 
     def run(self, begin: int, first: int, stop: int, constrained: bool, arguments: Any) -> None:
-        lanes, kept = self.layout.lanes, self.history.stages
+        lanes, kept = self.layout.lanes, self._kept
         self.plane[:, lanes:] = self.plane[:, lanes - 1, None]
-        for start, end in pairwise([first, *kept[(kept > first) & (kept < stop)].tolist(), stop]):
+        for start, end in pairwise([first, *kept[bisect_right(kept, first) : bisect_left(kept, stop)], stop]):
             self._sweep(begin, start, end, constrained, arguments)
             if (row := self.history.rows[end]) >= 0:
                 self.history.keep(row, self.functions[0])
-                self.history.values[0, row] *= self.equation.sign
+                if self.equation.minimise:
+                    self.history.values[0, row] *= -1
                 if constrained:
                     self._keep_regions(end, begin)
 
@@ -95,14 +99,24 @@ class LaneStepper(CompiledStepper):
             self.active = kernels.lines.held_nodes(*(plain(self.mesh.line_today(a)) for a in (values, reward)))
         return {"lcp": self.grid.lcp, "lcp_fallbacks": self.fallbacks} if self.equation._stops_any_time else {}
 
+    def _edge_values(self, begin: int, end: int) -> Array:
+        """They are small, so they are made for many blocks at once."""
+        first, known = self._edges
+        if not first <= begin < end <= first + len(known):
+            stop = max(end, begin + _TABLE // (2 * len(self.layout.path_nodes)))
+            times = self.table_times["drift"][begin:stop], self.time.times[begin + 1 : stop + 1]
+            first, known = self._edges = begin, self.equation.sign * self.layout.edge_values(*times)
+        return known[begin - first : end - first]
+
     def _sweep(self, begin: int, first: int, stop: int, constrained: bool, arguments: Any) -> None:
         """Lines on which the kernel's one sweep fails, or all of them if the grid asks, get the full solver."""
         kernel, lanes = kernels.path_march, self.layout.lanes
         always = constrained and self.lcp in (Lcp.PSOR, Lcp.POLICY)
-        memory = (self.state.reshape(-1, 1), self.scratch.reshape(-1, 1))
         while first < stop:
             goal, start = first + 1 if always else stop, self.plane.copy() if always else None
-            first = begin + kernel.march(first - begin, goal - begin, *arguments, self.operator, constrained, *memory)
+            first = begin + kernel.march(
+                first - begin, goal - begin, *arguments, self.operator, constrained, *self.memory
+            )
             self.operator = kernel.MADE if self.operator == kernel.UNMADE else self.operator
             if start is not None:
                 self.plane[:] = start  # The solver that was asked for gets no help from the sweep.

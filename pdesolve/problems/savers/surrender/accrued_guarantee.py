@@ -118,8 +118,10 @@ class AccruedGuarantee:
             return resolution, Estimate(0.0)
         if not self.has_margin:  # There is no put, so only the fields' axes come from the grid.
             return replace(resolution, level=0), Estimate(0.0)
-        # The shorter the first period, the nearer the fund is to a boundary, which takes more nodes to place.
-        nodes = 141 if self.dates is None else 101 if self.monitoring.period < 0.03 else 41 + 25 * self.saver.spread
+        # The shorter the first period, the nearer the fund is to a boundary, which takes more nodes to place. So does
+        # a small guarantee, whose boundary lies far out in a tail.
+        nodes = 25 + 25 * self.saver.spread + 16 * max(1 - 3 * self.wealth / self.model.total, 0.0)
+        nodes = 141 if self.dates is None else 101 if self.monitoring.period < 0.03 else nodes
         nodes *= resolution.grid.lcp != "psor"  # Its sweeps grow with the nodes.
         # Near the lowest state, spending uses the strike up fast.
         pace = 0.25 + 2 * min(self.model.payout_today, 0.06) / self.model.lowest

@@ -101,7 +101,7 @@ class SurrenderGuarantee(GuaranteeProblem):
         }
 
     @grid_method(
-        "option", vetted=True, tol=5e-5, nodes=41, steps=12, path_nodes=8, scheme="bdf2", min_levels=4, max_work=3e9
+        "option", vetted=True, tol=5e-5, nodes=25, steps=12, path_nodes=8, scheme="bdf2", min_levels=4, max_work=3e9
     )
     def _option(self, resolution: Resolution) -> Answer:
         """A fund run as if there were no guarantee, and a put on it whose strike follows the contributions."""
