@@ -1,9 +1,9 @@
 """surrender-guarantee from the saver's own HJB equation, in two states.
 
 They are the surplus Z of wealth over the guarantee k, which must not fall below 0, and K, or k plus human capital.
-Stock moves only Z, and spending only K. Both are in units of today's total wealth, and the unknown is the certainty
-equivalent of `SaverEquation`. The unit of K then grows as total wealth does at first, so that a guarantee that is
-still small stays among the densest nodes while human capital runs off.
+Stock moves only Z, and spending only K. The unknown is the certainty equivalent of `SaverEquation`. The unit of money
+is today's total wealth, growing as that does at first. So a guarantee that is still small stays among the densest
+nodes while human capital runs off.
 """
 
 import math
@@ -122,7 +122,7 @@ def _earned(margin_on_guarantee: Array, surplus: Array) -> Array:
 
 
 def _trend(saver: Saver) -> float:
-    """The rate at which the unit of K grows."""
+    """The rate at which the unit of money grows."""
     return float(saver.interest(0.0) + saver.hazard(0.0) - saver.payout_rate(0.0))
 
 
@@ -131,30 +131,29 @@ def _equation(model: SaverEquation, total: float, guaranteed_rate: float) -> Con
     parts = model.parts(lambda t, z: 0.0, (-math.inf, math.inf))
 
     @lru_cache(maxsize=4)
-    def curves(t: float) -> tuple[float, float, float, float]:
-        rate, capital = float(saver.interest(t)), float(saver.human_capital(t)) / total
-        return rate + float(saver.hazard(t)), rate - guaranteed_rate, capital, math.exp(trend * t)
+    def curves(t: float) -> tuple[float, float, float]:
+        rate, capital = float(saver.interest(t)), float(saver.human_capital(t)) / (total * math.exp(trend * t))
+        return rate + float(saver.hazard(t)) - trend, rate - guaranteed_rate, capital
 
     def of_surplus(function: Callable[..., Any]) -> Callable[..., Any]:
         return lambda t, z, k, *controls: function(t, z, *controls)
 
     def drift(t: float, z: Array, k: Array, level: Array, tilt: Array, stock: Array, *spending: Array) -> Any:
         """The margin between the two rates, earned on the guarantee, is all that builds a surplus from nothing."""
-        growth, margin, capital, unit = curves(t)
-        earned = _earned(margin * (unit * k - capital), z)
+        growth, margin, capital = curves(t)
+        earned = _earned(margin * (k - capital), z)
         invested = parts["drift"](t, z, level, tilt, stock, *[0.0] * len(spending))
-        paid = earned - parts["drift"](t, z, 0.0, 0.0, 0.0, *spending)
-        return growth * z + earned + invested, (growth - trend) * k - paid / unit
+        return growth * z + earned + invested, growth * k - earned + parts["drift"](t, z, 0.0, 0.0, 0.0, *spending)
 
     def most_stock(t: float, z: Array, k: Array) -> Array:
         """Twice the unconstrained holding, so it binds only with no surplus."""
-        return np.where(z > 0, 2 * saver.share(t) * (z + math.exp(trend * t) * k), 0.0)
+        return np.where(z > 0, 2 * saver.share(t) * (z + k), 0.0)
 
     def along(control: Control, is_spending: bool) -> Control:
         def best(
             t: float, z: Array, k: Array, value: Array, v_z: Array, v_k: Array, v_zz: Array, *others: Array
         ) -> Any:
-            return control.best(t, z, value, v_k * math.exp(-trend * t) if is_spending else v_z, v_zz)  # type: ignore[misc]
+            return control.best(t, z, value, v_k if is_spending else v_z, v_zz)  # type: ignore[misc]
 
         return replace(control, best=best)
 
@@ -169,7 +168,7 @@ def _equation(model: SaverEquation, total: float, guaranteed_rate: float) -> Con
             "This saver would borrow against her income, which makes the guarantee negative, and method hjb is not "
             "reliable there. Use method option, or raise wealth."
         )
-    top, scale = 1.5 * sure.max(), min(max(margin * saver.horizon, 1e-3), 0.3)
+    top, scale = 1.5 * (sure * np.exp(-trend * times)).max(), min(max(margin * saver.horizon, 1e-3), 0.3)
     # The margin is earned on the guarantee, so the value changes as fast as contributions double that.
     saving = max(abs(float(saver.income(0.0)) / total - float(saver.payout_rate(0.0))), 0.05 / saver.horizon)
     doubling = max((1 - curves(0.0)[2]) / saving, _SHORTEST * saver.horizon)
@@ -180,13 +179,13 @@ def _equation(model: SaverEquation, total: float, guaranteed_rate: float) -> Con
         horizon=saver.horizon,
         axis=(
             Axis(0.0, top * math.exp(min(3 * saver.spread, 7.0)), focus=[(0.0, scale), (0.0, _GRADING * scale, 0.3)]),
-            Axis(0.0, 1.5 * (sure * np.exp(-trend * times)).max(), focus=[(1.0, 0.5), near_today]),
+            Axis(0.0, top, focus=[(1.0, 0.5), near_today]),
         ),
-        terminal=lambda z, k: z + math.exp(trend * saver.horizon) * k,
+        terminal=lambda z, k: z + k,
         controls=controls,
         drift=drift,
         volatility=(of_surplus(parts["volatility"]), 0.0),
-        discount=of_surplus(parts["discount"]),
+        discount=lambda t, z, k, *controls: parts["discount"](t, z, *controls) - trend,
         source=of_surplus(parts["source"]),
         # Once K is spent, the guarantee is below any wealth that she could reach, and she is free.
         edges=(
@@ -199,25 +198,28 @@ def _equation(model: SaverEquation, total: float, guaranteed_rate: float) -> Con
 
 
 def _fields(solution: GridSolution, total: float, trend: float) -> dict[str, Field]:
-    """On values of K that stay fixed in time."""
-    along, lanes, units = ("time", "surplus", "strike"), solution.path_nodes, np.exp(trend * solution.times)
+    """In money, and on states that stay fixed in time."""
+    along, units = ("time", "surplus", "strike"), total * np.exp(trend * solution.times)[:, None, None]
+    nodes, lanes = solution.surface_nodes, solution.path_nodes
     assert lanes is not None
-    even = np.linspace(0, lanes[-1] * units.max(), _STRIKES)
-    strikes = np.union1d(lanes, even[np.abs(even[:, None] - lanes).min(axis=1) > even[1] / 2])
-    cells, across = locate(lanes, (strikes / units[:, None])[:, None])
+    even = np.linspace(0, lanes[-1] * units.max() / total, _STRIKES)
+    strikes = total * np.union1d(lanes, even[np.abs(even[:, None] - lanes).min(axis=1) > even[1] / 2])
 
-    def on_strikes(surface: Array) -> Array:
-        below, above = (np.take_along_axis(surface, cells + side, axis=2) for side in (0, 1))
-        return total * (below + across * (above - below))
+    def in_money(surface: Array) -> Array:
+        for axis, own, wanted in ((1, nodes, total * nodes[:, None]), (2, lanes, strikes)):
+            cells, across = locate(own, wanted / units)
+            below, above = (np.take_along_axis(surface, cells + side, axis) for side in (0, 1))
+            surface = below + across * (above - below)
+        return units * surface
 
     fields = {
         "time": Field(solution.times, ("time",), "time", YEARS),
-        "surplus": Field(total * solution.surface_nodes, ("surplus",), "wealth above the guarantee", MONEY),
-        "strike": Field(total * strikes, ("strike",), "guarantee plus human capital", MONEY),
-        "value": Field(on_strikes(solution.surface), along, "certainty equivalent", MONEY),
+        "surplus": Field(total * nodes, ("surplus",), "wealth above the guarantee", MONEY),
+        "strike": Field(strikes, ("strike",), "guarantee plus human capital", MONEY),
+        "value": Field(in_money(solution.surface), along, "certainty equivalent", MONEY),
         "shown": Field(total * np.array([[0, 0, 0.3], [0.5, 1, 1.25]]), ("axis", "place"), "range shown in plots"),
     }
     for name in POLICIES:
         if name in solution.equation.controls:
-            fields[f"policy_{name}"] = Field(on_strikes(solution.policy(name)), along, *POLICIES[name])
+            fields[f"policy_{name}"] = Field(in_money(solution.policy(name)), along, *POLICIES[name])
     return fields
