@@ -173,3 +173,8 @@ def _time_of(item: Any) -> Any:
 
 def _with_time(item: Any, time: Any) -> Any:
     return [time, *item[1:]] if _is_pair(item) else time
+
+
+def nearest_steps(times: Array, dates: Array) -> list[int]:
+    """The position in the rising `times` that is nearest to each date."""
+    return np.searchsorted(0.5 * (times[1:] + times[:-1]), dates).tolist()

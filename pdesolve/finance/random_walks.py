@@ -15,6 +15,9 @@ from numpy.typing import ArrayLike
 from pdesolve.core.arrays import Array
 from pdesolve.core.errors import InputError
 
+# A Gaussian walk passes a distant level by this many standard deviations of a step, on average. So a boundary that is
+# watched on dates acts as one so much further off that is always watched (Chernoff 1965, Siegmund 1979).
+OVERSHOOT = 0.5826
 _EPS = float(np.finfo(float).eps)
 _HIGHEST_ORDER = 20
 _TERMS_ADDED_ONE_BY_ONE = 4096

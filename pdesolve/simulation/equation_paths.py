@@ -15,6 +15,7 @@ from pdesolve.equations.base import Equation, Party
 from pdesolve.equations.hamiltonian import TERM_ROWS, Chooser
 from pdesolve.equations.moves import landed
 from pdesolve.equations.two_states import RegimeEquation, TwoStateEquation
+from pdesolve.finance.random_walks import OVERSHOOT
 from pdesolve.grids.edges import Dirichlet, Neumann
 from pdesolve.limits import MAX_DATES
 from pdesolve.plots.boundary import other_party
@@ -24,8 +25,6 @@ from pdesolve.solver.couplings.jumps import steps_needed
 from pdesolve.solver.surfaces import read_impulse, read_surface
 
 _YEARS_WITH_NO_HORIZON = 20.0
-# An edge that is watched on dates acts as one this many standard deviations of a step further off (Siegmund 1979).
-_OVERSHOOT = 0.5826
 # A step holds a tenth of a jump at most, on average. More than this many then have a chance below 4e-6.
 _JUMPS_IN_A_STEP, _MOST_JUMPS = 0.1, 3
 
@@ -158,7 +157,7 @@ class EquationPaths:
                 state = state | {name: x}
                 if isinstance(edge, Dirichlet):
                     step = t - self.times[self.times.searchsorted(t) - 1]
-                    missed = _OVERSHOOT * np.abs(self._terms(t, *self._states(state))[TERM_ROWS[axis][1]]) * step**0.5
+                    missed = OVERSHOOT * np.abs(self._terms(t, *self._states(state))[TERM_ROWS[axis][1]]) * step**0.5
                     state = self._paid(state, side * (x - end) + missed >= 0, self._stored(t, state | {name: end}))
         return state
 

@@ -10,6 +10,7 @@ import scipy
 
 from pdesolve import Quantity, Strategy
 from pdesolve.finance.curves import Curve
+from pdesolve.finance.dates import nearest_steps
 from pdesolve.finance.measures import is_risk_neutral
 from pdesolve.finance.present_value import PresentValue
 from pdesolve.problems.savers.paths import QUANTITIES, FundSchedule
@@ -84,12 +85,8 @@ class GuaranteedSaver:
         events.append(guarantee.jumps(horizon) if isinstance(guarantee, Curve) else [])
         self.times = times = Strategy.dates(horizon, steps, np.concatenate(events))
         self.plan, self.instant, self.accrues = FundSchedule(saver, times, measure), _INSTANT * horizon, accrues
-
-        def steps_at(wanted: Array) -> list[int]:
-            return np.searchsorted(0.5 * (times[1:] + times[:-1]), wanted).tolist()
-
-        self.rows = {step: row for row, step in enumerate(steps_at(put.times))}
-        self.monitored = set(steps_at(times if monitored is None else monitored))
+        self.rows = {step: row for row, step in enumerate(nearest_steps(times, put.times))}
+        self.monitored = set(nearest_steps(times, times if monitored is None else monitored))
         if isinstance(guarantee, Curve):
             self.floor = guarantee
         else:

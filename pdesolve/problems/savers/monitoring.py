@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pdesolve.finance.random_walks import OVERSHOOT
 from pdesolve.limits import MAX_DATES
 from pdesolve.problems.savers.saver import Saver
 from pdesolve.typing import Array
@@ -15,8 +16,6 @@ _NEAR_DATES = 2
 _USUAL_LEVEL = 4
 # A date is open for this share of the horizon before it, which is an instant to the solver.
 _INSTANT = 5e-11
-# A boundary that is watched on dates lies this many standard deviations of a period inside (Chernoff 1965).
-_OVERSHOOT = 0.5826
 
 
 class Monitoring:
@@ -86,7 +85,7 @@ class Monitoring:
         return times[self.is_open(times)], (funds.T * factors).T[self.is_open(times)]
 
     def overshoot(self, time: Any) -> Any:
-        return np.exp(_OVERSHOOT * self.saver.fund_volatility(time) * math.sqrt(self.period))
+        return np.exp(OVERSHOOT * self.saver.fund_volatility(time) * math.sqrt(self.period))
 
     def _in_stretch(self, time: Any) -> Any:
         return self.stretches.searchsorted(time, "right") % 2 == 1

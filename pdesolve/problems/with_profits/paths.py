@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pdesolve import Quantity, Strategy
+from pdesolve.finance.dates import nearest_steps
 from pdesolve.finance.measures import is_risk_neutral
 from pdesolve.problems.with_profits.series import Fund
 from pdesolve.typing import Array, State
@@ -24,7 +25,7 @@ def fund_strategy(fund: Fund, steps: int, measure: str) -> Strategy:
     """The surplus is lognormal between bonus dates, so every step is exact."""
     bonus_dates: Any = fund.interval * np.arange(1, fund.dates + 1)
     times, volatility = Strategy.dates(bonus_dates[-1], steps, bonus_dates), fund.multiplier * fund.volatility
-    paying = set(np.searchsorted(0.5 * (times[1:] + times[:-1]), bonus_dates).tolist())
+    paying = set(nearest_steps(times, bonus_dates))
     trend = (not is_risk_neutral(measure)) * fund.multiplier * fund.risk_premium - 0.5 * volatility**2
 
     def advance(step: int, state: State, increments: Array) -> State:
