@@ -15,7 +15,6 @@ from pdesolve.problems.options.accruing_put import AccruingPut
 from pdesolve.problems.options.stochastic_strike_put import _put
 from pdesolve.problems.savers.surrender.surrender_guarantee import _fund
 
-# About the finest grid of the default surrender-guarantee.
 GRID = pdesolve.Grid(nodes=401, path_nodes=128, steps=1440, scheme="bdf2")
 _FRESH_PROCESS = """
 import resource, pdesolve
@@ -38,14 +37,19 @@ def main() -> None:
         "American put, constant coefficients": _put(
             pdesolve.problem("stochastic-strike-put", strike_inflow=5), AccruingPut
         ),
-        "surrender-guarantee, coefficients from NumPy at every step": _fund(surrender)._pilot[0],
+        "surrender-guarantee, coefficients from NumPy at every step": _fund(surrender).model,
     }
     peer = nanoseconds_per_node()
     print(f"One state, many at once: {peer:.2f} ns a node and step")
     for name, put in equations.items():
         ours = cost(put.equation())
         print(f"Two states, {name}: {ours:.2f} ns, {ours / peer:.1f} times as much")
-    seconds = best_seconds(lambda: pdesolve.solve(surrender), 3)
+
+    def solve_afresh() -> None:
+        _fund.cache_clear()  # It holds the rough solves around which the axes are laid.
+        pdesolve.solve(surrender)
+
+    seconds = best_seconds(solve_afresh, 5)
     peak = int(subprocess.run([sys.executable, "-c", _FRESH_PROCESS], capture_output=True, check=True).stdout)
     megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
     print(f"Default surrender-guarantee: {seconds:.2f} s; {megabytes:.0f} MB at the peak of a fresh process")

@@ -7,6 +7,7 @@ import pytest
 
 import pdesolve
 from pdesolve import Axis, Dirichlet, Grid, InputError, LinearEquation, Neumann, PathEquation, Resolution
+from pdesolve.solver.steppers import lanes
 
 SPOTS = Axis(30, 330, log=True, focus=[(100, 0.1)])
 
@@ -84,6 +85,30 @@ def test_edges_and_sources_match_the_one_state_solver(edge):
 def test_an_obstacle_that_drops_is_taken_just_before():
     dropping = wave(terminal=0.0, obstacle=lambda t, x, k: np.where(t < 0.5, 3 * t, 0.0), breaks=[0.5])
     assert value(dropping) == pytest.approx(1.5)
+
+
+def test_a_smooth_obstacle_that_passes_through_zero_on_a_lane_adds_no_date():
+    def steps(crossing):
+        equation = wave(obstacle=lambda t, x, k: (k - 0.2) + (t - crossing), breaks=[0.5])
+        return equation.solve(Resolution(Grid(nodes=21, steps=10, path_nodes=16))).stats["steps"]
+
+    assert steps(0.5) == steps(0.4)
+
+
+def test_tables_that_ignore_an_axis_and_short_blocks_change_nothing(monkeypatch):
+    terms = {
+        "drift": lambda t, x, k: 0.1 * t * x,
+        "volatility": lambda t, x, k: 1 + t,
+        "discount": lambda t, x, k: 0.01 * x**2,
+        "source": lambda t, x, k: 0.1 * k,
+        "obstacle": lambda t, x, k: 0.2 * x * t,
+    }
+    edges = {"edges": (Dirichlet(lambda t, x, k: t + 0.1 * k), Neumann(0.2)), "axis": Axis(-2, 3)}
+    full = {name: lambda t, x, k, own=own: own(t, x, k) + 0 * (t + x + k) for name, own in terms.items()}
+    expected = value(wave(**terms | edges), path_nodes=21)
+    assert value(wave(**full | edges), path_nodes=21) == pytest.approx(expected, rel=1e-13)
+    monkeypatch.setattr(lanes, "_TABLE", 200)
+    assert value(wave(**terms | edges), path_nodes=21) == pytest.approx(expected, rel=1e-13)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import pdesolve
 from pdesolve import Grid, InputError, Resolution
 from pdesolve.problems import CapitalGuarantee, Merton, RateGuarantee, SurrenderGuarantee
 from pdesolve.problems.savers import insured_fund
-from pdesolve.problems.savers.surrender import accrued_guarantee
+from pdesolve.problems.savers.surrender import accrued_guarantee, surplus_equation
 from pdesolve.problems.savers.surrender.surrender_guarantee import _fund
 
 CURVE = {"times": [0, 2, 6], "values": [0.01, 0.03, 0.045]}
@@ -36,6 +36,23 @@ def test_daily_monitoring_with_no_savings_lies_between_weekly_and_continuous():
     assert shares == sorted(shares)
     # The gap to continuous monitoring goes with the root of the period.
     assert (shares[2] - shares[0]) / (shares[1] - shares[0]) == pytest.approx(math.sqrt(252 / 52), rel=0.15)
+
+
+def test_with_no_savings_the_fund_does_not_depend_on_where_the_first_move_of_the_boundary_is_cut_off(monkeypatch):
+    def share(shortest):
+        monkeypatch.setattr(surplus_equation, "_SHORTEST_PERIOD", shortest)
+        fund = _fund.__wrapped__(SurrenderGuarantee(wealth=0, horizon=2, monitoring="continuous"))
+        found = fund.solve(Resolution(Grid(nodes=41, steps=12, scheme="bdf2"), 2)).results["fund_share"]
+        return found, found / fund.model.without_top_up.value
+
+    (late, late_uncorrected), (early, early_uncorrected) = share(1e-3), share(1e-4)
+    assert abs(late - early) < 0.03 * (late_uncorrected - early_uncorrected)
+
+
+def test_the_papers_saver_takes_one_vector_of_lanes_and_little_work():
+    stats = solved(SurrenderGuarantee).stats
+    assert (stats["path_nodes"], stats["levels"]) == (16, 4)
+    assert stats["work"] < 1e7
 
 
 def test_no_terminal_weight_is_the_limit_of_a_small_one():

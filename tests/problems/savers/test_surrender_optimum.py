@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pdesolve import InputError, problem, solve
+from pdesolve import Grid, InputError, Resolution, problem, solve
 
 
 def saver(**params):
@@ -23,6 +23,14 @@ def test_the_methods_meet_where_the_guarantee_hardly_binds():
     paper, best = (solve(saver(guaranteed_rate=-0.03), method=name).estimates for name in ("option", "hjb"))
     gain = best["wealth_equivalent"] - paper["wealth_equivalent"]
     assert abs(gain.value) < gain.error < 0.25 * (1 - best["wealth_equivalent"].value)
+
+
+def test_a_young_member_with_a_break_in_her_curves_converges_at_second_order():
+    """The trapezoid rule, which starts the steps after a break, must not ring where the controls can see it."""
+    young = saver(age=25, horizon=42, wealth=5000, discount={"times": [0, 20], "values": [0.01, 0.02]})
+    grid = Grid(nodes=16, path_nodes=8, steps=6)
+    worth = [young._hjb(Resolution(grid, level)).results["wealth_equivalent"] for level in range(3)]
+    assert (worth[1] - worth[0]) / (worth[2] - worth[1]) == pytest.approx(4, rel=0.25)
 
 
 @pytest.mark.parametrize("method", ["option", "hjb"])

@@ -29,13 +29,16 @@ from pdesolve.problems.savers.surrender.surplus_equation import SurplusEquation
 from pdesolve.units import MONEY
 
 _GUARANTEE_NODES, _REACHED_LANES = 41, (1.5, -0.8)
-# Each a quarter of the default tolerance.
-_THINNING = _LANE_ERROR = 1.25e-5
+# Half of the default tolerance goes to errors that refinement cannot see: up to half of that to thinning, and the rest
+# to the lanes.
+_UNSEEN, _THINNING = 2.5e-5, 1.25e-5
 # Chosen to cover the scatter seen in the stress study.
 _SCATTER = 0.3
 _PILOT = Grid(nodes=161, steps=24, scheme="bdf2")
 _NO_MARGIN = "guaranteed_rate equals rate, which leaves no margin to pay for a put, so she can hold no stock."
-_WORTH_STEPS, _USUAL_LEVEL, _LAST_USUAL_LEVEL = 60, 3, 4
+# Past the first of these levels the lanes' error must fall too, and past the second more dates are kept.
+_USUAL_LEVEL, _LAST_USUAL_LEVEL = 3, 4
+_WORTH_STEPS = 60
 # Whole vectors of lanes. Measured: past this spread of the fund the fewest are too few to judge their own error.
 _LANES, _CALM = (16, 32, 48, 64, 96, 128, 192, 256), 0.3
 
@@ -83,7 +86,7 @@ class AccruedGuarantee:
 
     def solve(self, resolution: Resolution) -> Answer:
         """Fund and put cost total wealth, which is the strike, just where they leave no surplus."""
-        level = max(resolution.level, _LAST_USUAL_LEVEL)
+        level = max(resolution.level, _LAST_USUAL_LEVEL) * self.monitoring.is_thinned
         model, equation = resolution.once(("equation", level), partial(self._stated, resolution.grid, level))
         sized, from_lanes = self._sized(resolution, equation)
         solved = equation.solve(sized)
@@ -127,7 +130,7 @@ class AccruedGuarantee:
         pace = 0.25 + 2 * min(self.model.payout_today, 0.06) / self.model.lowest
         resolution = resolution.at_least(steps=8 + math.ceil(self.saver.horizon * min(pace, 4.0)), nodes=int(nodes))
         # Steps that grow as fast as the first ones do have a large error of third order, so those are halved.
-        halved = int(self.dates is None)
+        halved = int(self.dates is None or (self.monitoring.is_thinned and self.model.is_saving_little))
 
         def on_lanes(base: Resolution, lanes: int, more_nodes: int) -> Resolution:
             grid = base.grid.model_copy(update={"path_nodes": lanes})
@@ -135,11 +138,15 @@ class AccruedGuarantee:
 
         def share(lanes: int) -> float:
             coarse = on_lanes(Resolution(resolution.grid), lanes, 1)
-            return resolution.once(lanes, lambda: 1 / self._state_today(equation.solve(coarse), rough=True))
+            return resolution.once(
+                (id(equation), lanes), lambda: 1 / self._state_today(equation.solve(coarse), rough=True)
+            )
 
-        allowed = _LANE_ERROR / 4 ** max(resolution.level - _USUAL_LEVEL, 0)
-        for lanes in self._lanes:
-            if abs(missed := share(2 * lanes) - share(lanes)) < allowed:
+        allowed = (_UNSEEN - self.monitoring.error) / 4 ** max(resolution.level - _USUAL_LEVEL, 0)
+        more = 4 if self.model.is_saving_little else 2  # Across a sharp bend, twice as many can agree by chance.
+        least = resolution.grid.path_nodes or 0
+        for lanes in [own for own in self._lanes if own >= least] or [least]:
+            if abs(missed := share(more * lanes) - share(lanes)) < allowed:
                 break
         return on_lanes(resolution, lanes, 0), Estimate(missed, abs(missed))
 

@@ -28,7 +28,7 @@ from pdesolve.typing import Array
 
 _DEVIATIONS, _LANE_DEVIATIONS, _LONGEST_REACH = 4.5, 3.5, 10.0
 _NARROWEST_FOCUS, _SHORTEST_PERIOD = 1e-4, 1e-5
-# Measured: three times the most, per year of the shortest period, that the next term of `without_top_up` was seen to be.
+# Measured: thrice the most that `without_top_up` was seen to miss, per year of the shortest period.
 _NEXT_TERM = 0.15
 # The share by which a coarse grid may misplace today's fund.
 _MISPLACED = 0.01
@@ -188,7 +188,7 @@ class SurplusEquation:
             horizon=horizon,
             axis=self._axis,
             path_axis=Axis(
-                -_LANES, last_lane, focus=[(0.0, 0.3 if self.is_saving_little else 0.9)], limits=(-_LANES, last_lane)
+                -_LANES, last_lane, focus=[(0.0, 0.1 if self.is_saving_little else 0.9)], limits=(-_LANES, last_lane)
             ),
             start=(1.0, 0.0),
             terminal=lambda x, lane: np.maximum(1 - x, 0.0),
