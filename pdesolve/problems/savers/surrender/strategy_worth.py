@@ -46,8 +46,8 @@ def wealth_equivalent(follower: GuaranteedSaver, wealth: float, fund_share: floa
 
 def _normals(generator: np.random.Generator, steps: int, points: int) -> Array:
     """Independent normals by step and path. The cosines that the lattice drives carry most of a path's variance."""
-    waves = generator.standard_normal((scipy.fft.next_fast_len(steps), _REPLICATES * points))
+    waves = generator.standard_normal((steps, _REPLICATES * points))
     lattice = np.sqrt(_PRIMES)[:, None, None] * np.arange(points) + generator.random((len(_PRIMES), _REPLICATES, 1))
     folded = np.abs(2 * (lattice % 1) - 1).reshape(len(_PRIMES), -1)
-    waves[: len(_PRIMES)] = scipy.special.ndtri(folded.clip(1e-12, 1 - 1e-12))[: len(waves)]
-    return scipy.fft.dct(waves, type=4, axis=0, norm="ortho", overwrite_x=True)[:steps]
+    waves[: len(_PRIMES)] = scipy.special.ndtri(folded.clip(1e-12, 1 - 1e-12))[:steps]
+    return scipy.fft.dct(waves, type=4, axis=0, norm="ortho", overwrite_x=True)
