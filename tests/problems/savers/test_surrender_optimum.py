@@ -1,5 +1,7 @@
 """The true optimum under a surrender guarantee, and what the paper's strategy gives away."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -10,9 +12,14 @@ def saver(**params):
     return problem("surrender-guarantee", **{"monitoring": "continuous", "horizon": 5} | params)
 
 
+@cache
+def solved(method, tol, **params):
+    return solve(saver(**params), method=method, tol=tol)
+
+
 @pytest.mark.parametrize("params", [{}, {"risk_aversion": 1}, {"guaranteed_rate": 0.018}], ids=str)
 def test_the_optimum_lies_between_the_papers_strategy_and_no_guarantee(params):
-    paper, best = (solve(saver(**params), method=name, tol=1e-3).estimates for name in ("option", "hjb"))
+    paper, best = (solved(name, 1e-3, **params).estimates for name in ("option", "hjb"))
     gain = best["wealth_equivalent"] - paper["wealth_equivalent"]
     assert gain.value > -gain.error
     assert best["wealth_equivalent"].value + best["wealth_equivalent"].error < 1
@@ -44,8 +51,8 @@ def test_with_no_margin_she_is_mertons_saver_without_stock(method):
 
 
 def test_the_optimal_policy_keeps_the_guarantee_and_the_budget():
-    solution = solve(saver(), method="hjb")
-    paths = solution.simulate(2000, seed=3, measure="pricing")
+    solution = solved("hjb", 1e-3)
+    paths = solution.simulate(2000, seed=3, measure="pricing", steps=60)
     assert np.all(paths["wealth"].terminal >= paths["guarantee"].terminal)
     assert paths["budget"].terminal.mean() == pytest.approx(200_000 + solution.results["human_capital"], rel=3e-3)
 

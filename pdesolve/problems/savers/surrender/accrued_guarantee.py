@@ -125,7 +125,7 @@ class AccruedGuarantee:
         # a small guarantee, whose boundary lies far out in a tail.
         nodes = 25 + 25 * self.saver.spread + 16 * max(1 - 3 * self.wealth / self.model.total, 0.0)
         nodes = 141 if self.dates is None else 101 if self.monitoring.period < 0.03 else nodes
-        nodes *= resolution.grid.lcp != "psor"  # Its sweeps grow with the nodes.
+        nodes = 41 if resolution.grid.lcp == "psor" else nodes  # Its sweeps grow with the nodes.
         # Near the lowest state, spending uses the strike up fast.
         pace = 0.25 + 2 * min(self.model.payout_today, 0.06) / self.model.lowest
         resolution = resolution.at_least(steps=8 + math.ceil(self.saver.horizon * min(pace, 4.0)), nodes=int(nodes))
