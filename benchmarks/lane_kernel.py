@@ -18,8 +18,10 @@ from sample_book import best_seconds, sample_book
 from pdesolve import price_options
 from pdesolve.books import lane_kernel
 from pdesolve.books.lane_grid import GridScheme, schedule
+from pdesolve.books.periods import FOR_EVER
 from pdesolve.finance.vanilla import premium_kernel
-from pdesolve.finance.vanilla.unit_puts import Puts
+from pdesolve.finance.vanilla.options import Options
+from pdesolve.finance.vanilla.symmetry import as_puts
 from pdesolve.kernels.lanes import LANES, workspace
 
 CELLS, STEPS, REPEATS = 256, 80, 64
@@ -27,17 +29,16 @@ CELLS, STEPS, REPEATS = 256, 80, 64
 
 def _block() -> Any:
     book = sample_book(LANES)
-    terms = (book[name] for name in Puts._fields[1:5])
-    puts = Puts(np.log(book["spot"] / book["strike"]), *terms, np.ones(LANES, dtype=bool))
     # With no yield every put can reach its boundary, so every lane has an obstacle.
-    puts = puts._replace(dividend_yield=np.zeros(LANES), log_spot=np.minimum(puts.log_spot, 0.0))
-    return GridScheme(puts, 1e-6, puts).inputs
+    book |= {"dividend_yield": np.zeros(LANES), "spot": np.minimum(book["spot"], book["strike"])}
+    puts = as_puts(Options(call=np.zeros(LANES, dtype=bool), american=np.ones(LANES, dtype=bool), **book))
+    return GridScheme(puts.records, 1e-6, LANES).inputs
 
 
 def _ours() -> tuple[float, Any]:
     inputs, work = np.tile(_block(), REPEATS), workspace(lane_kernel.WORK_ROWS, CELLS + 1)
     out = np.empty((4, inputs.shape[1]))
-    seconds = best_seconds(lambda: lane_kernel.march(inputs, CELLS, schedule(STEPS), work, out), 10)
+    seconds = best_seconds(lambda: lane_kernel.march(inputs, CELLS, FOR_EVER, schedule(STEPS), work, out), 10)
     return 1e9 * seconds / (CELLS * STEPS * LANES * REPEATS), work
 
 
@@ -50,7 +51,7 @@ def _in_c(solved: Any) -> float:
     """The same figure for the time loop alone, in C, after checking that it gives the same solution."""
     inputs, weights, work = _block(), schedule(STEPS), workspace(lane_kernel.WORK_ROWS, CELLS + 1)
     work[:] = solved
-    nodes, lower, upper, source, ratios, even, odd, payoff = work
+    nodes, lower, upper, source, ratios, even, odd, payoff = work[:8]
     spots = np.exp(nodes.reshape(-1, LANES)[[0, CELLS]])
     times = weights[:, :1, None] * inputs[lane_kernel.MATURITY]
     forward = np.expm1(-inputs[lane_kernel.RATE] * times) - np.expm1(-inputs[lane_kernel.YIELD] * times) * spots

@@ -46,12 +46,16 @@ class Row(NamedTuple):
 
 @dataclass
 class Solved:
-    """The outcome of some rows, by column. None stands where a row has no such result."""
+    """The outcome of some rows, by column. None stands where a row has no such result.
+
+    `idle` has the remarks on parameters with no effect, which are also said once for the whole run.
+    """
 
     status: list[str]
     remarks: list[str]
     results: dict[str, list[float | None]] = field(default_factory=dict)
     errors: dict[str, list[float | None]] = field(default_factory=dict)
+    idle: list[str] = field(default_factory=list)
 
     def put(self, name: str, rows: Sequence[int], values: Sequence[float], errors: Sequence[float]) -> None:
         for columns, numbers in ((self.results, values), (self.errors, errors)):
@@ -166,7 +170,8 @@ class Job:
         else:
             doubts = solution.stats.get("warnings", ())
             solved.status[row] = WARNING + " ".join(doubts) if doubts else OK
-            solved.remarks[row] = " ".join(solution.stats.get("notes", ()))
+            solved.remarks[row] = " ".join(notes := solution.stats.get("notes", ()))
+            solved.idle += [note for note in problem._idle_notes() if note in notes and note not in solved.idle]
             for name, value in solution.results.items():
                 if self.results is None or name in self.results:
                     solved.put(name, [row], [float(value)], [float(solution.errors[name])])

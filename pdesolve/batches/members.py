@@ -27,7 +27,7 @@ def recognise_members(found: Matching) -> None:
         if is_wanted and (column := only_column(found.unused(), headings, found.sheet.name)):
             found.matches[name] = Match(column)
     for name in {"date_of_birth", "valuation_date"} & set(found.matches):
-        found.matches[name] = dates_in(found.sheet, found.matches[name].column)
+        found.matches[name] = dates_in(found.sheet, found.matches[name].column, name == "date_of_birth")
     for name, source in (("age", "date_of_birth"), ("horizon", "retirement_age")):
         if not found.lacks(source):
             found.needless.add(name)

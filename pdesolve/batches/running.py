@@ -1,6 +1,5 @@
 """Running a job over rows: resuming, solving, and writing the table."""
 
-import re
 import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
@@ -20,7 +19,6 @@ from pdesolve.batches.shipping import fingerprint
 from pdesolve.batches.sources import Source
 from pdesolve.core.atomic import check_writable
 from pdesolve.core.errors import AccuracyWarning, InputError, unknown_name
-from pdesolve.core.problem import NO_EFFECT
 from pdesolve.tables.columns import plain_name
 from pdesolve.tables.sheets import check_sheet_path, write_sheet
 
@@ -73,10 +71,10 @@ class Run:
         def count(solved: Solved) -> None:
             found.update(dict.fromkeys(solved.results))
             _tally(result, solved.status)
-            for remark in {remark for remark in solved.remarks if NO_EFFECT in remark}:
-                for sentence in sorted(set(re.findall(rf"\w+ {NO_EFFECT}[^.]*\.", remark)) - said):
-                    said.add(sentence)
-                    progress.say(sentence)
+            for note in solved.idle:
+                if note not in said:
+                    said.add(note)
+                    progress.say(note)
             progress.update(result.rows)
 
         rows = journal.resume(source.rows, count)

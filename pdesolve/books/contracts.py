@@ -3,18 +3,20 @@
 import math
 from datetime import date
 from decimal import Decimal
+from functools import cache
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from pdesolve.books.market import CURVES, DIVIDENDS, Market, is_curve
+from pdesolve.books.market import DIVIDENDS, Market, is_curve
+from pdesolve.books.periods import CURVES
 from pdesolve.core.arrays import Array
 from pdesolve.core.errors import InputError, unknown_name
-from pdesolve.core.parameters import Range, range_of
+from pdesolve.core.parameters import LARGEST_FRACTION, Range, range_of
 from pdesolve.finance.dates import CALENDAR, Calendar
 from pdesolve.finance.vanilla.options import Options
-from pdesolve.limits import MAX_YEARS
+from pdesolve.limits import MAX_SIZE, MAX_YEARS
 from pdesolve.problems.options.contract import OptionProblem
 from pdesolve.tables.times import as_dated, date_orders, is_time, parse_time
 
@@ -25,7 +27,7 @@ _CHOICES = {"kind": ("put", "call"), "exercise": ("european", "american")}
 
 
 class Contracts:
-    """Flat columns of one length, and the shape that results take. Ranges are those of american-option.
+    """Flat columns of one length or single values, and the shape that results take. Ranges are those of american-option.
 
     `market` has any curves and dividends that the rows share, and `notes` says how those and any dates were read.
     """
@@ -34,23 +36,20 @@ class Contracts:
         dating = {name: given.pop(name) for name in CALENDAR}
         shared = {name: paid for name in DIVIDENDS if (paid := given.pop(name)) is not None}
         shared |= {name: given[name] for name in CURVES if is_curve(given[name])}
-        given |= {name: 0.0 for name in CURVES if name in shared}
+        given |= {name: 0.0 for name in shared if name in CURVES}
         calendar = Calendar(**dating)
         given["maturity"], lapses = _in_years(given["maturity"], calendar)
         arrays = {name: _words(name, x) if name in _CHOICES else _numbers(name, x) for name, x in given.items()}
-        try:
-            self.shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
-        except ValueError:
-            shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items() if array.ndim)
-            raise InputError(f"The shapes do not broadcast: {shapes}. Give one value, or one for each row.") from None
+        self.shape = _common_shape(arrays)
         self.count = math.prod(self.shape)
         if self.count > MAX_ROWS:
             raise InputError(
                 f"The inputs broadcast to {self.count:,} rows, past the limit of {MAX_ROWS:,}. "
                 "Check their shapes, or price the book in parts."
             )
-        self.columns = {name: np.broadcast_to(array, self.shape).reshape(-1) for name, array in arrays.items()}
-        self._lapses = None if lapses is None else np.broadcast_to(lapses, self.shape).reshape(-1)
+        self._numbers = {name: _flat(array, self.shape) if array.ndim else array for name, array in arrays.items()}
+        self._words = {name: self._numbers.pop(name) for name in _CHOICES}
+        self._lapses = None if lapses is None else _flat(np.asarray(lapses), self.shape)
         self.market, self.notes = None, [calendar.reading] if calendar.today else []
         if shared:
             maturity = arrays["maturity"]
@@ -60,35 +59,53 @@ class Contracts:
 
     def read(self, part: slice) -> tuple[Options, "Faults"]:
         """Some rows, and what is wrong with any of them."""
-        columns = {name: column[part] for name, column in self.columns.items()}
-        faults = Faults(len(columns["spot"]))
+        faults = Faults(count := len(range(self.count)[part]))
         if self._lapses is not None:
             for row in np.flatnonzero(lapses := self._lapses[part]):
                 faults.add(row, lapses[row])
-        for name, column in columns.items():
-            if name in _CHOICES:
-                columns[name] = _check_choice(name, column, faults)
-            else:
-                columns[name] = np.ascontiguousarray(column)
-                _check_range(name, columns[name], faults)
-        return Options(columns["kind"], columns["exercise"], *(columns[name] for name in Options._fields[2:])), faults
+        call, american = [_check_choice(name, words, part, faults) for name, words in self._words.items()]
+        names, table = tuple(self._numbers), np.empty((len(self._numbers), count))
+        for place, column in enumerate(self._numbers.values()):
+            table[place] = column[part] if column.ndim else column
+        columns, (least, most) = dict(zip(names, table, strict=True)), _intervals(names)
+        if np.count_nonzero(inside := (table >= least) & (table <= most)) < table.size:
+            for place, row in np.argwhere(~inside):
+                faults.add(row, _fault(names[place], table[place, row]))
+        return Options(call, american, *[columns[name] for name in Options._fields[2:]]), faults
+
+    def column(self, name: str, part: slice) -> Array:
+        return np.broadcast_to(self._numbers[name], self.count)[part]
 
 
 class Faults:
     """The status of each row. The first fault found in a row stands."""
 
     def __init__(self, count: int) -> None:
-        self.ok = np.ones(count, dtype=bool)
-        self.status = np.empty(count, dtype=object)
+        self.ok, self.status = np.empty(count, dtype=bool), np.empty(count, dtype=object)
+        self.is_clean = True
+        self.ok.fill(True)
         self.status.fill(OK)
 
     def add(self, row: Any, message: str) -> None:
-        if self.ok[row]:
-            self.ok[row], self.status[row] = False, message
+        if message and self.ok[row]:
+            self.ok[row], self.status[row], self.is_clean = False, message, False
 
     def copy_in(self, part: slice, faults: "Faults") -> None:
-        if not faults.ok.all():
-            self.ok[part], self.status[part] = faults.ok, faults.status
+        if not faults.is_clean:
+            self.ok[part], self.status[part], self.is_clean = faults.ok, faults.status, False
+
+
+def _common_shape(arrays: dict[str, Any]) -> tuple[int, ...]:
+    shapes = {array.shape for array in arrays.values()} - {()}
+    try:
+        return shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
+    except ValueError:
+        listed = ", ".join(f"{name} {array.shape}" for name, array in arrays.items() if array.ndim)
+        raise InputError(f"The shapes do not broadcast: {listed}. Give one value, or one for each row.") from None
+
+
+def _flat(array: Any, shape: tuple[int, ...]) -> Any:
+    return (array if array.shape == shape else np.broadcast_to(array, shape)).ravel()
 
 
 def _as_array(name: str, given: Any) -> Any:
@@ -99,6 +116,8 @@ def _as_array(name: str, given: Any) -> Any:
 
 
 def _words(name: str, given: Any) -> Any:
+    if type(given) is str and given in _CHOICES[name]:
+        return np.array(given)
     words = _as_array(name, given).astype(str, copy=False)
     if words.ndim:
         return words
@@ -146,6 +165,8 @@ def _in_years(given: Any, calendar: Calendar) -> tuple[Any, Any]:
 def _numbers(name: str, given: Any) -> Array:
     """Floats, with NaN for each entry that is masked or is no number."""
     array = _as_array(name, given)
+    if array is given and array.dtype == float:
+        return array
     if array.dtype.kind not in "iuf" and array.size:
         entries = np.asarray(given, dtype=object)
         usable = np.vectorize(lambda x: isinstance(x, Real | Decimal) and not isinstance(x, bool), [bool])(entries)
@@ -159,12 +180,15 @@ def _numbers(name: str, given: Any) -> Array:
     return np.where(given.mask, np.nan, numbers) if isinstance(given, np.ma.MaskedArray) else numbers
 
 
-def _check_choice(name: str, words: Any, faults: Faults) -> Any:
+def _check_choice(name: str, words: Any, part: slice, faults: Faults) -> Any:
     unmarked, marked = _CHOICES[name]
-    if words.strides == (0,) and words[0] in _CHOICES[name]:
-        return np.full(len(words), words[0] == marked)
+    if not words.ndim:
+        chosen = np.empty(len(faults.ok), dtype=bool)
+        chosen.fill(words.item() == marked)
+        return chosen
+    words = words[part]
     chosen = words == marked
-    for word in np.unique(words[~chosen & (words != unmarked)]).tolist():
+    for word in set(words[~chosen & (words != unmarked)].tolist()):
         rows = words == word
         chosen[rows] = (spelled := _spelled(name, word)) == marked
         for row in np.flatnonzero(rows) if spelled not in _CHOICES[name] else ():
@@ -172,25 +196,28 @@ def _check_choice(name: str, words: Any, faults: Faults) -> Any:
     return chosen
 
 
-def _check_range(name: str, values: Array, faults: Faults) -> None:
+@cache
+def _range(name: str) -> Range:
     field = OptionProblem.model_fields.get(name)
-    allowed = Range("", ()) if field is None else range_of(field)
+    return Range("", ()) if field is None else range_of(field)
 
-    def fault(value: float) -> str:
-        if not math.isfinite(value):
-            return f"{name} must be a finite number; got {value}."
-        try:
-            allowed.check(name, float(value), 0.0)
-        except InputError as error:
-            return str(error)
-        return ""
 
-    if not fault(values.min()) and not fault(values.max()):
-        return
-    # The allowed values are an interval, so the bad ones lie at the two ends.
-    order = np.argsort(values)
-    for rows in (order, order[::-1]):
-        for row in rows:
-            if not (message := fault(values[row])):
-                break
-            faults.add(row, message)
+def _fault(name: str, value: float) -> str:
+    if not math.isfinite(value):
+        return f"{name} must be a finite number; got {value}."
+    try:
+        _range(name).check(name, float(value), 0.0)
+    except InputError as error:
+        return str(error)
+    return ""
+
+
+@cache
+def _intervals(names: tuple[str, ...]) -> tuple[Array, Array]:
+    """Columns of a least and a most value that have no fault. Those allowed are an interval, so nor has any between."""
+    ends = []
+    for name in names:
+        size = math.nextafter(LARGEST_FRACTION.get(_range(name).unit, MAX_SIZE), 0.0)
+        allowed = [end for end in (-size, size, *dict(_range(name).limits).values()) if not _fault(name, end)]
+        ends.append([min(allowed), max(allowed)])
+    return np.array(ends)[:, :1], np.array(ends)[:, 1:]

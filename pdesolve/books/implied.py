@@ -90,7 +90,7 @@ def implied_volatility(
 
     def invert(part: slice, proceed: Proceed) -> None:
         options, faults = contracts.read(part)
-        quotes = contracts.columns["price"][part]
+        quotes = contracts.column("price", part)
         found[:, part] = _Inversion(options, contracts.market, quotes, faults, method, tol, proceed).solve()
         outcome.copy_in(part, faults)
 

@@ -1,4 +1,4 @@
-"""The curves and dividends that a book's rows share, and which rows they take out of the vector lanes."""
+"""The curves and dividends that a book's rows share, and what they mean for each row."""
 
 import math
 from collections.abc import Mapping
@@ -6,18 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from pdesolve.books.periods import CURVES, SAME_TIME, periods_of
 from pdesolve.core.arrays import Array
-from pdesolve.finance.curves import Curve, Function, Quoted
+from pdesolve.finance.curves import Constant, Curve, Function, Quoted, StepUp, Table
 from pdesolve.finance.vanilla.options import Options
+from pdesolve.limits import MAX_YEARS
 from pdesolve.problems.options.american_option import AmericanOption
 from pdesolve.problems.options.dividends import schedule
 
-CURVES = ("rate", "dividend_yield", "volatility")
 DIVIDENDS = ("dividends", "proportional_dividends")
 
 
 def is_curve(given: Any) -> bool:
-    return isinstance(given, Mapping) or callable(given)
+    # The first test is for speed.
+    return type(given) not in (float, np.ndarray) and (isinstance(given, Mapping) or callable(given))
 
 
 class Market:
@@ -27,6 +29,8 @@ class Market:
     ----------
     params
         The terms with their dates counted and their quotes converted, for the general solver.
+    periods
+        The terms for the vector lanes, or None if they cannot take them.
     notes
         How they were read.
     """
@@ -39,7 +43,12 @@ class Market:
         self._dividends = schedule(option.dividends, option.proportional_dividends, horizon)
         self._first_dividend = self._dividends[0].time if self._dividends else math.inf
         self.params = self._curves | {name: getattr(option, name) for name in DIVIDENDS}
-        self.notes = option._readings()
+        self.notes, self.periods = option._readings(), None
+        has_lines = all(isinstance(curve, Constant | Table | StepUp) for curve in self._curves.values())
+        if has_lines and self._first_dividend > 0:
+            last = max((time for name in DIVIDENDS for time, _ in self.params[name]), default=0.0)
+            dividends = schedule(option.dividends, option.proportional_dividends, min(last, MAX_YEARS))
+            self.periods = periods_of(self._curves, dividends)
 
     def flattened(self, options: Options, greeks: bool) -> tuple[Options, Any]:
         """The options with constants for the curves, and the rows for which that is not exact.
@@ -54,9 +63,21 @@ class Market:
         never_early &= self._range("dividend_yield", options)[1] <= 0
         is_exact = not greeks and not any(isinstance(curve, Function) for curve in self._curves.values())
         averaged = ~steady & (~options.american | never_early) & is_exact
-        general = ~(steady | averaged) | (self._first_dividend <= maturity * (1 + 1e-9))
+        general = ~(steady | averaged) | (self._first_dividend <= maturity * (1 + SAME_TIME))
         constants = {name: np.where(steady, self._curves[name](0.0), mean) for name, mean in means.items()}
         return options._replace(american=options.american & (steady | general), **constants), general
+
+    def today(self, options: Options) -> tuple[Options, Any]:
+        """The options with today's values for the curves, and the rows that the lanes can march through `periods`.
+
+        Derived: with no negative yield, delta is at most 1 in size, so the exercise region has one edge.
+        """
+        if self.periods is None:
+            return options, np.zeros_like(options.call)
+        values = {name: np.full(len(options.spot), float(curve(0.0))) for name, curve in self._curves.items()}
+        options = options._replace(**values)
+        fits = ~options.american | (self._range("dividend_yield", options)[0] >= 0)
+        return options, fits & ~options.certain & (options.maturity * (1 + SAME_TIME) < self.periods[-1].end)
 
     def proxy(self, options: Options) -> tuple[Options, Any]:
         """As `flattened`, with the dividends' present value off the spot. Prices are then near the true ones."""

@@ -18,7 +18,7 @@ from pdesolve.core.arrays import Array
 from pdesolve.core.errors import AccuracyWarning, InputError
 from pdesolve.finance.vanilla.options import RESULTS
 
-_METHOD_NAMES = np.array(["", "integral", "pde"], dtype=object)
+_METHOD_NAMES = np.array(["integral", "pde"], dtype=object)
 
 
 def _result(name: str, meaning: str) -> Any:
@@ -130,34 +130,32 @@ def price_options(
     terms = {"kind": kind, "strike": strike, "maturity": maturity, "exercise": exercise}
     contracts = Contracts(**terms, **market, valuation_date=valuation_date, day_count=day_count)
     names = RESULTS if greeks else RESULTS[:1]
-    results, errors = np.empty((2, len(names), contracts.count))
-    outcome, methods = Faults(contracts.count), np.empty(contracts.count, dtype=np.int8)
+    results, errors = np.empty((len(names), contracts.count)), np.empty((len(names), contracts.count))
+    outcome, by_pde = Faults(contracts.count), np.empty(contracts.count, dtype=np.int8)
 
     def price(part: slice, proceed: Proceed) -> None:
         options, faults = contracts.read(part)
         priced = Priced(options, contracts.market, faults, method, tol, greeks, proceed)
-        results[:, part], errors[:, part], methods[part] = (
-            priced.results,
-            priced.errors,
-            faults.ok * (1 + priced.by_pde),
-        )
+        results[:, part], errors[:, part], by_pde[part] = priced.results, priced.errors, priced.by_pde
         outcome.copy_in(part, faults)
 
     in_parts(price, contracts.count, threads)
     warn_of_faults(outcome, "priced")
-    shape = contracts.shape
+    shape, methods = contracts.shape, _METHOD_NAMES[by_pde]
+    if not outcome.is_clean:
+        methods[~outcome.ok] = ""
     return Book(
-        {name: values.reshape(shape) for name, values in zip(names, results, strict=True)},
-        {name: values.reshape(shape) for name, values in zip(names, errors, strict=True)},
+        {name: results[row].reshape(shape) for row, name in enumerate(names)},
+        {name: errors[row].reshape(shape) for row, name in enumerate(names)},
         outcome.ok.reshape(shape),
         outcome.status.reshape(shape),
-        _METHOD_NAMES[methods].reshape(shape),
+        methods.reshape(shape),
         tuple(contracts.notes),
     )
 
 
 def warn_of_faults(faults: Faults, done: str) -> None:
-    if not faults.ok.all():
+    if not faults.is_clean:
         first = np.argmin(faults.ok)
         warnings.warn(
             f"{np.count_nonzero(~faults.ok):,} of {len(faults.ok):,} rows were not {done} and hold NaN; `status` "

@@ -12,7 +12,8 @@ from pdesolve.core.errors import ConvergenceError, InputError, unknown_name
 from pdesolve.finance.vanilla.integral import IntegralScheme
 from pdesolve.finance.vanilla.ladder import Scheme, refine
 from pdesolve.finance.vanilla.options import RESULTS, Options, certain_values
-from pdesolve.finance.vanilla.symmetry import as_puts, banded, from_puts
+from pdesolve.finance.vanilla.symmetry import as_puts, from_puts
+from pdesolve.finance.vanilla.unit_puts import CERTAIN, PLAIN
 from pdesolve.solving import problem, solve
 
 _SCHEMES: dict[str, type[Scheme]] = {"pde": GridScheme, "integral": IntegralScheme}
@@ -45,39 +46,60 @@ class Priced:
         greeks: bool,
         go: Proceed,
     ) -> None:
-        general = np.zeros(len(faults.ok), dtype=bool)
-        if market is not None:
-            options, general = market.flattened(options, greeks)
         self._options, self._faults, self._tol, self._greeks, self._proceed = options, faults, tol, greeks, go
-        self._names = RESULTS if greeks else RESULTS[:1]
-        self.results, self.errors = np.full((2, len(self._names), len(faults.ok)), np.nan)
+        self._names, count = RESULTS if greeks else RESULTS[:1], len(faults.ok)
+        self.results, self.errors = np.empty((len(self._names), count)), np.empty((len(self._names), count))
+        self.by_pde = np.full(count, method == "pde")
+        if market is None and faults.is_clean and not np.count_nonzero(options.routes):
+            self._plain(method, np.arange(count))
+            return
+        self.results[:] = self.errors[:] = np.nan
+        general = np.zeros(count, dtype=bool)
         with np.errstate(all="ignore"):
-            certain = faults.ok & ~general & options.certain
-            apart = faults.ok & ~certain & (general | banded(options))
-            self.by_pde = apart | (options.volatility == 0) | (method == "pde")
+            if market is not None:
+                self._options, general = market.flattened(options, greeks)
+            routes, constant, general = self._options.routes, faults.ok & ~general, faults.ok & general
+            certain, plain = constant & (routes & CERTAIN > 0), constant & (routes == PLAIN)
+            self.by_pde |= ~(certain | plain) | (self._options.volatility == 0)
             if certain.any():
-                self._put(certain, *certain_values(options.take(certain)))
-            for row in self._across_lanes(method, np.flatnonzero(faults.ok & ~certain & ~apart)):
-                if method == "pde":
-                    self._alone(row)
-                else:
-                    self._refuse(row)
-        for row in np.flatnonzero(apart):
-            self._alone(row, **market.params if market and general[row] else {})
+                self._put(certain, *certain_values(self._options.take(certain)))
+        self._plain(method, np.flatnonzero(plain))
+        for row in np.flatnonzero(constant & ~certain & ~plain):
+            self._alone(row)
+        if market is not None and general.any():
+            self._in_market(market, options, general)
 
     def _put(self, rows: Any, results: Any, errors: Any) -> None:
         self.results[:, rows], self.errors[:, rows] = results[: len(self._names)], errors[: len(self._names)]
 
-    def _across_lanes(self, method: str, rows: Any) -> Any:
-        """Price these rows together, and return those that missed the tolerance."""
-        if not len(rows):
-            return rows
+    def _plain(self, method: str, rows: Any) -> None:
+        """Price rows with constant coefficients and at most one boundary."""
         selection = slice(None) if len(rows) == len(self.by_pde) else rows
-        options = self._options.take(selection)
+        options = self._options if selection is not rows else self._options.take(rows)
+        for row in rows[self._across_lanes(method, options, selection)] if len(rows) else ():
+            if method == "pde":
+                self._alone(row)
+            else:
+                self._refuse(row)
+
+    def _in_market(self, market: Market, options: Options, left: Any) -> None:
+        """Price the rows `left`, which feel the curves or the dividends."""
+        options, fits = market.today(options)
+        if len(rows := np.flatnonzero(left & fits)):
+            rows = rows[np.argsort(options.maturity[rows])]  # So that lanes idle little.
+            left[rows] = self._across_lanes("pde", options.take(rows), rows, market.periods)
+        for row in np.flatnonzero(left):
+            self._alone(row, **market.params)
+
+    def _across_lanes(self, method: str, options: Options, rows: Any, *periods: Any) -> Any:
+        """Price the options together, as these rows, and mark those that missed the tolerance."""
         puts = as_puts(options)
-        refined = refine(_SCHEMES[method], puts, self._tol, options.call if self._greeks else None, self._proceed)
-        self._put(selection, *from_puts(options, puts, refined))
-        return rows[~refined.met]
+        if periods:  # Today's rates do not show whether exercise will pay.
+            puts.stops[:] = options.american
+        by_yield = options.call if self._greeks else None
+        refined = refine(_SCHEMES[method], puts, self._tol, by_yield, self._proceed, periods)
+        self._put(rows, *from_puts(options, puts, refined))
+        return ~refined.met
 
     def _alone(self, row: Any, **shared: Any) -> None:
         """Hand one row to the general solver."""

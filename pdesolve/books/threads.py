@@ -32,16 +32,16 @@ def in_parts(work: Callable[[slice, Proceed], None], count: int, threads: int) -
     rounds = max(1, math.ceil(count / (threads * _LARGEST_PART)))
     size = max(math.ceil(count / (threads * rounds)), _SMALLEST_PART)
     parts = [slice(start, start + size) for start in range(0, count, size)]
+    if threads == 1 or len(parts) < 2:
+        for part in parts:
+            work(part, lambda: None)
+        return
     stopped = Event()
 
     def proceed() -> None:
         if stopped.is_set():
             raise CancelledError
 
-    if threads == 1 or len(parts) < 2:
-        for part in parts:
-            work(part, proceed)
-        return
     with ThreadPoolExecutor(threads) as pool:
         try:
             list(pool.map(lambda part: work(part, proceed), parts))

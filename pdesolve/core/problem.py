@@ -16,7 +16,6 @@ from pdesolve.core.errors import InputError
 from pdesolve.core.parameters import Range, range_of, readings, settled
 
 Marked = TypeVar("Marked", bound=Callable[..., Any])
-NO_EFFECT = "has no effect"
 Plot = Callable[[Any, Answer], Chart | Sequence[Chart]]
 
 
@@ -161,8 +160,12 @@ class Problem(Checked):
 
     def _readings(self) -> list[str]:
         """Sentences for the output on how the parameters were read."""
+        return readings(self) + self._idle_notes()
+
+    def _idle_notes(self) -> list[str]:
+        """A sentence for each parameter that was given and has no effect."""
         idle = [(name, why) for name, why in self._idle().items() if why and name in self.model_fields_set]
-        return readings(self) + [f"{name} {NO_EFFECT} {why}." for name, why in idle if getattr(self, name) is not None]
+        return [f"{name} has no effect {why}." for name, why in idle if getattr(self, name) is not None]
 
     def _idle(self) -> dict[str, str]:
         """For parameters that the others can leave with no effect, the words that say why, or "" if they have one."""

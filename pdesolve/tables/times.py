@@ -83,7 +83,7 @@ def parse_time(cell: Any, orders: Collection[str] = ORDERS) -> Time:
     return parse_date(cell, orders) if tenor is None else tenor
 
 
-def as_dated(cell: Any) -> Any:
+def as_dated(cell: Any, is_birth: bool = False) -> Any:
     """The date that 20250307, a spreadsheet's 45723 or Unix's 1741305600 stands for, or else the cell as it is.
 
     Only for where a date is expected: no time in years is so large.
@@ -95,13 +95,17 @@ def as_dated(cell: Any) -> Any:
     if not (is_digits or isinstance(cell, Real)) or not 1e4 < number < 1e13:
         return cell
     for day_zero, per_day in _COUNTS:
-        if (_COUNTED[0] - day_zero).days <= number / per_day < (_COUNTED[1] - day_zero).days:
+        # Members are born before any option's dates.
+        earliest = day_zero if is_birth and per_day == 1 else _COUNTED[0]
+        if (earliest - day_zero).days <= number / per_day < (_COUNTED[1] - day_zero).days:
             return day_zero + timedelta(int(number / per_day))
     return _readings(str(int(number))).get("", cell)
 
 
 def day_count_named(name: Any) -> str:
     """One of DAY_COUNTS, from a spelling such as ACT/365F or Actual/Actual (ISDA)."""
+    if type(name) is str and name in DAY_COUNTS:
+        return name
     key = re.sub(r"(?<=365)f(ixed)?$|(?<=actual)isda$", "", re.sub("act(?!ual)", "actual", letters(str(name))))
     for known in DAY_COUNTS:
         if letters(known) == _OTHER_SPELLINGS.get(key, key):

@@ -4,8 +4,10 @@ import pytest
 import pdesolve
 from pdesolve import price_options
 from pdesolve.books.lane_grid import GridScheme
-from pdesolve.finance.vanilla.ladder import VALUE, refine
-from pdesolve.finance.vanilla.unit_puts import Puts
+from pdesolve.finance.vanilla.ladder import refine
+from pdesolve.finance.vanilla.options import Options
+from pdesolve.finance.vanilla.symmetry import as_puts
+from pdesolve.finance.vanilla.unit_puts import VALUE
 
 PUT = {"spot": 100, "strike": 100, "maturity": 1, "rate": 0.05, "volatility": 0.2}
 both_methods = pytest.mark.parametrize("method", ["pde", "integral"])
@@ -129,13 +131,13 @@ def test_rows_that_the_integral_does_not_apply_to_go_to_pde():
 
 def unit_puts(log_spots):
     ones = np.ones(len(log_spots))
-    return Puts(np.array(log_spots), ones, 0.05 * ones, 0 * ones, 0.2 * ones, ones > 0)
+    return as_puts(Options(ones < 0, ones > 0, np.exp(log_spots), ones, ones, 0.05 * ones, 0 * ones, 0.2 * ones))
 
 
 def test_the_lane_grid_is_of_second_order():
     puts = unit_puts([-0.1, 0.0, 0.2])
-    scheme = GridScheme(puts, 1e-8, puts)
-    changes = np.diff([scheme.solve(level, np.arange(3))[VALUE] for level in (3, 4, 5)], axis=0)
+    scheme = GridScheme(puts.records, 1e-8, 3)
+    changes = np.diff([scheme.solve(level, np.arange(3))[VALUE, :3] for level in (3, 4, 5)], axis=0)
     assert (np.abs(np.log2(changes[0] / changes[1]) - 2) < 0.1).all()
 
 

@@ -29,8 +29,8 @@ _SPANS = {
 }
 
 
-def is_dated(cell: Any) -> bool:
-    return is_date(as_dated(cell))
+def is_dated(cell: Any, is_birth: bool = False) -> bool:
+    return is_date(as_dated(cell, is_birth))
 
 
 def span_of(column: Column) -> str | None:
@@ -84,7 +84,7 @@ def _times(job: Job, sheet: Sheet, column: Column) -> Match:
     return match
 
 
-def dates_in(sheet: Sheet, column: Column) -> Match:
+def dates_in(sheet: Sheet, column: Column, is_birth: bool = False) -> Match:
     """The whole column settles which part is the day, with any pattern such as (dd/mm/yyyy) in its heading."""
     first_rows: dict[str, int] = {}
     for number, cells in sheet.rows():
@@ -101,15 +101,15 @@ def dates_in(sheet: Sheet, column: Column) -> Match:
 
     @lru_cache(maxsize=4096)
     def from_text(cell: str) -> Any:
-        day = as_dated(cell)
+        day = as_dated(cell, is_birth)
         return parse_date(day, orders) if is_date(day) else cell
 
     def convert(cell: Any) -> Any:
         if isinstance(cell, str):
             return from_text(cell)
-        return parse_date(day) if isinstance(day := as_dated(cell), date) else cell
+        return parse_date(day) if isinstance(day := as_dated(cell, is_birth), date) else cell
 
     how = "dates"
-    if sheet.holds(column, lambda cell: is_dated(cell) and not is_date(cell)):
+    if sheet.holds(column, lambda cell: is_dated(cell, is_birth) and not is_date(cell)):
         how = "Unix times, in UTC" if max(sheet.numbers(column)) > 1e8 else "a spreadsheet's day numbers, from 1900"
     return Match(replace(column, unit=""), how, convert, has_numbers=False)

@@ -2,5 +2,5 @@
 
 import lazy_loader
 
-# The kernel brings numba with it, so it is imported on first use.
-__getattr__, _, _ = lazy_loader.attach(__name__, ["premium_kernel"])
+# The kernels bring numba with them, so each is imported on first use.
+__getattr__, _, _ = lazy_loader.attach(__name__, ["integral_kernel", "ladder_kernel", "premium_kernel", "put_kernel"])

@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdesolve.core.arrays import Array
+from pdesolve.finance import vanilla
+from pdesolve.finance.vanilla.unit_puts import CERTAIN, NO_DEVIATION
 
 RESULTS = ("price", "delta", "gamma", "theta", "vega", "rho")
-# A standard deviation of the log spot that moves no price by more than rounding does.
-_NO_DEVIATION = 1e-14
 _ROUNDING = 4e-15
 
 
 class Options(NamedTuple):
-    """One entry for each option. `call` and `american` are boolean."""
+    """One entry for each option. `call` and `american` are boolean, and the others hold floats."""
 
     call: Any
     american: Any
@@ -33,10 +33,16 @@ class Options(NamedTuple):
         return np.maximum(self.spot, self.strike)
 
     @property
+    def routes(self) -> Any:
+        """PLAIN, or CERTAIN, BANDED or the sum of the two."""
+        routes = np.empty(len(self.spot), dtype=np.int8)
+        vanilla.put_kernel.find_routes(*self, routes)
+        return routes
+
+    @property
     def certain(self) -> Any:
         """Where volatility does not matter: there is none, or the payoff is linear, to within rounding."""
-        linear = np.minimum(self.spot, self.strike) <= 1e-200 * self.scale
-        return linear | (self.volatility * np.sqrt(self.maturity) < _NO_DEVIATION)
+        return self.routes & CERTAIN > 0
 
 
 def certain_values(options: Options) -> tuple[Array, Array]:
@@ -61,5 +67,5 @@ def certain_values(options: Options) -> tuple[Array, Array]:
     theta = np.where(american, np.where(time == maturity, np.minimum(ageing, 0.0), 0.0), ageing)
     results = np.array([held * (stock - cash), held * carry, gamma, theta, 0 * spot, held * time * cash]) + 0.0
     errors = _ROUNDING * np.abs(results)
-    errors[0] = (_ROUNDING + np.minimum(volatility * np.sqrt(maturity), _NO_DEVIATION)) * (stock + cash)
+    errors[0] = (_ROUNDING + np.minimum(volatility * np.sqrt(maturity), NO_DEVIATION)) * (stock + cash)
     return results, errors

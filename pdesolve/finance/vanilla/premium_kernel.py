@@ -12,7 +12,8 @@ from pdesolve.kernels.lane_math import exp, expm1, log, normal
 from pdesolve.kernels.lanes import LANES, Lanes, anywhere, lane_function, maximum, minimum, spread, sqrt, vectors, where
 
 # The rows of `puts`. Past SPAN years to maturity the boundary no longer moves; DEEPEST is its perpetual depth.
-LOG_SPOT, MATURITY, RATE, YIELD, VOLATILITY, LOG_START, SPAN, DEEPEST = range(8)
+INPUT_ROWS = 8
+LOG_SPOT, MATURITY, RATE, YIELD, VOLATILITY, LOG_START, SPAN, DEEPEST = range(INPUT_ROWS)
 _MOST_ITERATIONS = 16
 # Standard deviations beyond which a probability is lost in rounding.
 _CERTAIN = 8.0
@@ -53,7 +54,7 @@ def find_boundaries(
 ) -> None:
     """Newton's method on smooth pasting at each node, until no depth moves by more than the fraction `enough`.
 
-    `depths` has a row for each node. It holds first guesses, or NaN for none, and is left NaN where the
+    `depths` has a row for each node. It holds first guesses, or 0 for none, and is left NaN where the
     iteration fails. `times` are the nodes' shares of the span. The columns of `rule` are the root of the time
     elapsed as a share of a node's time, and the weight; `interpolation[i, k]` gives the squared depth there.
     """
@@ -133,17 +134,6 @@ def find_boundaries(
                 break
         for i in range(size):
             vectors(depths, i)[block] = where(moved <= enough, depth[i], np.nan)
-
-
-@compiled
-def interpolate(weights: Array, depths: Array, out: Array) -> None:
-    """Depths at other nodes. A BLAS product would round differently with a put's place in the book."""
-    for block in range(depths.shape[1] // LANES):
-        for i in range(len(out)):
-            square = spread(0.0)
-            for j in range(len(depths)):
-                square += weights[i, j] * vectors(depths, j)[block] * vectors(depths, j)[block]
-            vectors(out, i)[block] = sqrt(square)
 
 
 @lane_function
