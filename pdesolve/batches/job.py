@@ -27,7 +27,7 @@ ProblemLike: TypeAlias = str | PathLike[str] | Problem | type[Problem]
 
 OK, WARNING, FAILED = "ok", "warning: ", "failed: "
 _BOOK_RESULTS = ("price", "delta", "gamma", "theta", "vega", "rho")
-_BOOK_NUMBERS = ("spot", "strike", "maturity", "rate", "dividend_yield", "volatility")
+_BOOK_NUMBERS = {"spot", "strike", "maturity", "rate", "dividend_yield", "volatility"}
 _BOOK_WORDS = {"kind": ("put", "call"), "exercise": ("american", "european")}
 
 
@@ -104,19 +104,24 @@ class Job:
 
     def is_plain(self, params: Mapping[str, Any]) -> bool:
         """Whether `price_options` takes the option with these parameters."""
-        if not self.by_book:
+        if not self.by_book or (self._unplain and not self._unplain.issubset(params)):
             return False
-        defaults = self._defaults
-        for name, value in {**self.params, **params}.items():
-            if name in _BOOK_NUMBERS:
-                if type(value) not in (float, int) and not (name == "maturity" and type(value) is date):
-                    return False
-            elif name in _BOOK_WORDS:
-                if type(value) is not str or value not in _BOOK_WORDS[name]:
-                    return False
-            elif name not in CALENDAR and (type(value) is not type(defaults[name]) or value != defaults[name]):
+        for name, value in params.items():
+            if not ((type(value) is float and name in _BOOK_NUMBERS) or self._is_plain_term(name, value)):
                 return False
         return True
+
+    def _is_plain_term(self, name: str, value: Any) -> bool:
+        if name in _BOOK_NUMBERS:
+            return type(value) in (float, int) or (name == "maturity" and type(value) is date)
+        if name in _BOOK_WORDS:
+            return type(value) is str and value in _BOOK_WORDS[name]
+        return name in CALENDAR or (type(value) is type(self._defaults[name]) and value == self._defaults[name])
+
+    @cached_property
+    def _unplain(self) -> set[str]:
+        """The shared parameters that a row must replace to be plain."""
+        return {name for name, value in self.params.items() if not self._is_plain_term(name, value)}
 
     def is_all_plain(self, varying: Sequence[str]) -> bool:
         """Whether rows that vary only these parameters are, as a rule, plain options."""
@@ -140,10 +145,11 @@ class Job:
 
     def _price_book(self, rows: Mapping[int, Mapping[str, Any]], solved: Solved) -> None:
         shared, method = self._defaults | self.params, self.method or "pde"
-        columns: dict[str, Any] = {
-            name: np.array([params.get(name, shared[name]) for params in rows.values()])
-            for name in (*_BOOK_NUMBERS, *_BOOK_WORDS)
-        }
+        varying = {"maturity"}.union(*rows.values())
+        columns: dict[str, Any] = {name: shared[name] for name in (*_BOOK_NUMBERS, *_BOOK_WORDS)}
+        for name in varying & set(columns):
+            usual = shared[name]
+            columns[name] = np.array([params.get(name, usual) for params in rows.values()])
         if columns["maturity"].dtype == object:
             columns["maturity"] = np.full(len(rows), np.nan)
             for place, params in enumerate(rows.values()):

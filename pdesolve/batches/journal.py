@@ -6,7 +6,9 @@ for other settings or for rows that have been edited since.
 """
 
 import glob
+import hashlib
 import json
+import marshal
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import chain, islice
@@ -14,6 +16,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from filelock import FileLock, Timeout
+from pydantic_core import to_json
 
 from pdesolve.batches.job import Row, Solved
 from pdesolve.batches.shipping import digest
@@ -36,7 +39,7 @@ class Journal:
             except (ValueError, KeyError, TypeError):
                 break
             chunk = list(islice(rows, len(solved.status)))
-            if digest(chunk) != expected:
+            if _rows_digest(chunk) != expected:
                 changed = chunk
                 break
             on_reuse(solved)
@@ -46,8 +49,12 @@ class Journal:
         return chain(changed, rows)
 
     def append(self, chunk: list[Row], solved: Solved) -> None:
-        entry = {"digest": digest(chunk), "cells": [row.cells for row in chunk], "solved": vars(solved)}
-        self._stream.write(json.dumps(entry, separators=(",", ":")).encode() + b"\n")
+        entry = {"digest": _rows_digest(chunk), "cells": [row.cells for row in chunk], "solved": vars(solved)}
+        try:
+            line = to_json(entry)  # Several times as fast as json.
+        except ValueError:  # Half a surrogate pair, which has no UTF-8.
+            line = json.dumps(entry).encode()
+        self._stream.write(line + b"\n")
         self._stream.flush()
 
     def chunks(self) -> Iterator[tuple[list[list[Any]], Solved]]:
@@ -56,6 +63,14 @@ class Journal:
         for line in self._stream:
             entry = json.loads(line)
             yield entry["cells"], Solved(**entry["solved"])
+
+
+def _rows_digest(chunk: list[Row]) -> str:
+    """Rows of plain data skip JSON, which is slow to write floats. Format 2 does not depend on what is shared."""
+    try:
+        return hashlib.sha256(marshal.dumps(list(map(tuple, chunk)), 2)).hexdigest()[:16]
+    except ValueError:
+        return digest(chunk)
 
 
 @contextmanager

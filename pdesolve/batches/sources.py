@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,8 @@ from pdesolve.tables.text import Record
 
 # Cboe writes 0 for a volatility that it could not find, and Yahoo 0.00001.
 _PLACEHOLDER_VOLATILITY = 1e-4
+# Rows are read a column at a time, in blocks of this many.
+_BLOCK_ROWS = 256
 
 
 @dataclass(frozen=True)
@@ -59,18 +62,35 @@ class Choices:
 
 @dataclass(frozen=True)
 class _Input:
-    """A parameter's column. `respell` suits its numbers to the output, if the two differ in their decimal mark."""
+    """A parameter's column. `respell` suits its numbers to the output, if the two differ in their decimal mark.
+
+    `numbers` reads many cells at once, or gives None.
+    """
 
     kind: ParameterType
-    column: Column
-    convert: Callable[[Any], Any] | None
+    match: Match
     number: Callable[[Cell], float]
     respell: Callable[[str], str] | None = None
+    numbers: Callable[[list[Cell]], list[float] | None] = lambda cells: None
 
-    @classmethod
-    def of(cls, kind: ParameterType, match: Match, number: Callable[[Cell], float], respell: Any = None) -> "_Input":
-        in_years = number if match.per_year == 1 else lambda cell: number(cell) / match.per_year
-        return cls(kind, match.column, match.convert, in_years, respell)
+    def read(self, cell: Any, folder: Path) -> Any:
+        return self.kind.read(self.match.convert(cell) if self.match.convert else cell, self._in_years, folder)
+
+    def read_all(self, cells: list[Any], folder: Path) -> list[Any] | None:
+        """The same for many cells, quickly. None if any is empty or wrong, or if there is no quick way."""
+        is_direct = self.kind.keeps_floats and not self.match.convert
+        if is_direct and (numbers := self.numbers(cells)) is not None:
+            return numbers if self.match.per_year == 1 else [number / self.match.per_year for number in numbers]
+        if set(map(type, cells)) != {str} or not all(map(str.strip, texts := set(cells))):
+            return None
+        try:
+            values = {text: self.read(text, folder) for text in texts}
+        except InputError:
+            return None
+        return [values[cell] for cell in cells]
+
+    def _in_years(self, cell: Cell) -> float:
+        return self.number(cell) / self.match.per_year
 
 
 def file_source(
@@ -88,13 +108,13 @@ def file_source(
     inputs, wanted = [], "," if european else "."
     for kind, match in kinds:
         if match.column not in numeric:
-            inputs.append(_Input.of(kind, match, partial(_number_in_memory, power=0)))
+            inputs.append(_Input(kind, match, partial(_number_in_memory, power=0)))
             continue
         mark = table.decimal(match.column)
         respell = (
             partial(respelled, decimal=mark, wanted=wanted) if mark and mark != wanted and not to_workbook else None
         )
-        inputs.append(_Input.of(kind, match, table.number_reader(match.column), respell))
+        inputs.append(_Input(kind, match, table.number_reader(match.column), respell, partial(table.bare_numbers, match.column)))
     rows = _rows(found, inputs, table.rows(), table.path.parent)
     if echoed := echoes(table, numeric, to_workbook):
         rows = (_echoed(row, echoed) for row in rows)
@@ -117,7 +137,7 @@ def memory_source(job: Job, data: Any, choices: Choices, to_workbook: bool) -> S
     found, inputs = match_columns(job, sheet, choices.keep, choices.mapped, bool(sides)), []
     for kind, match in _kinds(job, found):
         power = column_power(match.column, "rows") if kind.takes_numbers and match.has_numbers else 0
-        inputs.append(_Input.of(kind, match, partial(_number_in_memory, power=power)))
+        inputs.append(_Input(kind, match, partial(_number_in_memory, power=power)))
 
     def shown(cell: Any) -> Any:
         return formatted_date(cell) if to_workbook and isinstance(cell, date) else as_cell(cell)
@@ -198,31 +218,39 @@ def _fitted(row: Row, columns: Sequence[Column]) -> Row:
     return row._replace(remark=" ".join([row.remark, *losses]).strip()) if losses else row
 
 
-def _rows(found: Matching, inputs: list[_Input], records: Iterable[Record], folder: Path) -> Iterator[Row]:
-    job, columns, facts = found.job, found.sheet.columns, found.facts
-    width = len(columns)
-    for number, cells in records:
-        if len(cells) > width:
-            # The surplus joins the last cell, so that nothing is lost and the results stay in their columns.
-            joined = [*cells[: width - 1], ", ".join(map(str, cells[width - 1 :]))]
-            yield Row(joined, {}, f"row {number}: {too_many_cells(cells, columns)}")
-            continue
-        params, failure = facts.copy(), ""
-        remarks = ["The row has fewer cells than the header."] if cells[-1] is MISSING else []
-        for given in inputs:
-            cell = cells[given.column.index]
+def _rows(found: Matching, inputs: list[_Input], records: Iterator[Record], folder: Path) -> Iterator[Row]:
+    columns, width = found.sheet.columns, len(found.sheet.columns)
+    while block := list(islice(records, _BLOCK_ROWS)):
+        rows = _read_block(found, inputs, [record for record in block if len(record[1]) <= width], folder)
+        for place, (number, cells) in enumerate(block if len(rows) < len(block) else ()):
+            if len(cells) > width:
+                # The surplus joins the last cell, so that nothing is lost and the results stay in their columns.
+                joined = [*cells[: width - 1], ", ".join(map(str, cells[width - 1 :]))]
+                rows.insert(place, Row(joined, {}, f"row {number}: {too_many_cells(cells, columns)}"))
+        yield from rows
+
+
+def _read_block(found: Matching, inputs: list[_Input], block: list[Record], folder: Path) -> list[Row]:
+    lines, params, failures = [cells for _, cells in block], [found.facts.copy() for _ in block], [""] * len(block)
+    remarks = ["The row has fewer cells than the header." if cells[-1] is MISSING else "" for cells in lines]
+    for given in inputs:
+        name, column = given.kind.name, given.match.column
+        cells = [line[column.index] for line in lines]
+        values = given.read_all(cells, folder)
+        for row, value in zip(params, values or (), strict=False):
+            row[name] = value
+        for place, cell in enumerate(cells if values is None or given.respell else ()):
             try:
                 if isinstance(cell, str) and not cell.strip():
-                    remarks += _allow_empty(job, given.kind)
+                    remarks[place] = " ".join([remarks[place], *_allow_empty(found.job, given.kind)]).strip()
                     continue
-                params[given.kind.name] = given.kind.read(
-                    given.convert(cell) if given.convert else cell, given.number, folder
-                )
+                if values is None:
+                    params[place][name] = given.read(cell, folder)
                 if given.respell and isinstance(cell, str):
-                    cells[given.column.index] = given.respell(cell)
+                    lines[place][column.index] = given.respell(cell)
             except InputError as error:
-                failure = failure or f"row {number}, column {given.column.label}: {error}"
-        yield Row(cells, params, failure, " ".join(remarks))
+                failures[place] = failures[place] or f"row {block[place][0]}, column {column.label}: {error}"
+    return list(map(Row, lines, params, failures, remarks))
 
 
 def _allow_empty(job: Job, kind: ParameterType) -> list[str]:

@@ -14,6 +14,7 @@ _LABEL = re.compile(
 )
 # Rows of footnotes that may follow a total.
 _LAST_ROWS = 6
+_BLOCK_ROWS = 256
 _ROUNDING = 1e-4
 _ADVICE = "Remove it, or if it is an entry, move it up."
 
@@ -26,19 +27,26 @@ def with_total_flagged(rows: Iterator[Row], count: int, read: Collection[int]) -
     sums: dict[str, float] = {}
     entries = 0
 
-    def added(row: Row) -> Row:
+    def added(block: list[Row]) -> list[Row]:
         nonlocal entries
-        entries += bool(row.params)
-        for name, value in row.params.items():
-            if type(value) in (float, int):
-                sums[name] = sums.get(name, 0.0) + value
-        return row
+        given = [row.params for row in block if row.params]
+        entries += len(given)
+        for name in set().union(*given):
+            values = [params.get(name) for params in given]
+            if set(map(type, values)) != {float}:
+                values = [value for value in values if type(value) in (float, int)]
+            sums[name] = sum(values, sums.get(name, 0.0))  # type: ignore[arg-type]
+        return block
 
-    yield from map(added, islice(rows, max(count - _LAST_ROWS, 0)))
+    body = islice(rows, max(count - _LAST_ROWS, 0))
+    while block := list(islice(body, _BLOCK_ROWS)):
+        yield from added(block)
     tail = list(islice(rows, _LAST_ROWS))
     last = max((place for place, row in enumerate(tail) if row.params or _is_labelled(row, read)), default=None)
-    for place, row in enumerate(tail):
-        yield _judged(row, sums, entries, read) if place == last else added(row)
+    if last is not None:
+        added(tail[:last])
+        tail[last] = _judged(tail[last], sums, entries, read)
+    yield from tail
     yield from rows
 
 

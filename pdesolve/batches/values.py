@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from datetime import date
+from functools import cached_property
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -48,13 +49,18 @@ class ParameterType:
         self._from_word = _CALENDAR.get(name) if issubclass(model, Dated) else None
         self._files: dict[str, Any] = {}
 
-    @property
+    @cached_property
     def takes_numbers(self) -> bool:
         return not self._kinds <= {str, bool, date}
 
     @property
     def takes_truth(self) -> bool:
         return bool in self._kinds
+
+    @property
+    def keeps_floats(self) -> bool:
+        """Whether `read` gives a cell's number as it is."""
+        return self.takes_numbers and int not in self._kinds and not self._from_word
 
     def read(self, cell: Any, number: Callable[[Cell], float] = parse_number, folder: Path = Path()) -> Any:
         """The value in a cell that is not empty. Files that it names are relative to `folder`."""

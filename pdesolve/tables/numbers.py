@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import TypeAlias
 
@@ -19,6 +20,8 @@ _WRITTEN = re.compile(
 )
 # Groups of three, or of two before the last as in India.
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])(?:(?:\d{3}\1)*|(?:\d\d\1)*)\d{3}")
+# Cells, each ended by a newline, that hold nothing that Python's float and `parse_number` read differently.
+_BARE = {mark: re.compile(rf"[-+0-9{mark}eE\n]*") for mark in ".,"}
 _LOOKALIKES = str.maketrans("−–’", "--'")
 POWERS = {"%": -2, "‰": -3, "bp": -4, "bps": -4}
 
@@ -74,6 +77,18 @@ def parse_number(cell: Cell, decimal: str | None = ".", power: int = 0) -> float
     if math.isinf(number):
         raise InputError(f"{_shown(cell)} is too large.")
     return -number if "-" in _signs(parts) else number
+
+
+def bare_numbers(cells: Sequence[Cell], decimal: str) -> list[float] | None:
+    """What `parse_number` makes of each cell, at once, if all are text with no grouping or unit but %. Else None."""
+    try:
+        text = ("\n".join(cells) + "\n").replace("%\n", "e-2\n")  # type: ignore[arg-type]
+        if not _BARE[decimal].fullmatch(text):
+            return None
+        numbers = list(map(float, text.replace(",", ".").split("\n")[:-1]))
+    except (TypeError, ValueError):
+        return None
+    return numbers if len(numbers) == len(cells) and math.isfinite(sum(numbers)) else None
 
 
 def respelled(text: str, decimal: str, wanted: str) -> str:

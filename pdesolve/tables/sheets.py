@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime, time
-from itertools import chain
+from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,6 +17,9 @@ MAX_SHEET_ROWS = 2**20 - 1
 _FORMATS = (".csv", ".tsv", ".txt", ".xlsx")
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 _SIGNED_NUMBER = re.compile(r"[-+]?[\d., ]*(?:[eE][-+]?\d+)? ?%?")
+# In texts that stand between nulls, the start of any that `as_text` changes, and of few others.
+_MAY_BE_FORMULA = re.compile(rf"\0\s*[{re.escape(''.join(_FORMULA_STARTS))}](?!(?<=-)[0-9.,]*\0)")
+_BLOCK_ROWS = 256
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _MAX_CELL_LENGTH = 32_767  # In the units of UTF-16.
 # Spreadsheets count a 29 February 1900, so they agree on a date's number only after that.
@@ -70,9 +73,17 @@ def write_sheet(
         # Excel takes a file for UTF-8 only if it starts with a byte-order mark.
         with temporary.open("w", encoding="utf-8-sig" if european else "utf-8", newline="") as stream:
             writer = csv.writer(stream, delimiter="\t" if suffix != ".csv" else ";" if european else ",")
-            for row in chain([header], rows):
-                cells = [as_text(cell) if type(cell) is str else cell for cell in row]
-                writer.writerow([_with_comma(cell) for cell in cells] if european else cells)
+            lines = chain([header], rows)
+            while block := list(islice(lines, _BLOCK_ROWS)):
+                texts = [cell for row in block for cell in row if type(cell) is str]
+                if _may_hold_formula(texts):
+                    block = [[as_text(cell) if type(cell) is str else cell for cell in row] for row in block]
+                writer.writerows([[*map(_with_comma, row)] for row in block] if european else block)
+
+
+def _may_hold_formula(texts: list[str]) -> bool:
+    joined = "\0".join(["", *texts, ""])
+    return joined.count("\0") > len(texts) + 1 or bool(_MAY_BE_FORMULA.search(joined))
 
 
 def as_text(text: str) -> str:

@@ -14,7 +14,7 @@ from pdesolve.tables import workbook
 from pdesolve.tables.columns import Column, unit_power
 from pdesolve.tables.layout import Layout, best_layout, filled, find_layout, is_blank
 from pdesolve.tables.limits import MAX_COLUMNS, MAX_TABLE_BYTES
-from pdesolve.tables.numbers import Cell, Uncalculated, decimal_mark, parse_number
+from pdesolve.tables.numbers import Cell, Uncalculated, bare_numbers, decimal_mark, parse_number
 from pdesolve.tables.text import SEPARATORS, Record, TextFile
 
 Content = TypeVar("Content")
@@ -122,6 +122,9 @@ class Table:
                     is_comment = first.startswith(("# ", "```")) and len(filled(cells)) < max(2, width / 2)
                     if not any(texts) or texts[:width] == header or is_comment:
                         continue
+                if len(cells) == width:
+                    yield number, cells
+                    continue
                 # In one row alone, a blank cell too many is more likely pushed out by an unquoted 1,234.
                 if not self.separator or len(cells) <= max(self._width, self._usual_width):
                     while len(cells) > width and is_blank(cells[-1]):
@@ -144,9 +147,11 @@ class Table:
             count += len(block)
             unused = {index for index in unused if all(is_blank(cells[index]) for cells in block)}
             for index, seen in self._marks.items():
-                for text in {cell for cells in block if isinstance(cell := cells[index], str)}:
-                    if ("." in text and "." not in seen) or ("," in text and "," not in seen):
-                        seen.update(decimal_mark(text) or "")
+                texts = [cell for cells in block if isinstance(cell := cells[index], str)]
+                for mark in filter("".join(texts).__contains__, ".,"):
+                    for text in set(texts) if mark not in seen else ():
+                        if mark in text and mark not in seen:
+                            seen.update(decimal_mark(text) or "")
         while len(self.columns) > 1 and self.columns[-1].index in unused:
             self.columns.pop()
         return count
@@ -169,6 +174,11 @@ class Table:
             # With no decimal point anywhere, 1.234 is plain enough but 1,234 is not.
             return lambda cell: parse_number(cell, None if "," in str(cell) else ".", power)
         return lambda cell: parse_number(cell, decimal, power)
+
+    def bare_numbers(self, column: Column, cells: Sequence[Cell]) -> list[float] | None:
+        """What `number_reader` makes of many cells, quickly, or None if they must be read singly."""
+        decimal = self.decimal(column)
+        return bare_numbers(cells, decimal) if decimal and not column_power(column, str(self.path)) else None
 
     def numbers(self, column: Column, rows: Sequence[Record]) -> list[float]:
         """A surveyed column's number in each of these rows."""

@@ -2,8 +2,10 @@
 
 import codecs
 import csv
+import io
 import re
 from collections.abc import Generator, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import TextIO, TypeAlias
 
@@ -15,7 +17,7 @@ Record: TypeAlias = tuple[int, list[Cell]]
 
 # Best first, for a file that fits several equally. A space stands for aligned columns.
 SEPARATORS = ("\t", ";", "|", ",", " ")
-_MAX_LINE = 2**20
+_MAX_LINE, _BLOCK = 2**20, 2**13
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -49,7 +51,7 @@ class TextFile:
     def records(self, separator: str, *, strict: bool = True) -> Generator[Record, None, None]:
         """Every record. Unless `strict`, a quotation mark out of place is taken as text."""
         with self.path.open(encoding=self.encoding, errors=_WESTERN if self.is_guessed else None, newline="") as stream:
-            lines = self._lines(stream)
+            lines = chain.from_iterable(io.StringIO(block, newline="") for block in self._blocks(stream))
             if separator == " ":
                 for number, line in enumerate(lines, 1):
                     yield number, [*line.split()]
@@ -65,14 +67,16 @@ class TextFile:
                     'Put the whole cell in quotes, and write a quote inside it as "".'
                 ) from None
 
-    def _lines(self, stream: TextIO) -> Iterator[str]:
+    def _blocks(self, stream: TextIO) -> Iterator[str]:
+        """The text, some whole lines at a time."""
         try:
             if stream.read(1) != "\ufeff":
                 stream.seek(0)
-            while line := stream.readline(_MAX_LINE):
-                if len(line) == _MAX_LINE:
+            while block := stream.read(_BLOCK):
+                room = _MAX_LINE - (len(block) - 1 - max(block.rfind("\n"), block.rfind("\r")))
+                if len(rest := stream.readline(room)) == room:
                     raise InputError(f"{self.path} has a line of over {_MAX_LINE:,} characters. Give a CSV file.")
-                yield line.replace("\0", "").replace("\x1a", "")
+                yield (block + rest).replace("\0", "").replace("\x1a", "")
         except UnicodeError as error:
             raise InputError(f"{self.path} is not {self.encoding} text ({error}). Save it as UTF-8 CSV.") from None
 

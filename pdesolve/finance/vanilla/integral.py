@@ -36,6 +36,7 @@ class _Tables(NamedTuple):
     times: Array
     rule: Array
     interpolation: Array
+    heed: Array
     to_series: Array
     price_rule: Array
 
@@ -58,7 +59,10 @@ def _tables(level: int) -> _Tables:
     rule = np.column_stack([np.cos(angles), weights * np.pi / 4 * np.sin(2 * angles)])
     interpolation = _basis(level, times[:, None] * np.sin(angles) ** 2, to_series)
     roots, weights = legendre.leggauss(price_points)
-    return _Tables(times, rule, interpolation, to_series, np.column_stack([0.5 * (1 + roots), 0.5 * weights]))
+    # The first of many nodes lie so near maturity that they settle slowly and matter little. Measured: to heed each by
+    # its time halves the rounds, and moves 99% of prices by under 4% of their estimated error.
+    heed = times if nodes >= 10 else np.ones(nodes)
+    return _Tables(times, rule, interpolation, heed, to_series, np.column_stack([0.5 * (1 + roots), 0.5 * weights]))
 
 
 @cache
@@ -98,13 +102,13 @@ class IntegralScheme:
     def solve(self, level: int, rows: Any) -> Array:
         kernel, sizes, tables = vanilla.premium_kernel, _LEVELS[level], _tables(level)
         stopping, nodes = rows[self._stops[rows]], sizes.nodes
-        width, work = lane_width(len(stopping)), scratch(nodes + 4, max(nodes + 1, sizes.points))
+        width, work = lane_width(len(stopping)), scratch(2 * nodes + 4, max(nodes + 1, sizes.points))
         inputs, guesses, premium = np.empty((kernel.INPUT_ROWS, width)), np.zeros((nodes, width)), np.empty((3, width))
         vanilla.ladder_kernel.pack(self._inputs, stopping, inputs)
         if level - 1 in self._depths:
             vanilla.integral_kernel.interpolate(_transfer(level), self._depths[level - 1], stopping, guesses)
         depths, out = guesses.copy(), np.empty((4, len(rows)))
-        kernel.find_boundaries(inputs, depths, tables.times, tables.rule, tables.interpolation, sizes.enough, work)
+        kernel.find_boundaries(inputs, depths, *tables[:4], sizes.enough, work)
         kernel.premiums(inputs, depths, tables.to_series, sizes.power, tables.price_rule, work, premium)
         if level not in self._depths:
             self._depths[level] = np.empty((nodes, len(self._puts)))

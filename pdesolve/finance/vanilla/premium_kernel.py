@@ -50,9 +50,9 @@ def _eliminate(work: Array, size: int) -> None:
 
 @compiled
 def find_boundaries(
-    puts: Array, depths: Array, times: Array, rule: Array, interpolation: Array, enough: float, work: Array
+    puts: Array, depths: Array, times: Array, rule: Array, interpolation: Array, heed: Array, enough: float, work: Array
 ) -> None:
-    """Newton's method on smooth pasting at each node, until no depth moves by more than the fraction `enough`.
+    """Newton's method on smooth pasting at each node, until no depth's relative step, times its `heed`, is above `enough`.
 
     `depths` has a row for each node. It holds first guesses, or 0 for none, and is left NaN where the
     iteration fails. `times` are the nodes' shares of the span. The columns of `rule` are the root of the time
@@ -74,6 +74,11 @@ def find_boundaries(
             if anywhere(where(given > 0.0, 0.0, 1.0) > 0.0):
                 guess = _first_guess(span * times[i], rate, dividend, sigma, log_start, deepest)
                 depth[i] = where(given > 0.0, given, guess)
+
+        for i in range(size):
+            time = span * times[i]
+            for k in range(points):
+                vectors(work, size + 4 + i)[k] = time * rule[k, 1] * exp(-dividend * time * (rule[k, 0] * rule[k, 0]))
 
         moved = spread(np.inf)
         for _ in range(_MOST_ITERATIONS):
@@ -100,7 +105,7 @@ def find_boundaries(
                     sharpness = per_deviation * (1.0 / rule[k, 0])
                     score = (earlier - depth[i]) * sharpness + drift * root * rule[k, 0]
                     chance, density = normal(score)
-                    weight = time * rule[k, 1] * exp(-dividend * time * (rule[k, 0] * rule[k, 0]))
+                    weight = vectors(work, size + 4 + i)[k]
                     chance, density = weight * chance, weight * density * sharpness
                     gain = least_gain + gain_scale * expm1(earlier)
                     hold += paid * chance
@@ -127,7 +132,7 @@ def find_boundaries(
             active, largest = moved > enough, spread(0.0)
             for i in range(size):
                 change = vectors(work, i)[size] / depth[i]
-                largest = maximum(abs(change), largest)
+                largest = maximum(abs(change) * heed[i], largest)
                 depth[i] = where(active, depth[i] * (1.0 + minimum(maximum(change, -0.5), 1.0)), depth[i])
             moved = where(active, largest, moved)
             if not anywhere(moved > enough):
