@@ -81,7 +81,9 @@ def dividend_loop_row() -> float:
     """A row of the start of that book, by a loop of `solve`."""
     columns = {name: column.tolist() for name, column in _market_rows(30).items()}
     rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    return _best(lambda: [pdesolve.solve(pdesolve.problem("american-option", **x, **MARKET)) for x in rows], runs=1) / 30
+    return (
+        _best(lambda: [pdesolve.solve(pdesolve.problem("american-option", **x, **MARKET)) for x in rows], runs=1) / 30
+    )
 
 
 def implied_row() -> float:

@@ -114,7 +114,9 @@ def file_source(
         respell = (
             partial(respelled, decimal=mark, wanted=wanted) if mark and mark != wanted and not to_workbook else None
         )
-        inputs.append(_Input(kind, match, table.number_reader(match.column), respell, partial(table.bare_numbers, match.column)))
+        inputs.append(
+            _Input(kind, match, table.number_reader(match.column), respell, partial(table.bare_numbers, match.column))
+        )
     rows = _rows(found, inputs, table.rows(), table.path.parent)
     if echoed := echoes(table, numeric, to_workbook):
         rows = (_echoed(row, echoed) for row in rows)

@@ -32,10 +32,10 @@ def with_total_flagged(rows: Iterator[Row], count: int, read: Collection[int]) -
         given = [row.params for row in block if row.params]
         entries += len(given)
         for name in set().union(*given):
-            values = [params.get(name) for params in given]
+            values: list[Any] = [params.get(name) for params in given]
             if set(map(type, values)) != {float}:
                 values = [value for value in values if type(value) in (float, int)]
-            sums[name] = sum(values, sums.get(name, 0.0))  # type: ignore[arg-type]
+            sums[name] = sum(values, sums.get(name, 0.0))
         return block
 
     body = islice(rows, max(count - _LAST_ROWS, 0))

@@ -27,7 +27,7 @@ _CHOICES = {"kind": ("put", "call"), "exercise": ("european", "american")}
 
 
 class Contracts:
-    """Flat columns of one length or single values, and the shape that results take. Ranges are those of american-option.
+    """Flat columns or single values, and the shape that results take. Ranges are those of american-option.
 
     `market` has any curves and dividends that the rows share, and `notes` says how those and any dates were read.
     """

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
@@ -16,14 +16,19 @@ from pdesolve.books.pricing import warn_of_faults
 from pdesolve.books.routing import Priced, checked_method
 from pdesolve.books.threads import Proceed, checked_threads, in_parts
 from pdesolve.core.arrays import Array
+from pdesolve.finance.vanilla.integral import IntegralScheme
 from pdesolve.finance.vanilla.options import Options
+from pdesolve.finance.vanilla.symmetry import as_puts
+from pdesolve.finance.vanilla.unit_puts import PLAIN
 
 # Tried in turn as the top of the bracket. The last is just inside the largest volatility accepted.
 _TOPS = (0.3, 0.7, 1.6, 4.999)
 # The slope is taken over this share of the volatility.
 _SLOPE_STEP = 0.02
-# A root is first sought within this share of its proxy's.
-_NEAR = 0.04
+# Measured: a secant search that has not settled after so many prices seldom does, and a bracket takes over.
+_ROUGH_TRIES, _TRIES = 16, 6
+# Derived: a smaller share of the strike is lost in the rounding of a price.
+_LEAST_TIME_VALUE = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,38 +114,61 @@ class _Inversion:
     method: str
     tol: float
     proceed: Proceed
-    _known: dict[tuple[int, float], tuple[float, float]] = field(default_factory=dict)
 
     def solve(self) -> Array:
         """Two rows: the volatilities and their errors."""
-        from scipy.optimize.elementwise import find_root
-
         found = np.full((2, len(self.quotes)), np.nan)
-        low, high = self._bracket()
-        rows = np.flatnonzero(self.faults.ok)
-        if len(rows):
-            root = find_root(
-                lambda volatility, at: self._excess(volatility, at)[0],
-                (low[rows], high[rows]),
-                args=(rows,),
-                tolerances={"xatol": 0.01 * self.tol, "xrtol": 0.0},
+        with np.errstate(all="ignore"):
+            proxy = self.options if self.market is None else self.market.proxy(self.options)
+            rows = np.flatnonzero(
+                self.faults.ok & (proxy._replace(volatility=np.ones(len(self.quotes))).routes == PLAIN)
             )
-            found[0, rows] = np.nan_to_num(root.x)
-            found[1, rows] = self._error(found[0, rows], rows)
+            found[:, rows] = self._from_guess(rows, *_rough_roots(proxy.take(rows), self.quotes[rows]))
+        if len(rows := np.flatnonzero(self.faults.ok & np.isnan(found[1]))):
+            self._from_bracket(rows, found)
         return np.where(self.faults.ok, found, np.nan)
 
-    def _excess(self, volatility: Any, rows: Any) -> tuple[Array, Array]:
-        """The model's price less the quote, and its error. Under a market, where it is slow, it is kept."""
-        if self.market is None:
-            return self._priced(volatility, rows)
-        keys = list(zip(rows.tolist(), np.broadcast_to(volatility, len(rows)).tolist(), strict=True))
-        if new := [key for key in keys if key not in self._known]:
-            at, volatilities = map(np.array, zip(*new, strict=True))
-            self._known.update(zip(new, zip(*self._priced(volatilities, at), strict=True), strict=True))
-        excess, error = np.reshape([self._known[key] for key in keys], (-1, 2)).T
-        return excess, error
+    def _from_guess(self, rows: Any, volatility: Array, slope: Array) -> Array:
+        """The secant method, which from a good guess takes two prices. NaN for a row that it does not settle."""
+        found, excess, error = np.full((3, len(rows)), np.nan)
+        last, last_excess, places = volatility.copy(), excess.copy(), np.arange(len(rows))
+        for _ in range(_TRIES):
+            places = places[(volatility[places] > 0) & (volatility[places] < _TOPS[-1]) & (slope[places] > 0)]
+            now = volatility[places]
+            excess[places], error[places] = self._excess(now, rows[places])
+            # A rise that is not well above the prices' errors says nothing of the slope.
+            rise = excess[places] - last_excess[places]
+            slope[places] = np.where(np.abs(rise) > 20 * error[places], rise / (now - last[places]), slope[places])
+            step = np.clip(excess[places] / slope[places], -now, 0.5 * now)
+            last[places], last_excess[places], volatility[places] = now, excess[places], now - step
+            settled = (np.abs(excess[places]) <= 0.1 * error[places]) | (np.abs(step) <= 0.01 * self.tol)
+            found[places[settled]], places = now[settled], places[~settled]
+        errors, places = np.full(len(rows), np.nan), np.flatnonzero(found > 0)
+        errors[places] = self._error(found[places], rows[places], excess[places], error[places])
+        return np.array([found, errors])
 
-    def _priced(self, volatility: Any, rows: Any) -> tuple[Array, Array]:
+    def _from_bracket(self, rows: Any, found: Array) -> None:
+        """Fill in each of these rows, or say why it has no volatility."""
+        low, high = self._bracket(rows)
+        if not len(rows := rows[self.faults.ok[rows]]):
+            return
+        from scipy.optimize.elementwise import find_root
+
+        root = find_root(
+            lambda volatility, at: self._excess(volatility, at)[0],
+            (low[rows], high[rows]),
+            args=(rows,),
+            tolerances={"xatol": 0.01 * self.tol, "xrtol": 0.0},
+        )
+        found[0, rows] = volatility = np.nan_to_num(root.x)
+        found[1, rows] = self._error(volatility, rows, *self._excess(volatility, rows))
+        for row in rows[np.isnan(found[1, rows])]:
+            self.faults.add(row, f"The price moves too little with the volatility for tol = {self.tol:g}. Lower tol.")
+
+    def _excess(self, volatility: Any, rows: Any) -> tuple[Array, Array]:
+        """The model's price less the quote, and its error."""
+        if not len(rows):
+            return np.empty(0), np.empty(0)
         options = self.options.take(rows)._replace(volatility=volatility + np.zeros(len(rows)))
         faults = Faults(len(rows))
         priced = Priced(options, self.market, faults, self.method, self.tol, False, self.proceed)
@@ -148,10 +176,8 @@ class _Inversion:
             self.faults.add(rows[failed], f"At volatility {options.volatility[failed]:.3g}: {faults.status[failed]}")
         return priced.results[0] - self.quotes[rows], priced.errors[0]
 
-    def _bracket(self) -> tuple[Array, Array]:
-        low, high = self._near_proxy()
-        is_open = high == 0
-        rows = np.flatnonzero(self.faults.ok & is_open)
+    def _bracket(self, rows: Any) -> tuple[Array, Array]:
+        low, high = np.zeros((2, len(self.quotes)))
         for row in rows[self.options.take(rows)._replace(volatility=np.ones(len(rows))).certain]:
             self.faults.add(
                 row, "With a maturity, spot or strike of zero, the price does not depend on the volatility."
@@ -162,7 +188,7 @@ class _Inversion:
             self.faults.add(row, f"{fault} Check it against the spot, rate and dividends.")
         for row in rows[np.abs(excess) <= error]:
             self.faults.add(row, "price equals the value at zero volatility, so it does not determine a volatility.")
-        rows = np.flatnonzero(self.faults.ok & is_open)
+        rows = rows[self.faults.ok[rows]]
         for top in _TOPS:
             low[rows], high[rows] = high[rows], top
             rows = rows[self._excess(top, rows)[0] < 0]
@@ -170,29 +196,47 @@ class _Inversion:
             self.faults.add(row, f"price is {self.quotes[row]:.8g}, above the value at a volatility of 500%.")
         return low, high
 
-    def _near_proxy(self) -> tuple[Array, Array]:
-        """Narrow brackets for the rows that need the general solver, and zeros where there is none."""
-        low, high = np.zeros((2, len(self.quotes)))
-        if self.market is not None:
-            with np.errstate(all="ignore"):
-                proxy, general = self.market.proxy(self.options)
-            rows = np.flatnonzero(self.faults.ok & general)
-            rough = _Inversion(
-                proxy.take(rows), None, self.quotes[rows], Faults(len(rows)), "integral", 1e-6, self.proceed
-            )
-            guess = rough.solve()[0]
-            rows, guess = (array[guess < _TOPS[-1] / (1 + _NEAR)] for array in (rows, guess))
-            (below, error), (above, _) = (self._excess(guess * (1 + side), rows) for side in (-_NEAR, _NEAR))
-            rows, guess = (array[(below < -error) & (above >= 0)] for array in (rows, guess))
-            low[rows], high[rows] = guess * (1 - _NEAR), guess * (1 + _NEAR)
-        return low, high
-
-    def _error(self, volatility: Array, rows: Any) -> Array:
-        """The price's error over the slope just below the root, which is the flat side when either is."""
+    def _error(self, volatility: Array, rows: Any, excess: Array, error: Array) -> Array:
+        """The price's error over the slope just below the root, which is the flat side when either is. NaN if flat."""
         step = _SLOPE_STEP * volatility
-        (excess, error), (below, error_below) = self._excess(volatility, rows), self._excess(volatility - step, rows)
+        below, error_below = self._excess(volatility - step, rows)
         doubt, rise = np.abs(excess) + error, excess - below - error - error_below
-        flat = ~(rise > doubt)
-        for row in rows[flat]:
-            self.faults.add(row, f"The price moves too little with the volatility for tol = {self.tol:g}. Lower tol.")
-        return 1.2 * doubt * step / np.where(flat, np.nan, rise)
+        return 1.2 * doubt * step / np.where(rise > doubt, rise, np.nan)
+
+
+def _rough_roots(options: Options, quotes: Array) -> tuple[Array, Array]:
+    """Volatilities and vegas from coarse prices, or NaN.
+
+    The secant method is on the logs of the volatility and of the time value, in which prices are nearly a line.
+    """
+    found = np.full((2, len(quotes)), np.nan)
+    puts = as_puts(options._replace(volatility=np.ones(len(quotes)))).records
+    unit = np.where(options.call, options.spot, options.strike)
+    forward = np.exp(-puts["rate"] * puts["maturity"]) - puts["spot"] * np.exp(
+        -puts["dividend_yield"] * puts["maturity"]
+    )
+    least = np.maximum(np.maximum(forward, (1 - puts["spot"]) * options.american), 0.0)
+    wanted = quotes / unit - least
+    rows = np.flatnonzero(wanted > _LEAST_TIME_VALUE)
+    # The deviation that gives this time value at the money, and more for a spot that is away from it.
+    now = np.log((2.5 * wanted + 0.4 * np.abs(puts["log_spot"])) / np.sqrt(options.maturity))[rows]
+    last, last_gap, low, high = np.full((4, len(rows)), np.nan)
+    for _ in range(_ROUGH_TRIES):
+        if not len(rows):
+            break
+        now = np.clip(now, np.log(1e-3), np.log(_TOPS[-1]))
+        values = IntegralScheme.rough_values(as_puts(options.take(rows)._replace(volatility=np.exp(now))).records)
+        gap = np.log(np.maximum(values - least[rows], 0.0) / wanted[rows])
+        slope = (gap - last_gap) / (now - last)
+        is_known = np.isfinite(slope) & (slope > 0)
+        step = np.clip(gap / np.where(is_known, slope, 2.0), -0.7, 0.7)
+        settled = is_known & (np.abs(step) < 1e-3) & (np.abs(now - last) < 0.02)
+        volatility = np.exp(now - step)
+        found[:, rows[settled]] = volatility[settled], (slope * unit[rows] * wanted[rows] / volatility)[settled]
+        # Where exercise is near, the time value falls to nothing, and a step can overshoot.
+        low, high, ahead = np.where(gap < 0, now, low), np.where(gap > 0, now, high), now - step
+        ahead = np.where((ahead <= low) | (ahead >= high), 0.5 * (low + high), ahead)
+        last, last_gap = np.where(np.isfinite(gap), [now, gap], [last, last_gap])
+        left = ~settled & ~np.isnan(ahead)
+        rows, now, last, last_gap, low, high = (column[left] for column in (rows, ahead, last, last_gap, low, high))
+    return found[0], found[1]

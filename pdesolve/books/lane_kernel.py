@@ -141,14 +141,15 @@ def _pay(
         value = where(after > spots[cells], maximum(excess + (1.0 - after), 0.0), excess + (1.0 - after))
         least = where(ends, vectors(work, _MONEYNESS)[i], vectors(puts, OBSTACLE)[block])
         excess = scale * where(ends, 1.0 - after, value) + vectors(work, _MONEYNESS)[i]
-        out[i], gains[i] = maximum(excess, least), excess - least
+        out[i], gains[i] = maximum(excess, least), where(call | ends, excess - least, period.kept * spots[i] - cash)
+    # `gains` changes sign at a kink: a convex one at the payoff, or a put's concave one where the stock is ruined.
     # Derived: a kink at the share s of a cell adds s(1 − s) / 2 × its change of slope to the sum over the nodes.
     # Topping that up to 1/8 leaves an error that does not depend on s, and so can be extrapolated.
     for i in range(cells):
         gap = gains[i] - gains[i + 1]
         crosses = gains[i] * gains[i + 1] < 0.0
         share = where(crosses, gains[i] / gap, 0.0)
-        missing = where(crosses, 0.5 * abs(gap) * (share - 0.5) * (share - 0.5), 0.0)
+        missing = where(crosses, where(call | ends, 0.5, -0.5) * abs(gap) * (share - 0.5) * (share - 0.5), 0.0)
         out[i], out[i + 1] = out[i] + (1.0 - share) * missing, out[i + 1] + share * missing
 
 
@@ -209,7 +210,10 @@ def march(puts: Array, cells: int, periods: Records, schedule: Array, work: Arra
                     rise = period.volatility + period.volatility_slope * (length - time)
                     _weigh(cells, work, rate, dividend, vectors(puts, VOLATILITY)[block] + rise)
                 earlier = earned
-                earned, paid = interest + 0.5 * (rate + last_rate) * time, income + 0.5 * (dividend + last_dividend) * time
+                earned, paid = (
+                    interest + 0.5 * (rate + last_rate) * time,
+                    income + 0.5 * (dividend + last_dividend) * time,
+                )
                 on_strike, on_spot = expm1(-earned), expm1(-paid)
                 bottom = maximum(maximum(on_strike - on_spot * lowest, lowest - 1.0), obstacle)
                 if len(periods) > 1:
@@ -225,7 +229,9 @@ def march(puts: Array, cells: int, periods: Records, schedule: Array, work: Arra
             if period.kept < 1 or period.cash > 0:
                 # A call that may be exercised just before a dividend at maturity does not feel it.
                 feels = (vectors(puts, CALL)[block] == 0.0) | (obstacle < 0.0)
-                ends = feels & (maturity * (1 - SAME_TIME) <= period.start) & (maturity * (1 + SAME_TIME) >= period.start)
+                ends = (
+                    feels & (maturity * (1 - SAME_TIME) <= period.start) & (maturity * (1 + SAME_TIME) >= period.start)
+                )
                 _pay(puts, block, cells, work, period, now, before, ruin, ends)
                 now, before, begun = before, now, live | ends
 

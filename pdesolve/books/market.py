@@ -46,7 +46,7 @@ class Market:
         self.notes, self.periods = option._readings(), None
         has_lines = all(isinstance(curve, Constant | Table | StepUp) for curve in self._curves.values())
         if has_lines and self._first_dividend > 0:
-            last = max((time for name in DIVIDENDS for time, _ in self.params[name]), default=0.0)
+            last = max((time for name in DIVIDENDS for time, _ in getattr(option, name)), default=0.0)
             dividends = schedule(option.dividends, option.proportional_dividends, min(last, MAX_YEARS))
             self.periods = periods_of(self._curves, dividends)
 
@@ -79,13 +79,13 @@ class Market:
         fits = ~options.american | (self._range("dividend_yield", options)[0] >= 0)
         return options, fits & ~options.certain & (options.maturity * (1 + SAME_TIME) < self.periods[-1].end)
 
-    def proxy(self, options: Options) -> tuple[Options, Any]:
+    def proxy(self, options: Options) -> Options:
         """As `flattened`, with the dividends' present value off the spot. Prices are then near the true ones."""
-        options, general = self.flattened(options, greeks=False)
+        options = self.flattened(options, greeks=False)[0]
         spot = options.spot
         for time, kept, cash in self._dividends:
             spot = np.where(time <= options.maturity, kept * spot - cash * np.exp(-options.rate * time), spot)
-        return options._replace(spot=np.maximum(spot, 0.0)), general
+        return options._replace(spot=np.maximum(spot, 0.0))
 
     def _range(self, name: str, options: Options) -> tuple[Any, Any]:
         if name not in self._curves:

@@ -198,3 +198,20 @@ def test_memory_does_not_grow_with_the_rows(tmp_path, monkeypatch):
     expired = pdesolve.problem("american-option", maturity=0)
     peak(10)
     assert peak(8000) < 1.3 * peak(4000)
+
+
+def test_a_spreadsheets_day_number_is_a_date_of_birth_before_1980_too():
+    options = {"params": {"valuation_date": "2026-12-31", "retirement_age": 65}, "method": "exact"} | QUIET
+    counted, dated = (pdesolve.batch("merton", {"DOB": [born]}, **options) for born in ("23221", "1963-07-29"))
+    assert counted["consumption"][0] == dated["consumption"][0]
+
+
+def test_odd_rows_keep_their_places_among_many_plain_ones(tmp_path):
+    lines = [f"n{row},{row / 8}" for row in range(600)]
+    lines[255:259] = "long,1,2", "empty,", "=bad,x", "-5,1e1"
+    (tmp_path / "book.csv").write_text("\r\n".join(["id,spot", *lines]), newline="")
+    options = {"params": {"maturity": 0}, "results": "price"} | QUIET
+    result = pdesolve.batch("american-option", tmp_path / "book.csv", tmp_path / "out.csv", **options)
+    assert [place for place, _ in result.failures] == [255, 256, 257] and "row 259" in result.failures[2][1]
+    assert result["id"][256:260].tolist() == ["empty", "'=bad", "-5", "n259"]
+    assert result["price"][[254, 258, 599]].tolist() == [100 - 254 / 8, 90, 100 - 599 / 8]

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from pdesolve import AccuracyWarning, implied_volatility, price_options
+from pdesolve.books import implied as inversion
 
 PUT = {"spot": 100, "strike": 100, "maturity": 1, "rate": 0.05}
 
@@ -48,3 +49,15 @@ def test_a_price_with_no_single_volatility_gets_a_status(price, terms, message):
     assert message in implied.status[1]
     assert implied.volatility[0] == pytest.approx(0.2, abs=1e-6)
     assert np.isnan([implied.volatility[1], implied.error[1]]).all()
+
+
+@pytest.mark.filterwarnings("ignore::pdesolve.AccuracyWarning")
+def test_a_bracket_finds_what_a_guess_does(random_book, monkeypatch):
+    terms = random_book(100)
+    terms["price"] = price_options(**terms, method="integral").price
+    del terms["volatility"]
+    guessed = implied_volatility(**terms)
+    monkeypatch.setattr(inversion, "_TRIES", 0)
+    bracketed = implied_volatility(**terms)
+    assert guessed.status.tolist() == bracketed.status.tolist() and guessed.ok.sum() > 50
+    assert (np.abs(guessed.volatility - bracketed.volatility) <= guessed.error + 1e-8)[guessed.ok].all()

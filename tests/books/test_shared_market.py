@@ -7,6 +7,7 @@ import pytest
 import pdesolve
 from pdesolve import AccuracyWarning, implied_volatility, price_options
 from pdesolve.books.routing import Priced
+from pdesolve.validation.stress.books import draw_contract, draw_market
 
 ZERO = {"times": ["3M", "1Y", "2Y"], "values": [0.01, 0.03, 0.05], "quote": "zero"}
 MARKETS = [
@@ -24,22 +25,69 @@ ROWS = {
 }
 
 
-@pytest.mark.parametrize("greeks", [False, True])
-@pytest.mark.parametrize("market", MARKETS)
-def test_a_book_agrees_with_its_options_solved_singly(market, greeks):
-    shared = {"spot": 100, "strike": 105, "rate": 0.04, "volatility": 0.25} | market
-    book = price_options(**ROWS, **shared, greeks=greeks, method="integral")
-    for row, terms in enumerate(pandas.DataFrame(ROWS).to_dict("records")):
+@pytest.fixture
+def alone(monkeypatch):
+    """The rows that are handed to the general solver."""
+    rows, solve_alone = [], Priced._alone
+    monkeypatch.setattr(Priced, "_alone", lambda *call, **shared: rows.append(call[1]) or solve_alone(*call, **shared))
+    return rows
+
+
+def assert_agrees_with_single_solves(rows, shared):
+    books = [price_options(**rows, **shared, greeks=greeks, method="integral") for greeks in (False, True)]
+    for row, terms in enumerate(pandas.DataFrame(rows).to_dict("records")):
         single = pdesolve.solve(pdesolve.problem("american-option", **shared, **terms))
-        for name, found in book.results.items():
-            assert abs(found[row] - single.results[name]) <= book.errors[name][row] + single.errors[name], (row, name)
+        for book in books:
+            for name, found in book.results.items():
+                gap = abs(found[row] - single.results[name])
+                assert gap <= book.errors[name][row] + single.errors[name], (row, name)
 
 
-def test_only_rows_that_need_it_leave_the_lanes(monkeypatch):
-    alone, solve_alone = [], Priced._alone
-    monkeypatch.setattr(Priced, "_alone", lambda *call, **shared: alone.append(call[1]) or solve_alone(*call, **shared))
-    book = price_options(**ROWS, spot=100, strike=100, rate=ZERO, volatility=0.2, dividends=[[1.8, 1]])
-    assert alone == [1, 4] and "zero rates" in book.notes[0]
+@pytest.mark.parametrize("market", MARKETS)
+def test_a_book_agrees_with_its_options_solved_singly(market):
+    assert_agrees_with_single_solves(ROWS, {"spot": 100, "strike": 105, "rate": 0.04, "volatility": 0.25} | market)
+
+
+@pytest.mark.parametrize("maturity", [0.5, 0.5 + 1 / 365])
+def test_a_dividend_at_maturity_or_just_before_stays_in_the_lanes(alone, maturity):
+    rows = {"kind": ["put", "call"] * 2, "exercise": ["american"] * 2 + ["european"] * 2}
+    paid = {"dividends": [[0.25, 1], [0.5, 3]], "proportional_dividends": [[0.5, 0.01]], "maturity": maturity}
+    assert_agrees_with_single_solves(rows, {"spot": 100, "strike": 98, "rate": 0.04, "volatility": 0.25} | paid)
+    assert not alone
+
+
+def test_a_dividend_that_can_ruin_the_stock_makes_a_put_concave(alone):
+    terms = {"strike": 100, "maturity": 1, "rate": 0.05, "volatility": 0.3, "dividends": [[0.5, 80]]}
+    book = price_options(**terms, spot=90, greeks=True)
+    singles = [pdesolve.solve(pdesolve.problem("american-option", **terms, spot=spot)) for spot in (89, 90, 91)]
+    prices = [single.results["price"] for single in singles]
+    assert abs(book.price - prices[1]) <= book.error + singles[1].errors["price"] and not alone
+    assert book.gamma == pytest.approx(np.diff(prices, 2)[0], rel=0.02) and book.gamma < 0
+
+
+@pytest.mark.parametrize(
+    ("market", "expected"),
+    [
+        ({"dividends": [[1.8, 1]]}, []),
+        ({"dividends": [[0, 1]]}, [0, 1, 2, 3, 4]),
+        ({"dividend_yield": -0.01}, [1]),
+        ({"volatility": lambda time: 0.2 + 0.01 * time}, [0, 1, 2, 3, 4]),
+    ],
+)
+def test_only_rows_that_need_it_leave_the_lanes(alone, market, expected):
+    book = price_options(**ROWS, **{"spot": 100, "strike": 100, "rate": ZERO, "volatility": 0.2} | market, tol=1e-4)
+    assert alone == expected and book.ok.all() and "zero rates" in " ".join(book.notes)
+
+
+def test_a_price_does_not_depend_on_the_rows_beside_it():
+    generator = np.random.default_rng(3)
+    market = draw_market(generator, 2) | {"dividends": [[0.3, 1], [0.8, 1], [1.3, 2]], "strike": 100, "tol": 1e-4}
+    rows = pandas.DataFrame([draw_contract(generator, market, 2) for _ in range(40)])
+    whole = price_options(**rows, **market, greeks=True)
+    for chosen in ([7], [30, 2, 11]):
+        part = price_options(**rows.iloc[chosen], **market, greeks=True)
+        for name in whole.results:
+            np.testing.assert_array_equal(part.results[name], whole.results[name][chosen])
 
 
 @pytest.mark.parametrize("market", [MARKETS[0], MARKETS[4]])

@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pdesolve import InputError
-from pdesolve.tables.numbers import decimal_mark, parse_number, respelled
+from pdesolve.tables.numbers import bare_numbers, decimal_mark, parse_number, respelled
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 
@@ -72,3 +72,12 @@ def test_any_text_gives_a_finite_number_or_a_message(text):
         assert abs(parse_number(text, None)) < float("inf")
     except InputError as error:
         assert str(error).endswith(".")
+
+
+@pytest.mark.parametrize("decimal", [".", ","])
+def test_many_cells_at_once_read_as_each_does_alone(decimal):
+    plain = [text.replace(".", decimal) for text in ("1.234", "-.5", "+7.", "5.1%", "1E-3", "007")]
+    assert bare_numbers(plain, decimal) == [parse_number(text, decimal) for text in plain]
+    other_mark = "1,234" if decimal == "." else "1.234"
+    for odd in (other_mark, "", "nan", "inf", "1_000", "1e999", "5%3", "1\n2", "1e2%", "5-", 2.5):
+        assert bare_numbers([*plain, odd], decimal) is None, odd

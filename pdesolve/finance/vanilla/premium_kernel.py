@@ -52,7 +52,7 @@ def _eliminate(work: Array, size: int) -> None:
 def find_boundaries(
     puts: Array, depths: Array, times: Array, rule: Array, interpolation: Array, heed: Array, enough: float, work: Array
 ) -> None:
-    """Newton's method on smooth pasting at each node, until no depth's relative step, times its `heed`, is above `enough`.
+    """Newton's method on smooth pasting at each node, until each relative step × its `heed` is within `enough`.
 
     `depths` has a row for each node. It holds first guesses, or 0 for none, and is left NaN where the
     iteration fails. `times` are the nodes' shares of the span. The columns of `rule` are the root of the time
