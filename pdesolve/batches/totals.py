@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Collection, Iterator
 from itertools import islice
+from typing import Any
 
 from pdesolve.batches.job import Row
 
