@@ -64,13 +64,14 @@ class Contracts:
             for row in np.flatnonzero(lapses := self._lapses[part]):
                 faults.add(row, lapses[row])
         call, american = [_check_choice(name, words, part, faults) for name, words in self._words.items()]
-        names, table = tuple(self._numbers), np.empty((len(self._numbers), count))
-        for place, column in enumerate(self._numbers.values()):
-            table[place] = column[part] if column.ndim else column
-        columns, (least, most) = dict(zip(names, table, strict=True)), _intervals(names)
-        if np.count_nonzero(inside := (table >= least) & (table <= most)) < table.size:
-            for place, row in np.argwhere(~inside):
-                faults.add(row, _fault(names[place], table[place, row]))
+        columns = {name: np.empty(count) for name in self._numbers}
+        for name, column in self._numbers.items():
+            values, (least, most) = columns[name], _interval(name)
+            values[:] = column[part] if column.ndim else column
+            # Either finds a NaN first.
+            if not (least <= values[values.argmin()] and values[values.argmax()] <= most):
+                for row in np.flatnonzero(~((values >= least) & (values <= most))):
+                    faults.add(row, _fault(name, values[row]))
         return Options(call, american, *[columns[name] for name in Options._fields[2:]]), faults
 
     def column(self, name: str, part: slice) -> Array:
@@ -213,11 +214,8 @@ def _fault(name: str, value: float) -> str:
 
 
 @cache
-def _intervals(names: tuple[str, ...]) -> tuple[Array, Array]:
-    """Columns of a least and a most value that have no fault. Those allowed are an interval, so nor has any between."""
-    ends = []
-    for name in names:
-        size = math.nextafter(LARGEST_FRACTION.get(_range(name).unit, MAX_SIZE), 0.0)
-        allowed = [end for end in (-size, size, *dict(_range(name).limits).values()) if not _fault(name, end)]
-        ends.append([min(allowed), max(allowed)])
-    return np.array(ends)[:, :1], np.array(ends)[:, 1:]
+def _interval(name: str) -> tuple[float, float]:
+    """A least and a most value that have no fault. Those allowed are an interval, so nor has any between."""
+    size = math.nextafter(LARGEST_FRACTION.get(_range(name).unit, MAX_SIZE), 0.0)
+    allowed = [end for end in (-size, size, *dict(_range(name).limits).values()) if not _fault(name, end)]
+    return min(allowed), max(allowed)

@@ -29,6 +29,8 @@ def checked_threads(threads: Any) -> int:
 
 def in_parts(work: Callable[[slice, Proceed], None], count: int, threads: int) -> None:
     """Call `work` on slices that cover `count` rows."""
+    if 0 < count <= _SMALLEST_PART:
+        return work(slice(0, count), lambda: None)
     rounds = max(1, math.ceil(count / (threads * _LARGEST_PART)))
     size = max(math.ceil(count / (threads * rounds)), _SMALLEST_PART)
     parts = [slice(start, start + size) for start in range(0, count, size)]

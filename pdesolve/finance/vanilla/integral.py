@@ -59,9 +59,9 @@ def _tables(level: int) -> _Tables:
     rule = np.column_stack([np.cos(angles), weights * np.pi / 4 * np.sin(2 * angles)])
     interpolation = _basis(level, times[:, None] * np.sin(angles) ** 2, to_series)
     roots, weights = legendre.leggauss(price_points)
-    # The first of many nodes lie so near maturity that they settle slowly and matter little. Measured: to heed each by
-    # its time halves the rounds, and moves 99% of prices by under 4% of their estimated error.
-    heed = times if nodes >= 10 else np.ones(nodes)
+    # The first of many nodes lie so near maturity that they settle slowly and matter little. Measured: this power
+    # saves two rounds in three and moves 99% of prices by under 5% of their estimated error; a square loses accuracy.
+    heed = times**1.5 if nodes >= 10 else np.ones(nodes)
     return _Tables(times, rule, interpolation, heed, to_series, np.column_stack([0.5 * (1 + roots), 0.5 * weights]))
 
 
@@ -88,7 +88,9 @@ class IntegralScheme:
         vanilla.integral_kernel.lay_out(puts, self._inputs)
         self._european = np.empty((3, self._inputs.shape[1]))
         vanilla.premium_kernel.european(self._inputs, self._european)
-        self._stops, self._depths = puts["stops"], dict[int, Array]()
+        self._stops = puts["stops"]
+        self._all_stop = np.count_nonzero(self._stops) == len(puts)
+        self._depths: dict[int, Array] = {}
 
     def cost(self, level: int) -> float:
         return 1e-7 * _LEVELS[level].nodes * _LEVELS[level].points
@@ -101,10 +103,12 @@ class IntegralScheme:
 
     def solve(self, level: int, rows: Any) -> Array:
         kernel, sizes, tables = vanilla.premium_kernel, _LEVELS[level], _tables(level)
-        stopping, nodes = rows[self._stops[rows]], sizes.nodes
-        width, work = lane_width(len(stopping)), scratch(2 * nodes + 4, max(nodes + 1, sizes.points))
-        inputs, guesses, premium = np.empty((kernel.INPUT_ROWS, width)), np.zeros((nodes, width)), np.empty((3, width))
-        vanilla.ladder_kernel.pack(self._inputs, stopping, inputs)
+        stopping, nodes, inputs = rows if self._all_stop else rows[self._stops[rows]], sizes.nodes, self._inputs
+        if len(stopping) < len(self._puts):
+            inputs = np.empty((kernel.INPUT_ROWS, lane_width(len(stopping))))
+            vanilla.ladder_kernel.pack(self._inputs, stopping, inputs)
+        guesses, premium = np.zeros((nodes, inputs.shape[1])), np.empty((3, inputs.shape[1]))
+        work = scratch(2 * nodes + 4, max(nodes + 1, sizes.points))
         if level - 1 in self._depths:
             vanilla.integral_kernel.interpolate(_transfer(level), self._depths[level - 1], stopping, guesses)
         depths, out = guesses.copy(), np.empty((4, len(rows)))

@@ -21,6 +21,7 @@ __all__ = ["LOG_BOUNDARY", "Refined", "Scheme", "lane_width", "refine", "scratch
 _SECONDS_PER_CALL = 0.1
 # A put is given up when dividing its error by this at each remaining level would not be enough.
 _BEST_GAIN = 12.0
+_NO_BUMPS = np.empty((2, 0))
 _THREAD = threading.local()
 
 
@@ -43,7 +44,7 @@ class Scheme(Protocol):
     def solve(self, level: int, rows: Any) -> Array:
         """Value, slope and bend on the held side of the boundary, and the boundary's log. NaN on failure.
 
-        Spare columns may follow.
+        The rows increase. Spare columns may follow the results.
         """
 
     def estimate(self, history: Array, level: int, rows: Any, best: Array, errors: Array) -> None:
@@ -75,9 +76,9 @@ def refine(
     """
     kernel, records, greeks = vanilla.ladder_kernel, puts.records, by_yield is not None
     count = len(records)
-    steps, bump_errors = np.empty((2, count * greeks)), np.empty((2, count * greeks))
+    steps = bump_errors = _NO_BUMPS
     if greeks:
-        records = np.tile(records, 5)
+        records, (steps, bump_errors) = np.tile(records, 5), np.empty((2, 2, count))
         vanilla.put_kernel.bump(records, by_yield, method.bump, steps)
     scheme = method(records, tol, count, *terms)
     history = np.empty((count, scheme.least_levels, RHO + 1 if greeks else THETA))
@@ -115,6 +116,9 @@ def lane_width(count: int) -> int:
 
 
 def _solve(scheme: Scheme, level: int, rows: Any, proceed: Callable[[], None]) -> Array:
+    if len(rows) <= 16:
+        proceed()
+        return scheme.solve(level, rows)
     size = 16 * max(1, int(_SECONDS_PER_CALL / scheme.cost(level)) // 16)
     parts = []
     for start in range(0, len(rows), size):
