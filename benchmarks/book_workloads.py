@@ -62,7 +62,7 @@ def ten_rows_on_grids() -> float:
 
 def batch_row() -> float:
     """A row of `batch american-option --method integral --results price`, from one CSV file to another."""
-    count = 30_000
+    count = 20_000
     book, settings = sample_book(count), {"method": "integral", "results": "price", "workers": 1, "progress": False}
     with tempfile.TemporaryDirectory() as folder:
         given, written = Path(folder, "book.csv"), Path(folder, "prices.csv")
@@ -72,18 +72,21 @@ def batch_row() -> float:
 
 
 def dividend_book_row() -> float:
-    """A row of a book of American puts and calls in MARKET. The first release has no such books: see the next."""
+    """A row of a book of American puts and calls in MARKET. A release without such books needs the loop below."""
     rows = _market_rows(1000)
     return _best(lambda: pdesolve.price_options(**rows, **MARKET, threads=1), runs=2) / 1000
 
 
 def dividend_loop_row() -> float:
     """A row of the start of that book, by a loop of `solve`."""
-    columns = {name: column.tolist() for name, column in _market_rows(30).items()}
+    columns = {name: column.tolist() for name, column in _market_rows(20).items()}
     rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    return (
-        _best(lambda: [pdesolve.solve(pdesolve.problem("american-option", **x, **MARKET)) for x in rows], runs=1) / 30
-    )
+
+    def loop() -> None:
+        for row in rows:
+            pdesolve.solve(pdesolve.problem("american-option", **row, **MARKET))
+
+    return _best(loop, runs=1) / len(rows)
 
 
 def implied_row() -> float:
