@@ -12,7 +12,8 @@ from pdesolve.kernels.lane_math import exp, expm1, log, normal
 from pdesolve.kernels.lanes import LANES, Lanes, anywhere, lane_function, maximum, minimum, spread, sqrt, vectors, where
 
 # The rows of `puts`. Past SPAN years to maturity the boundary no longer moves; DEEPEST is its perpetual depth.
-LOG_SPOT, MATURITY, RATE, YIELD, VOLATILITY, LOG_START, SPAN, DEEPEST = range(8)
+INPUT_ROWS = 8
+LOG_SPOT, MATURITY, RATE, YIELD, VOLATILITY, LOG_START, SPAN, DEEPEST = range(INPUT_ROWS)
 _MOST_ITERATIONS = 16
 # Standard deviations beyond which a probability is lost in rounding.
 _CERTAIN = 8.0
@@ -49,11 +50,11 @@ def _eliminate(work: Array, size: int) -> None:
 
 @compiled
 def find_boundaries(
-    puts: Array, depths: Array, times: Array, rule: Array, interpolation: Array, enough: float, work: Array
+    puts: Array, depths: Array, times: Array, rule: Array, interpolation: Array, heed: Array, enough: float, work: Array
 ) -> None:
-    """Newton's method on smooth pasting at each node, until no depth moves by more than the fraction `enough`.
+    """Newton's method on smooth pasting at each node, until each relative step × its `heed` is within `enough`.
 
-    `depths` has a row for each node. It holds first guesses, or NaN for none, and is left NaN where the
+    `depths` has a row for each node. It holds first guesses, or 0 for none, and is left NaN where the
     iteration fails. `times` are the nodes' shares of the span. The columns of `rule` are the root of the time
     elapsed as a share of a node's time, and the weight; `interpolation[i, k]` gives the squared depth there.
     """
@@ -73,6 +74,11 @@ def find_boundaries(
             if anywhere(where(given > 0.0, 0.0, 1.0) > 0.0):
                 guess = _first_guess(span * times[i], rate, dividend, sigma, log_start, deepest)
                 depth[i] = where(given > 0.0, given, guess)
+
+        for i in range(size):
+            time = span * times[i]
+            for k in range(points):
+                vectors(work, size + 4 + i)[k] = time * rule[k, 1] * exp(-dividend * time * (rule[k, 0] * rule[k, 0]))
 
         moved = spread(np.inf)
         for _ in range(_MOST_ITERATIONS):
@@ -99,7 +105,7 @@ def find_boundaries(
                     sharpness = per_deviation * (1.0 / rule[k, 0])
                     score = (earlier - depth[i]) * sharpness + drift * root * rule[k, 0]
                     chance, density = normal(score)
-                    weight = time * rule[k, 1] * exp(-dividend * time * (rule[k, 0] * rule[k, 0]))
+                    weight = vectors(work, size + 4 + i)[k]
                     chance, density = weight * chance, weight * density * sharpness
                     gain = least_gain + gain_scale * expm1(earlier)
                     hold += paid * chance
@@ -126,24 +132,13 @@ def find_boundaries(
             active, largest = moved > enough, spread(0.0)
             for i in range(size):
                 change = vectors(work, i)[size] / depth[i]
-                largest = maximum(abs(change), largest)
+                largest = maximum(abs(change) * heed[i], largest)
                 depth[i] = where(active, depth[i] * (1.0 + minimum(maximum(change, -0.5), 1.0)), depth[i])
             moved = where(active, largest, moved)
             if not anywhere(moved > enough):
                 break
         for i in range(size):
             vectors(depths, i)[block] = where(moved <= enough, depth[i], np.nan)
-
-
-@compiled
-def interpolate(weights: Array, depths: Array, out: Array) -> None:
-    """Depths at other nodes. A BLAS product would round differently with a put's place in the book."""
-    for block in range(depths.shape[1] // LANES):
-        for i in range(len(out)):
-            square = spread(0.0)
-            for j in range(len(depths)):
-                square += weights[i, j] * vectors(depths, j)[block] * vectors(depths, j)[block]
-            vectors(out, i)[block] = sqrt(square)
 
 
 @lane_function
