@@ -12,6 +12,7 @@ import tempfile
 from io import BytesIO
 from pathlib import Path
 
+import book_workloads
 import solve_workloads
 
 HERE = Path(__file__).resolve().parent
@@ -19,7 +20,7 @@ RELEASE = "bd81efc"
 TURNS = 3
 WORKLOADS = {
     name: module.__name__
-    for module in (solve_workloads,)
+    for module in (solve_workloads, book_workloads)
     for name, function in vars(module).items()
     if inspect.isfunction(function) and function.__module__ == module.__name__ and not name.startswith("_")
 }

@@ -7,7 +7,7 @@ import tracemalloc
 import warnings
 from functools import partial
 
-from sample_book import best_seconds
+from sample_book import best_seconds, best_solve_seconds
 
 import pdesolve
 from pdesolve.problems import registry
@@ -42,7 +42,7 @@ def defaults():
             )
             params |= {"exercise": "european"} if name.endswith("option") and method == "exact" else {}
             problem = pdesolve.problem(name, **params)
-            seconds = best_seconds(partial(pdesolve.solve, problem, method=method), 3)
+            seconds = best_solve_seconds(problem, 3, method=method)
             print(f"{name:24}{method:12}{1e3 * seconds:10,.1f}{seconds / unit:10,.1f}", flush=True)
 
 

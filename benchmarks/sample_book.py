@@ -2,9 +2,12 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
+
+import pdesolve
 
 DAYS_A_YEAR = 365
 
@@ -31,3 +34,10 @@ def best_seconds(call: Callable[[], Any], repeats: int = 3) -> float:
         call()
         times.append(time.perf_counter() - started)
     return min(times)
+
+
+def best_solve_seconds(problem: Any, repeats: int = 3, **options: Any) -> float:
+    """Each solve is of a slightly different problem, so that none finds the work of another in a cache."""
+    name = next((name for name in ("wealth", "spot") if name in problem.params), None)
+    changes = [{name: problem.params[name] * (1 + 1e-13 * k)} if name else {} for k in range(repeats)]
+    return min(best_seconds(partial(pdesolve.solve, problem.with_params(**own), **options), 1) for own in changes)

@@ -8,7 +8,7 @@ import time
 from functools import partial
 
 import numpy as np
-from sample_book import best_seconds
+from sample_book import best_seconds, best_solve_seconds
 
 import pdesolve
 
@@ -23,7 +23,7 @@ def first_solve():
 
 
 def _default(name, repeats):
-    return best_seconds(partial(pdesolve.solve, pdesolve.problem(name)), repeats)
+    return best_solve_seconds(pdesolve.problem(name), repeats)
 
 
 def american_option():

@@ -10,7 +10,7 @@ from pdesolve.books.periods import CELLS, SAME_TIME
 from pdesolve.core.arrays import Array
 from pdesolve.finance.vanilla.put_kernel import bend_at
 from pdesolve.finance.vanilla.unit_puts import CURVATURE, LOG_BOUNDARY, SLOPE, VALUE, Record, Records, record_type
-from pdesolve.kernels.compiler import compiled
+from pdesolve.kernels.compiler import compiled, in_place
 
 # Cells are even within about this share of the domain around its centre, and grow beyond.
 _WIDTH = 0.2
@@ -31,7 +31,7 @@ GRID = record_type(
 )
 
 
-@compiled
+@in_place
 def _span(grid: Record, spot: float, lowest: float, highest: float, width: float, steepness: float) -> None:
     """Place the nodes. `steepness` is the drift over the variance, and `grid.layer` must be set."""
     inside = lowest < 0 < highest
@@ -45,7 +45,7 @@ def _span(grid: Record, spot: float, lowest: float, highest: float, width: float
     grid.coarseness, grid.layer = grid.peclet + grid.cell / grid.layer, min(grid.layer, 1.0)
 
 
-@compiled
+@in_place
 def _describe(put: Record, grid: Record, spot: float, inputs: Array, row: int) -> None:
     """Write a put, to be read at this log spot, as lane_kernel takes it."""
     inputs[lanes.MATURITY, row], inputs[lanes.VOLATILITY, row] = put.maturity, put.volatility
@@ -58,7 +58,7 @@ def _describe(put: Record, grid: Record, spot: float, inputs: Array, row: int) -
     inputs[lanes.LOWEST_BOUNDARY, row], inputs[lanes.HIGHEST_BOUNDARY, row] = -np.inf, np.inf
 
 
-@compiled
+@in_place
 def lay_out(puts: Records, tol: float, grids: Records, inputs: Array) -> None:
     """Each edge is the nearest of several at which a wrong edge value costs no more than exp(−folds)."""
     for row in range(len(grids)):
@@ -93,7 +93,7 @@ def lay_out(puts: Records, tol: float, grids: Records, inputs: Array) -> None:
                 inputs[lanes.HIGHEST_BOUNDARY, copy] = put.log_start
 
 
-@compiled
+@in_place
 def lay_out_in_periods(puts: Records, periods: Records, tol: float, grids: Records, inputs: Array) -> None:
     """Under curves and dividends no boundary is known beforehand, so the edges are where paths rarely get to."""
     for row in range(len(grids)):
@@ -134,7 +134,7 @@ def lay_out_in_periods(puts: Records, periods: Records, tol: float, grids: Recor
             _describe(puts[copy], grid, spot, inputs, copy)
 
 
-@compiled
+@in_place
 def _pasting_error(put: Record, grid: Record, log_boundary: float, cells: int) -> float:
     """The size of the error that varies with the boundary's place in its cell, and so can be alike on two grids.
 

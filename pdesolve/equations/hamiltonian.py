@@ -69,7 +69,7 @@ class Chooser:
         return ", ".join([f"t = {self.t:.6g}", *(f"{name} = {state[node]:.6g}" for name, state in named)])
 
     def choose(self, local: Array, last: Policy | None = None, challenge: bool = True, flat: float = _FLAT) -> Policy:
-        """The best policy, given `local` as in kernels.bellman. Searches start from the `last` policy.
+        """The best policy, given `local` as in kernels.control.bellman. Searches start from the `last` policy.
 
         A first-order condition also holds at the worst control, and knows nothing of upwinding. With
         `challenge` it has to beat the limits, its own one-sided forms and the last policy, and a control that
@@ -137,11 +137,11 @@ class Chooser:
         self, trial: list[Array], k: int, local: Array, candidates: Array, margin: float = 0.0
     ) -> tuple[NDArray[np.intp], Array]:
         terms = self.terms([*trial[:k], candidates, *trial[k + 1 :]], len(candidates))
-        return kernels.bellman.rank(terms, local, self.sign, margin)
+        return kernels.control.bellman.rank(terms, local, self.sign, margin)
 
     def _newton(self, trial: list[Array], k: int, local: Array, candidates: Array) -> Array:
         terms = self.terms([*trial[:k], candidates, *trial[k + 1 :]], len(candidates))
-        return kernels.bellman.newton_step(terms, local, self.sign)
+        return kernels.control.bellman.newton_step(terms, local, self.sign)
 
     def _challenge(
         self, trial: list[Array], local: Array, last: Policy | None, doubtful: list[int]
@@ -163,7 +163,7 @@ class Chooser:
                     (np.add if row % 2 else np.subtract)(furthest, np.abs(furthest) + 1, rows[row], where=missing)
                     probes.append((row, k, missing))
         terms = self.terms(stacked, count)
-        winners = kernels.bellman.rank(terms, local, self.sign, _RIVAL_MARGIN)[0]
+        winners = kernels.control.bellman.rank(terms, local, self.sign, _RIVAL_MARGIN)[0]
         beaten = winners.nonzero()[0]
         if not len(beaten):
             return terms[:, 0].copy(), False

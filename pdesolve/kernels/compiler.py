@@ -17,8 +17,10 @@ from pdesolve.core.errors import InputError
 
 # Fused multiply-add is the only liberty taken: the other fast-math flags let a NaN pass unseen.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-# numba checks only a kernel's own file before it trusts its cache, not the files of the kernels it calls.
-_SOURCES = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py"))))).hexdigest()[:8]
+_PACKAGE = Path(__file__).parents[1]
+# numba checks only a kernel's own file before it trusts its cache, not those of the kernels and constants it uses.
+_FILES = [path for folder in ("kernels", "books", "finance/vanilla") for path in (_PACKAGE / folder).rglob("*.py")]
+_SOURCES = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(_FILES)))).hexdigest()[:8]
 
 
 def compiled(function: Callable[..., Any], allocates: bool = True) -> Callable[..., Any]:

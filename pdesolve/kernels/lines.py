@@ -141,7 +141,7 @@ def sweep_along(
 
 @compiled
 def differentiate(first: Array, second: Array, local: Array) -> None:
-    """From the values in the first plane of `local`, its derivatives as kernels.bellman orders them."""
+    """From the values in the first plane of `local`, its derivatives as kernels.control.bellman orders them."""
     values, (nodes, lanes) = local[0], local[0].shape
     for i in range(nodes):
         down, up = max(i - 1, 0), min(i + 1, nodes - 1)

@@ -52,7 +52,7 @@ class End:
 
 
 class ControlledEnd(End):
-    """An end at which controls are chosen. `row` is its row of `edges` in kernels.bellman.differentiate."""
+    """An end at which controls are chosen. `row` is its row of `edges` in kernels.control.bellman.differentiate."""
 
     def __init__(
         self, side: int, edge: Edge, mesh: Mesh, line: int, terminal: Array, shape: Coefficient, row: Array

@@ -8,13 +8,13 @@ import numpy as np
 from pdesolve.core.arrays import Array
 from pdesolve.finance.vanilla import premium_kernel as lanes
 from pdesolve.finance.vanilla.unit_puts import CURVATURE, SLOPE, VALUE, Records
-from pdesolve.kernels.compiler import compiled, inlined
+from pdesolve.kernels.compiler import compiled, in_place, inlined
 
 # The boundary nears the perpetual one exponentially, and is held still after this many e-folds.
 _SETTLED = 27.0
 
 
-@compiled
+@in_place
 def lay_out(puts: Records, inputs: Array) -> None:
     """Write the puts as premium_kernel takes them, with the last repeated to fill `inputs`."""
     for row in range(inputs.shape[1]):
@@ -28,7 +28,7 @@ def lay_out(puts: Records, inputs: Array) -> None:
         inputs[lanes.SPAN, row], inputs[lanes.DEEPEST, row] = folds / max(decay, folds / put.maturity), put.deepest
 
 
-@compiled
+@in_place
 def interpolate(weights: Array, depths: Array, rows: Any, out: Array) -> None:
     """These columns' depths at other nodes. A BLAS product would round differently with a put's place in the book."""
     for place in range(out.shape[1]):
@@ -51,7 +51,7 @@ def _unevenness(nodes: int) -> float:
     return min(19 / nodes, 1.0) ** 2
 
 
-@compiled
+@in_place
 def combine(
     puts: Records,
     rows: Any,

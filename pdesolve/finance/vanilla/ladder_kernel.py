@@ -11,7 +11,7 @@ import numpy as np
 from pdesolve.core.arrays import Array
 from pdesolve.finance.vanilla.put_kernel import bend_at
 from pdesolve.finance.vanilla.unit_puts import CURVATURE, LOG_BOUNDARY, RHO, SLOPE, THETA, VALUE, VEGA, Record, Records
-from pdesolve.kernels.compiler import compiled
+from pdesolve.kernels.compiler import in_place
 
 # Refinement aims this many times below the tolerance. Measured: an estimate that falls short seldom does so by more.
 _MARGIN = 1.5
@@ -19,7 +19,7 @@ _MARGIN = 1.5
 _SLOPE_ALLOWANCE = 300.0
 
 
-@compiled
+@in_place
 def pack(table: Array, rows: Any, out: Array) -> None:
     """Copy these columns of a table, with the last repeated to fill `out`."""
     for field in range(len(table)):
@@ -27,14 +27,14 @@ def pack(table: Array, rows: Any, out: Array) -> None:
             out[field, place] = table[field, rows[min(place, len(rows) - 1)]]
 
 
-@compiled
+@in_place
 def _value(put: Record, solved: Array, column: int) -> tuple[float, bool]:
     """The value in a column of `solved`, and whether the put is exercised there."""
     stopped = put.stops and put.log_spot <= solved[3, column]
     return -math.expm1(put.log_spot) if stopped else solved[0, column], stopped
 
 
-@compiled
+@in_place
 def read(
     puts: Records, rows: Any, solved: Array, steps: Array, bump: float, rounding: float, history: Array, errors: Array
 ) -> None:
@@ -67,7 +67,7 @@ def read(
             errors[k, row] = share * abs(second - first) + noise
 
 
-@compiled
+@in_place
 def settle(
     puts: Records,
     rows: Any,
@@ -119,7 +119,7 @@ def settle(
             best[SLOPE, row] = 0.0
 
 
-@compiled
+@in_place
 def keep_unfinished(
     puts: Records, rows: Any, error: Array, slope_changes: Array, tol: float, gain: float, met: Any
 ) -> int:

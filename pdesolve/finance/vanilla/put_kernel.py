@@ -20,14 +20,14 @@ from pdesolve.finance.vanilla.unit_puts import (
     Record,
     Records,
 )
-from pdesolve.kernels.compiler import compiled, inlined
+from pdesolve.kernels.compiler import in_place, inlined
 
 # Interest and dividends that add up to less than this over the option's life make no visible premium.
 _NEGLIGIBLE = 1e-16
 _TINY = 1e-300
 
 
-@compiled
+@in_place
 def find_routes(
     call: Any,
     american: Any,
@@ -55,7 +55,7 @@ def _perpetual_power(rate: float, dividend_yield: float, variance: float) -> flo
     return max(total / variance if drift > 0 else 2 * rate / total, _TINY)
 
 
-@compiled
+@in_place
 def _derive(put: Record) -> None:
     """Fill in the fields that follow from the terms."""
     rate, dividend_yield, variance = put.rate, put.dividend_yield, put.volatility**2
@@ -74,7 +74,7 @@ def bend_at(put: Record, log_boundary: float) -> float:
     return 2 * abs(put.rate - put.dividend_yield * math.exp(log_boundary)) / put.volatility**2
 
 
-@compiled
+@in_place
 def reduce(
     call: Any,
     american: Any,
@@ -97,7 +97,7 @@ def reduce(
         _derive(put)
 
 
-@compiled
+@in_place
 def bump(variants: Records, by_yield: Any, share: float, steps: Array) -> None:
     """Of five copies of the puts, move two up by steps in volatility and two by steps in the rate.
 
@@ -122,7 +122,7 @@ def bump(variants: Records, by_yield: Any, share: float, steps: Array) -> None:
             _derive(moved)
 
 
-@compiled
+@in_place
 def restore(american: Any, spot: Array, puts: Records, found: Array, errors: Array, out: Array) -> None:
     """Fill `out[0]` with the options' results and `out[1]` with their errors, in the order of RESULTS."""
     for row in range(len(puts)):

@@ -98,11 +98,13 @@ def _ex_dividend(
     rounding, doubt = solved.rounding(start, size), solved.doubt(start, size)
     rate, carry = float(plain.rate(0.0)), float(plain.rate(0.0) - plain.dividend_yield(0.0))
     diffusion = 0.5 * market.variance_today(start) * start**2
+    # Cash dividends stop at a stock of zero, and there so does a put's gain.
+    is_convex = not option.has_barrier and not (option.sign < 0 and any(paid.cash for paid in dividends))
     if solved.stops_at(start):
         price, delta, gamma = option.sign * (start - strike), option.sign, 0.0
         theta = -option.sign * slope_today(option.strike, option.maturity)
     else:
-        gamma = gamma if (abs(gamma) if option.has_barrier else gamma) > rounding.curvature else 0.0
+        gamma = gamma if (gamma if is_convex else abs(gamma)) > rounding.curvature else 0.0
         theta = rate * price - carry * start * delta - diffusion * gamma - market.further_terms(solved, start)
     results = {"price": price + delta * (spot - start), "delta": delta, "gamma": gamma, "theta": theta}
     for name, shift in market.shifts.items():
@@ -126,7 +128,9 @@ def _ex_dividend(
     bounds = {"price": (max(payoff, 0.0), math.inf), "european_price": (0.0, math.inf)}
     steepest = _steepest(option)
     if not option.has_barrier:
-        bounds |= {"gamma": (0.0, math.inf), "delta": (0.0, steepest) if option.sign > 0 else (-steepest, 0.0)}
+        bounds["delta"] = (0.0, steepest) if option.sign > 0 else (-steepest, 0.0)
+    if is_convex:
+        bounds["gamma"] = (0.0, math.inf)
     notes = [] if edges else ["There is no exercise boundary today."]
     if knocks_in and equation.obstacle is not None:
         notes = ["The exercise region is that of the option once it is knocked in."]

@@ -50,7 +50,7 @@ class CoupledLines:
         return terms
 
     def change(self, system: Array, values: Array, obstacles: Mapping[str, Array]) -> Array:
-        """As the `system` of kernels.bellman.linearise would give, were it all there is."""
+        """As the `system` of kernels.control.bellman.linearise would give, were it all there is."""
         matrix = Rows(self._beside, system[[1, 0, 2]]).less(self.switching)
         matrix = matrix if self._sketch is None else matrix.less(self._sketch)
         least, most = (self.sign * obstacles[n] if n in obstacles else None for n in ("obstacle", "upper_obstacle"))

@@ -36,7 +36,9 @@ class Bands:
         change = np.empty(old.shape)
         for rows in (slice(0, 1), slice(1, 2)) if self.has_variance else (slice(None),):
             if rows.start:
-                kernels.moments.add_noise(self.tables[0], self.starts, terms[1], stage, old[0], change[0], flows[1, 1])
+                kernels.control.moments.add_noise(
+                    self.tables[0], self.starts, terms[1], stage, old[0], change[0], flows[1, 1]
+                )
             if self.rates is not None:
                 flows[rows, 1] += (self.rates @ self._lines(old[rows])).reshape(-1, old.shape[1])
             if self.rates is not None and rows.start:
@@ -44,14 +46,14 @@ class Bands:
                     leaps = np.einsum("ij,ijn->in", self.rates, (mean[:, None] - mean) ** 2)
                     flows[1, 1] += weight / sum(stage) * leaps.ravel()
             systems = self.systems[rows]
-            kernels.moments.pose(
+            kernels.control.moments.pose(
                 self.tables[rows], self.starts, terms, flows[rows], stage, old[rows], carried[rows], systems
             )
             if self.ends[0]:
-                kernels.moments.impose(self.tables[rows], self.starts, self.edges[rows], old[rows], systems)
+                kernels.control.moments.impose(self.tables[rows], self.starts, self.edges[rows], old[rows], systems)
             for system, own in zip(systems, change[rows], strict=True):
                 if self.rates is None:
-                    kernels.moments.solve_band(system, own)
+                    kernels.control.moments.solve_band(system, own)
                 else:
                     own[:] = self._solve_switching(system, stage[0] * self.rates)
         return change

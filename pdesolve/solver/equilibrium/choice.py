@@ -54,7 +54,7 @@ class Self(Chooser):
         ]
 
     def weigh(self, derivatives: Array) -> Array:
-        """From `local` of each function, as in kernels.bellman, that which the controls see."""
+        """From `local` of each function, as in kernels.control.bellman, that which the controls see."""
         equation, values = self.equation, derivatives[:, 0]
         found = weights(equation, self.t, self.states, values)
         local = np.einsum("kn,kdn->dn", found, derivatives)
@@ -106,7 +106,9 @@ class Self(Chooser):
             share = (gain > 0).astype(float)
             if (cell := self.cell) and cell.earlier:
                 change = gain - cell.earlier[k]
-                kernels.moments.share_above_zero(gain + cell.shift * change, cell.length * change, cell.nodes, share)
+                kernels.control.moments.share_above_zero(
+                    gain + cell.shift * change, cell.length * change, cell.nodes, share
+                )
             value = np.where(share == 1, upper, lower + share * (upper - lower))
             pinned[k] = value, value
         self.limits = pinned

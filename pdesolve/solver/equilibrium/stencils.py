@@ -1,4 +1,4 @@
-"""Differences for an equilibrium in one state, as the tables of kernels.moments."""
+"""Differences for an equilibrium in one state, as the tables of kernels.control.moments."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -41,7 +41,7 @@ def polynomial_stencils(mesh: Mesh, degree: int) -> Array:
                     slope * level + value * rise,
                     curvature * level + 2 * slope * rise,
                 )
-            table[rows, kind, used[j] - starts[:size]] = curvature if kind == kernels.moments.SECOND else slope
+            table[rows, kind, used[j] - starts[:size]] = curvature if kind == kernels.control.moments.SECOND else slope
     return np.tile(table, (mesh.size // size, 1, 1))
 
 

@@ -35,7 +35,7 @@ class BellmanStepper(PolicyIteration):
         known = current + time.history[stage] * (current - self.previous) + jumped / rate
         try:
             self.sharpen()
-            kernels.bellman.look_ahead(self.smooth, self.earlier, self.reach[place])
+            kernels.control.bellman.look_ahead(self.smooth, self.earlier, self.reach[place])
             if time.explicit[stage]:
                 # The trapezoid rule is taken as the midpoint rule.
                 halfway = [0.5 * (value + current[at.node]) for value, at in zip(fixed, self.fixed_ends, strict=True)]

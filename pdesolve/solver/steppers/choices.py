@@ -64,7 +64,7 @@ class ChoiceStepper(BellmanStepper):
         self.options = np.array([*product(*own)], dtype=float).T
         self.stencils = np.empty((size, self.options.shape[1], 5))
         self.choices = np.zeros((len(history.times) + 1, size), np.uint8)
-        self.scratch = np.empty((kernels.choices.SCRATCH_ROWS, size))
+        self.scratch = np.empty((kernels.control.choices.SCRATCH_ROWS, size))
         try:
             self.varies = any(isinstance(end.edge, Neumann) and callable(end.edge.slope) for end in self.ends)
             self.terms = self._terms_at(_UnknownTime())
@@ -93,7 +93,9 @@ class ChoiceStepper(BellmanStepper):
             end.move_to(t)
         if self.varies:
             self.terms = self._terms_at(t)
-        self.upwinds = kernels.choices.tabulate(self.terms, self.local, self.edge_rows, self.sign, self.stencils)
+        self.upwinds = kernels.control.choices.tabulate(
+            self.terms, self.local, self.edge_rows, self.sign, self.stencils
+        )
         leaves = any(
             not end.edge.far and isinstance(end.edge, Linear | Asymptote) and self.stencils[end.node, :, :2].min() < 0
             for end in self.ends
@@ -109,7 +111,7 @@ class ChoiceStepper(BellmanStepper):
             fixed[end.side] = [sign * end.given(t) for t in (time.times[first + 1 : stop + 1] + time.nudge).tolist()]
         held = (self.flat[0], self.previous, self.values, self.smooth, self.earlier)
         state = sign * np.array(held)
-        taken, rounds = kernels.choices.march(
+        taken, rounds = kernels.control.choices.march(
             self.nodes,
             (time.implicit[stages], time.explicit[stages], time.history[stages], self.reach[first - self.first :]),
             self.stencils,

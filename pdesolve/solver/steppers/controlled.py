@@ -20,7 +20,7 @@ from pdesolve.solver.steppers.base import Setting, Stepper
 
 
 class ControlledStepper(Stepper):
-    """`local` is what the controls see, as in kernels.bellman, and `policy` is the latest choice.
+    """`local` is what the controls see, as in kernels.control.bellman, and `policy` is the latest choice.
 
     `flat` is a view of `functions` with the lines of any regimes end to end, as are all other arrays here.
     """

@@ -98,7 +98,7 @@ class MomentStepper(ControlledStepper):
         def follow(policy: Policy) -> float:
             change = self.bands.change(policy.terms, chooser.flows(policy), weights, old, carried)
             share = sum(weights) / self.equation.horizon
-            return kernels.moments.update(old, change, new, share, self.equation._has_variance)
+            return kernels.control.moments.update(old, change, new, share, self.equation._has_variance)
 
         moved = follow(policy)
         for _ in range(_MOST_ROUNDS):
@@ -127,7 +127,7 @@ class MomentStepper(ControlledStepper):
         return bool((np.abs(volatility - tried) <= allowed).all())
 
     def _choose(self, chooser: Self, functions: Array, last: Policy | None) -> Policy:
-        kernels.moments.differentiate(self.bands.tables, self.bands.starts, functions, self.derivatives)
+        kernels.control.moments.differentiate(self.bands.tables, self.bands.starts, functions, self.derivatives)
         for end in self.fixed_ends:
             self.derivatives[..., end.node] = self.derivatives[..., end.inner]
         self.local = chooser.weigh(self.derivatives)

@@ -107,13 +107,13 @@ class PolicyIteration(ControlledStepper):
     def sharpen(self) -> None:
         """Let the next step undo its upwinding where the value is now smooth, which restores second order."""
         if self.second_order:
-            kernels.bellman.differentiate(self.nodes, self.values, self.smooth, self.edge_rows, self.local)
+            kernels.control.bellman.differentiate(self.nodes, self.values, self.smooth, self.edge_rows, self.local)
             for lower, upper in zip(self.ends[::2], self.ends[1::2], strict=True):
-                kernels.bellman.limit(self.local, self.smooth, lower.node, upper.node)
+                kernels.control.bellman.limit(self.local, self.smooth, lower.node, upper.node)
 
     def improve(self, chooser: Chooser, challenge: bool = True) -> Policy:
         """The best policy for the present value."""
-        kernels.bellman.differentiate(self.nodes, self.values, self.smooth, self.edge_rows, self.local)
+        kernels.control.bellman.differentiate(self.nodes, self.values, self.smooth, self.edge_rows, self.local)
         for end in self.ends:
             end.prepare(self.local, self.sign)
         self.policy = self.confined(chooser.choose(self.local, self.policy, challenge), chooser)
@@ -188,7 +188,7 @@ class PolicyIteration(ControlledStepper):
             if count == 0:
                 typical = self.typical(np.abs(self.values) + np.abs(self.change)) + 1e-300
             factor = self.sign * (1.0 if count < _UNDAMPED_ROUNDS else 0.5)
-            moved, node = kernels.bellman.update(self.values, self.change, factor, typical)
+            moved, node = kernels.control.bellman.update(self.values, self.change, factor, typical)
             self.rounds += 1
             if moved == math.inf or (policy.unbounded and count >= _MOST_UNBOUNDED_ROUNDS):
                 break
@@ -199,7 +199,9 @@ class PolicyIteration(ControlledStepper):
             if moved <= _SETTLED or moved * moved <= _SETTLED * min(before, 1e-2) or before <= moved <= rounding:
                 held = self.active | self.capped if self.coupled is None else self.coupled.decisions.chosen != GO_ON
                 balance = (terms, self.local, step.rate, step.known, held | self.is_end, 1e-6 * typical)
-                if count >= _UNDAMPED_ROUNDS or (not policy.unbounded and kernels.bellman.is_balanced(*balance)):
+                if count >= _UNDAMPED_ROUNDS or (
+                    not policy.unbounded and kernels.control.bellman.is_balanced(*balance)
+                ):
                     return self._inspect(policy, chooser, dominant)
                 challenge = True
             before = moved
@@ -213,7 +215,9 @@ class PolicyIteration(ControlledStepper):
 
     def _find_change(self, terms: Array, step: Step) -> bool:
         system, sign = self.system, self.sign
-        dominant = kernels.bellman.linearise(terms, self.local, self.edge_rows, step.rate, step.known, sign, system)
+        dominant = kernels.control.bellman.linearise(
+            terms, self.local, self.edge_rows, step.rate, step.known, sign, system
+        )
         for end, value in zip(self.fixed_ends, step.fixed, strict=True):
             system[:, end.node] = 0.0, 1.0, 0.0, sign * (value - self.values[end.node])
         if self.coupled is not None:

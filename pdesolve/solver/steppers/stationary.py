@@ -77,7 +77,7 @@ class StationaryStepper(PolicyIteration):
             return self.values.copy()
         for end in self.ends:
             end.move_to(0.0)
-        kernels.bellman.differentiate(self.nodes, self.values, self.smooth, self.edge_rows, self.local)
+        kernels.control.bellman.differentiate(self.nodes, self.values, self.smooth, self.edge_rows, self.local)
         self.policy = Policy(controls, np.nan_to_num(chooser.terms(controls, 1)[:, 0], posinf=0.0, neginf=0.0))
         terms = self.policy.terms if self.coupled is None else self.coupled.with_flows(self.policy.terms, self.values)
         self._find_change(terms, step._replace(rate=1e-3, obstacles={}))

@@ -1,14 +1,15 @@
 """Policy iteration through many stages, for controls with a few choices whose stencils are known beforehand.
 
-`local` and `edges` are as in kernels.bellman, for one line. Everything is posed for a maximiser.
+`local` and `edges` are as in kernels.control.bellman, for one line. Everything is posed for a maximiser.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pdesolve.core.arrays import Array
-from pdesolve.kernels import bellman, tridiagonal
+from pdesolve.kernels import tridiagonal
 from pdesolve.kernels.compiler import in_place
+from pdesolve.kernels.control import bellman
 from pdesolve.kernels.stencil import weights
 
 # The entries of one choice's stencil at a node. ADDED is the diffusion that upwinding adds.
