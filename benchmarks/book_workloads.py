@@ -1,11 +1,9 @@
 """Timed workloads for books and batches. They use only the public interface, so any release can run them.
 
-Each returns the least processor time of a few runs, in seconds, on one thread.
-
-python benchmarks/book_workloads.py [NAME ...]
+Each returns the least processor time of a few runs, in seconds, on one thread. against_release.py calls them.
 """
 
-import sys
+import inspect
 import tempfile
 import time
 import warnings
@@ -72,12 +70,14 @@ def batch_row() -> float:
 
 
 def dividend_book_row() -> float:
-    """A row of a book of American puts and calls in MARKET. A release without such books needs the loop below."""
+    """A row of a book of American puts and calls in MARKET. A release without such books takes the loop below."""
+    if "dividends" not in inspect.signature(pdesolve.price_options).parameters:
+        return _dividend_loop_row()
     rows = _market_rows(1000)
     return _best(lambda: pdesolve.price_options(**rows, **MARKET, threads=1), runs=2) / 1000
 
 
-def dividend_loop_row() -> float:
+def _dividend_loop_row() -> float:
     """A row of the start of that book, by a loop of `solve`."""
     columns = {name: column.tolist() for name, column in _market_rows(20).items()}
     rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
@@ -97,9 +97,3 @@ def implied_row() -> float:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pdesolve.AccuracyWarning)  # A put that is exercised at once has none.
         return _best(lambda: pdesolve.implied_volatility(price=prices, **book, threads=1)) / len(prices)
-
-
-if __name__ == "__main__":
-    for workload in (ten_rows, ten_rows_on_grids, batch_row, dividend_book_row, dividend_loop_row, implied_row):
-        if workload.__name__ in sys.argv[1:] or len(sys.argv) == 1:
-            print(f"{workload.__name__}: {1e6 * workload():,.1f} µs")

@@ -18,14 +18,14 @@ Coefficient: TypeAlias = float | Callable[..., Any]
 NEVER = 1e100
 
 
+@np.errstate(all="ignore")
 def evaluate(name: str, function: Coefficient, **arguments: Any) -> Array:
     """Call `function` on the arguments, in order, and refuse a result that is not finite.
 
     The result is not broadcast: it keeps only the axes that it depends on. An obstacle may be infinite.
     """
     try:
-        with np.errstate(all="ignore"):
-            raw = function(*arguments.values()) if callable(function) else function
+        raw = function(*arguments.values()) if callable(function) else function
         values = np.asarray(raw, dtype=float)
     except InputError:
         raise

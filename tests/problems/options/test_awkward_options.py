@@ -234,10 +234,6 @@ def test_bad_terms_name_their_field(terms):
 
 
 def test_a_put_is_concave_where_a_dividend_may_take_the_whole_stock():
-    def put(spot):
-        terms = {"spot": spot, "volatility": 0.3, "dividends": [[0.5, 80]]}
-        return pdesolve.solve(pdesolve.problem("american-option", **terms)).results
-
-    below, here, above = map(put, (89, 90, 91))
+    below, here, above = (solved(spot=spot, volatility=0.3, dividends=[[0.5, 80]]).results for spot in (89, 90, 91))
     assert here["gamma"] == pytest.approx(below["price"] - 2 * here["price"] + above["price"], abs=1e-4)
     assert here["gamma"] < -0.01
