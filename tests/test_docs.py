@@ -33,7 +33,6 @@ def examples(page):
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     for folder in ("problems", "grids"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
-    (tmp_path / "docs" / "images").mkdir(parents=True)
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "example"}
     for example in examples(page):
