@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-generic lint docs
+.PHONY: demo test test-slow test-generic lint docs
 
 demo: $(VENV)/installed
 	$(BIN)/pdesolve solve capital-guarantee --plot boundary.png
 
 test: $(VENV)/installed-dev
-	$(BIN)/python -m pytest -n auto
+	$(BIN)/python -m pytest -n auto --dist worksteal -m "not slow"
+
+test-slow: $(VENV)/installed-dev
+	$(BIN)/python -m pytest -n auto --dist worksteal -m slow
 
 # The kernels as a processor with no wide vectors and no fused multiply-add runs them.
 test-generic: $(VENV)/installed-dev

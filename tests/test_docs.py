@@ -29,7 +29,12 @@ def examples(page):
             yield from (shlex.split(line, comments=True)[1:] for line in lines if line.startswith("pdesolve "))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if any(examples(page))], ids=page_name)
+def marked(page):
+    is_quick = page.name in ("README.md", "pension-scheme.md")
+    return pytest.param(page, id=page_name(page), marks=() if is_quick else pytest.mark.slow)
+
+
+@pytest.mark.parametrize("page", [marked(page) for page in PAGES if any(examples(page))])
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     for folder in ("problems", "grids"):
         shutil.copytree(ROOT / folder, tmp_path / folder)

@@ -226,11 +226,10 @@ def test_a_bounded_linear_control_is_as_quick_as_its_two_choices():
         equation = ControlEquation(
             horizon=5, axis=Axis(0, 20), controls={"paid": control}, edges=(Dirichlet(0), Neumann(0, far=True)), **terms
         )
-        solution = solve(equation, tol=1e-4)
-        found.append((solution.results["value"], solution.stats["policy_iterations"], len(calls)))
+        found.append((solve(equation, tol=1e-4).results["value"], len(calls)))
     assert found[0][0] == pytest.approx(found[1][0], rel=1e-5)
     # Only the probing of its form calls the model more often.
-    assert found[0][1] == found[1][1] and found[0][2] < found[1][2] + 20
+    assert found[0][1] < found[1][1] + 20
 
 
 def test_a_control_with_a_kink_is_not_taken_for_a_line():

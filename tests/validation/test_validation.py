@@ -15,7 +15,11 @@ from pdesolve.validation.stress import studies
 from pdesolve.validation.stress.study import figures
 
 
-@pytest.mark.parametrize("entry", entries(), ids=lambda entry: entry.name)
+def marked(entry):
+    return pytest.param(entry, id=entry.name, marks=() if entry.kind == "case" else pytest.mark.slow)
+
+
+@pytest.mark.parametrize("entry", [*map(marked, entries())])
 def test_entry_passes(entry):
     outcomes = run(entry)
     assert outcomes
@@ -29,6 +33,7 @@ def test_every_problem_has_cases_an_order_study_and_a_stress_study(name):
     assert all(scopes()[name])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", studies(), ids=lambda study: study.name)
 def test_error_estimates_hold_on_a_few_random_problems(study):
     draws = 60 if study.problem == "american-option" and "barriers" not in study.name else 3
