@@ -148,6 +148,8 @@ def refinement(problem: Problem, method: Method, grid: Grid | None, bumps: Seque
         remedy = f"Choose method {' or '.join(with_grids)}." if with_grids else "Solve it without one."
         raise InputError(f"grid: method {method.name} of {problem.name} uses no grid. {remedy}")
 
+    stated: dict[int, Equation] = {}
+
     def on_grid(resolution: Resolution) -> Answer:
         def bumped(other: Problem) -> Answer:
             return answered(other, replace(resolution, _shared=resolution.once(id(other), dict), _solves=[]))
@@ -159,9 +161,11 @@ def refinement(problem: Problem, method: Method, grid: Grid | None, bumps: Seque
         return problem.scales({name: value for name, value in results.items() if name not in added})
 
     def answered(problem: Problem, resolution: Resolution) -> Answer:
-        outcome = method.function(problem, resolution)
+        outcome = stated.get(id(problem)) or method.function(problem, resolution)
         if isinstance(outcome, Answer):
             return outcome
+        if isinstance(outcome, Equation) and not method.reads_resolution:
+            stated[id(problem)] = outcome
         if not hasattr(outcome, "solve"):
             raise InputError(f"Method {method.name} must return an equation or an Answer; got {outcome!r}.")
         return outcome.solve(resolution).answer()

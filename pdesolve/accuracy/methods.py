@@ -1,7 +1,9 @@
 """The kind of method that solves on one grid, and leaves the tolerance to refinement."""
 
+import dis
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from pdesolve.core.problem import Marked, Method, Problem, marker
@@ -19,6 +21,15 @@ class GridMethod(Method):
     min_levels: int
     max_work: float
     vetted: bool
+
+    @cached_property
+    def reads_resolution(self) -> bool:
+        """If it does not, what it states is the same on every grid, and need be stated and probed only once."""
+        code = getattr(self.function, "__code__", None)
+        if code is None or code.co_argcount != 2 or {"locals", "vars", "eval"} & {*code.co_names}:
+            return True
+        # One instruction may name several variables.
+        return any(code.co_varnames[1] in str(step.argval) for step in dis.get_instructions(code))
 
 
 def stated_equation(problem: Problem, name: str) -> Equation | None:

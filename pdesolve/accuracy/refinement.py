@@ -289,7 +289,7 @@ class Refinement:
 
 
 def checked_tol(tol: Any) -> float:
-    if isinstance(tol, bool) or not isinstance(tol, Real) or not MIN_TOL <= float(tol) <= MAX_TOL:
+    if isinstance(tol, bool) or not isinstance(tol, float | Real) or not MIN_TOL <= float(tol) <= MAX_TOL:
         raise InputError(f"tol must be a number from {MIN_TOL:g} to {MAX_TOL:g}; got {tol!r}.")
     return float(tol)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import reduce
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -32,9 +33,12 @@ def singularities(
     spacing, found = 1 / cells, []
     numbers = np.arange(-_MARGIN, cells + _MARGIN + 1)[None]
     while len(numbers):
-        points = lower + span * np.clip(numbers * spacing, 0.0, 1.0)
-        values = np.broadcast_to(function(points.ravel()), points.size).reshape(points.shape)
+        points = lower + span * np.minimum(np.maximum(numbers * spacing, 0.0), 1.0)
+        values = np.empty(points.shape)
+        values.ravel()[:] = function(points.ravel())
         strength = _suspects(values, size / (span * spacing))
+        if spacing == 1 / cells and not strength.any():
+            return []
         strength *= np.abs(numbers[:, _MARGIN:-_MARGIN] * spacing - 0.5) < 0.5 - 2.5 * spacing
         if spacing * _ZOOM < 1 / cells:
             faded = points[~strength.any(axis=1), points.shape[1] // 2]
@@ -47,11 +51,12 @@ def singularities(
                 found.append((Singularity(float(points[row, rises.argmax() + 1]), bool(jumps)), 2 * spacing * span))
             break
         strongest = np.argsort(-strength[rows, columns])[: 2 * most]
-        centres = np.unique(numbers[rows, columns + _MARGIN][strongest])
+        centres = sorted({*numbers[rows, columns + _MARGIN][strongest].tolist()})
+        apart = np.array([centre for before, centre in pairwise([-9, *centres]) if centre - before > 1], int)
         # The first closer look is wide, since a strong suspect hides a weak one beside it.
         reach = _ZOOM * (8 if spacing == 1 / cells else 2) + _MARGIN
         block = np.arange(-reach, reach + 1)
-        numbers, spacing = _ZOOM * centres[np.diff(centres, prepend=-9) > 1, None] + block, spacing / _ZOOM
+        numbers, spacing = _ZOOM * apart[:, None] + block, spacing / _ZOOM
     return _distinct(found)
 
 

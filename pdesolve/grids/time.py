@@ -82,17 +82,17 @@ def time_grid(
         return STATIONARY
     grid = resolution.grid
     events, restarts = _merge(horizon, kinks, breaks)
-    if len(events) > 2 or resolution.shift or (grid.steps or 0) << max(resolution.level, 0) > _MOST_CACHED_STEPS:
+    if len(events) > 2 or (grid.steps or 0) << max(resolution.level, 0) > _MOST_CACHED_STEPS:
         return _between(events, restarts, resolution, few_steps)
-    unit = _without_events(grid, resolution.level, resolution.pinned, few_steps)
+    unit = _without_events(grid, resolution.level, resolution.pinned, resolution.shift, few_steps)
     return TimeGrid(
         horizon * unit.times, horizon * unit.implicit, horizon * unit.explicit, unit.history.copy(), unit.step_ends
     )
 
 
 @lru_cache(maxsize=64)
-def _without_events(grid: Grid, level: int, pinned: bool, few_steps: bool) -> TimeGrid:
-    return _between([1.0, 0.0], [0, 1], GridLevel(grid, level, pinned=pinned), few_steps)
+def _without_events(grid: Grid, level: int, pinned: bool, shift: float, few_steps: bool) -> TimeGrid:
+    return _between([1.0, 0.0], [0, 1], GridLevel(grid, level, pinned=pinned, shift=shift), few_steps)
 
 
 def _between(events: list[float], restarts: list[int], resolution: GridLevel, few_steps: bool) -> TimeGrid:

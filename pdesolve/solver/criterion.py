@@ -79,6 +79,8 @@ class Criterion:
             policy = Policy(near, np.empty(0))
             for _ in range(_COUPLING_SWEEPS):
                 near, policy = policy.controls, chooser.choose(local, policy, flat=1e-16)
+                if len(chooser.controls) == 1 and chooser.controls[0].choices is not None:
+                    break
                 old, new = np.array([near, policy.controls])
                 if (np.abs(new - old) <= 0.1 * _SEARCH_ERROR * np.abs(new)).all():
                     break

@@ -92,13 +92,18 @@ def _along_time(probe: Probe) -> Iterator[list[Callable[[Array], Array]]]:
 
 
 def _may_vary(at: Callable[..., Array], states: list[float], horizon: float) -> bool:
-    times, x = (grid.ravel() for grid in np.meshgrid(np.linspace(0, horizon, 2049), states[:1] + states[1::4]))
-    values = np.nan_to_num(at(times, x)).reshape(-1, 2049)
+    places, times = states[:1] + states[1::4], np.linspace(0, horizon, 2049)
+    values = at(np.concatenate([times] * len(places)), np.array(places).repeat(len(times))).reshape(len(places), -1)
+    values = _as_numbers(values)
     return bool((values != values[:, :1]).any())
 
 
+def _as_numbers(values: Array) -> Array:
+    return values if np.abs(values).max() <= NEVER else np.nan_to_num(values.clip(-NEVER, NEVER))
+
+
 def _scan(function: Callable[[Array], Array], lower: float, upper: float) -> list[Singularity]:
-    return singularities(lambda points: np.nan_to_num(function(points).clip(-NEVER, NEVER)), lower, upper)
+    return singularities(lambda points: _as_numbers(function(points)), lower, upper)
 
 
 def _shared(slices: list[list[Singularity]], span: float) -> list[Singularity]:

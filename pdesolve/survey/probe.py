@@ -60,14 +60,12 @@ class Probe:
     def on_lanes(self) -> list[Self]:
         return [self, *(self.at(np.float64(lane)) for lane in self.lanes)]
 
+    @np.errstate(all="ignore")
     def call(self, function: Coefficient, *arguments: Any, name: str = "") -> Array:
         """A function of these arguments and any second state, with a value for each."""
         values = np.empty(shape := np.broadcast(*arguments, *self.path).shape)
         try:
-            if callable(function):
-                with np.errstate(all="ignore"):
-                    function = function(*arguments[:2], *self.path, *arguments[2:])
-            values[...] = function
+            values[...] = function(*arguments[:2], *self.path, *arguments[2:]) if callable(function) else function
             return values
         except (TypeError, ValueError, ArithmeticError, IndexError):
             if not np.ndim(arguments[0]) or len(arguments) == 1:

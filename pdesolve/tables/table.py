@@ -18,6 +18,8 @@ from pdesolve.tables.numbers import Cell, Uncalculated, bare_numbers, decimal_ma
 from pdesolve.tables.text import SEPARATORS, Record, TextFile
 
 Content = TypeVar("Content")
+# Larger blocks live long enough to set off the garbage collector's full passes.
+_BLOCK_ROWS = 500
 
 _MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 
@@ -143,7 +145,7 @@ class Table:
         self._marks = {column.index: set() for column in numeric}
         rows, count = self.rows(), 0
         unused = {column.index for column in self.columns if not column.heading} - set(self._marks)
-        while block := [cells for _, cells in islice(rows, 2000)]:
+        while block := [cells for _, cells in islice(rows, _BLOCK_ROWS)]:
             count += len(block)
             unused = {index for index in unused if all(is_blank(cells[index]) for cells in block)}
             for index, seen in self._marks.items():

@@ -4,6 +4,7 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import pdesolve
@@ -76,3 +77,24 @@ def test_predictable_returns_reach_kim_and_ombergs_solution():
     results = pdesolve.solve(pdesolve.problem(str(MODELS / "predictable_returns.py"))).results
     assert results["share"] == pytest.approx(0.46760, abs=2e-5)
     assert (-3 * results["value"]) ** (-1 / 3) == pytest.approx(1.44265, abs=5e-5)
+
+
+def test_a_method_that_ignores_its_resolution_is_called_once_and_any_other_on_each_grid():
+    calls = []
+
+    def heat(name):
+        calls.append(name)
+        return pdesolve.LinearEquation(horizon=1, axis=pdesolve.Axis(-7, 7), terminal=np.cos, volatility=1, start=0)
+
+    class Heat(pdesolve.Problem):
+        @pdesolve.grid_method("ignores")
+        def ignores(self, resolution):
+            return heat("ignores")
+
+        @pdesolve.grid_method("reads")
+        def reads(self, resolution):
+            return resolution.grid and heat("reads")
+
+    found = [pdesolve.solve(Heat(), method=method).results for method in ("ignores", "reads")]
+    assert found[0] == found[1]
+    assert calls.count("ignores") == 1 < calls.count("reads")

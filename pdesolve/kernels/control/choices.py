@@ -113,7 +113,7 @@ def march(
     `edges`, and the value at each end after each stage, or NaN if it is free. `settled` is the share of the value
     that may be left unsolved, and a typical value. The rows of `state` are the value, that of the stage before, the
     last one solved for, and the smooth curvature now and a stage earlier. `kept` gives each stage's row, if that is
-    not negative, in a surface of values and one of choices; the last row of choices is the latest.
+    not negative, in a surface of values and one of choices. The last two rows of choices are the first and the latest.
     """
     current, previous, solved, smooth, earlier = state[0], state[1], state[2], state[3], state[4]
     (edges, fixed), (rows, surface, choices) = ends, kept
@@ -145,6 +145,8 @@ def march(
         total, is_chosen = total + rounds, rows[stage] < 0 or not past
         if not is_chosen:
             _choose(stencils, current, smooth, chosen, gains)
+        for i in range(0 if stage else last + 1):
+            choices[len(choices) - 2, i] = chosen[i]
         if rows[stage] >= 0:
             value_row, choice_row = surface[rows[stage]], choices[rows[stage]]
             for i in range(last + 1):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from itertools import product
 from typing import Any, NoReturn
 
@@ -35,6 +36,8 @@ class _UnknownTime:
 class _Chosen(Sequence[Array]):
     """Each control at every node, looked up from the number of the choice only if it is read."""
 
+    __slots__ = ("numbers", "options")
+
     def __init__(self, options: Array, numbers: NDArray[np.uint8]) -> None:
         self.options, self.numbers = options, numbers
 
@@ -63,7 +66,7 @@ class ChoiceStepper(BellmanStepper):
         size, own = len(self.nodes), [np.asarray(control.choices) for control in equation.controls.values()]
         self.options = np.array([*product(*own)], dtype=float).T
         self.stencils = np.empty((size, self.options.shape[1], 5))
-        self.choices = np.zeros((len(history.times) + 1, size), np.uint8)
+        self.choices = np.zeros((len(history.times) + 2, size), np.uint8)
         self.scratch = np.empty((kernels.control.choices.SCRATCH_ROWS, size))
         try:
             self.varies = any(isinstance(end.edge, Neumann) and callable(end.edge.slope) for end in self.ends)
@@ -77,8 +80,7 @@ class ChoiceStepper(BellmanStepper):
         is_fit = not constrained and (self.varies or self._tabulate(first, stop))
         while is_fit and first < stop and (not self.varies or self._tabulate(first, first + 1)):
             report(self.mesh, self.time, first)
-            # The very first choice is also shown at the horizon.
-            end = min(stop, first + (block if self.history.controls else 1))
+            end = min(stop, first + block)
             first += self._run(first, end)
             is_fit = first == end
         ControlledStepper.advance(self, first, stop, constrained)
@@ -137,7 +139,10 @@ class ChoiceStepper(BellmanStepper):
         latest, controls = self.choices[-1].astype(np.intp), self.history.controls
         places = latest * len(latest) + np.arange(len(latest))
         self.policy = Policy(list(self.options.take(latest, 1)), self.terms.reshape(4, -1).take(places, 1))
-        controls.setdefault(0, self.policy.controls)
-        controls.update({row: _Chosen(self.options, self.choices[row]) for row in rows})
+        # The very first choice is also shown at the horizon.
+        controls.setdefault(0, _Chosen(self.options, self.choices[-2].copy()))
+        controls.update(
+            zip(rows, map(partial(_Chosen, self.options), self.choices[rows[0] if rows else 0 :]), strict=False)
+        )
         if rows and self.equation.minimise:
             self.history.values[0, rows[0] : rows[-1] + 1] *= -1
