@@ -26,7 +26,8 @@ _SOURCES = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(_FILES)))).hexdig
 def compiled(function: Callable[..., Any], allocates: bool = True) -> Callable[..., Any]:
     """Compile `function` on its first call, or load it from the cache."""
     function.__qualname__ += f"_{_SOURCES}"  # The cache's file names follow this one.
-    kernel: Any = numba.njit(**_OPTIONS | {"no_cfunc_wrapper": True, "_nrt": allocates})(function)
+    options: dict[str, Any] = _OPTIONS | {"no_cfunc_wrapper": True, "_nrt": allocates}
+    kernel: Any = numba.njit(**options)(function)
     if kernel is function:
         return _interpreted(function)
     with suppress(RuntimeError):  # Neither the install folder nor the user's cache folder is writable.
