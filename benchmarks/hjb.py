@@ -86,7 +86,7 @@ class Race(NamedTuple):
 
 def value_equation(saver: Saver) -> pdesolve.ControlEquation:
     """The HJB equation as it is usually written, in total wealth as a multiple of today's."""
-    utility, premium, impatience = saver.utility, saver.drift - saver.rate, saver.discount.constant
+    utility, premium, impatience = saver.utility, saver.premium(0.0), saver.discount.constant
     edge = pdesolve.Dirichlet(lambda t, y: saver.annuity(t) ** saver.risk_aversion * utility(y))
     return pdesolve.ControlEquation(
         horizon=saver.horizon,
@@ -96,7 +96,7 @@ def value_equation(saver: Saver) -> pdesolve.ControlEquation:
             "consumption": pdesolve.Control(best=lambda t, y, v, v_y, v_yy: utility.inverse_marginal(v_y)),
             "stock": pdesolve.Control(0, 100, lambda t, y, v, v_y, v_yy: -premium / saver.volatility**2 * v_y / v_yy),
         },
-        drift=lambda t, y, consumption, stock: saver.rate * y + premium * stock - consumption,
+        drift=lambda t, y, consumption, stock: saver.interest(0.0) * y + premium * stock - consumption,
         volatility=lambda t, y, consumption, stock: saver.volatility * stock,
         discount=impatience,
         source=lambda t, y, consumption, stock: utility(consumption),

@@ -38,6 +38,6 @@ def best_seconds(call: Callable[[], Any], repeats: int = 3) -> float:
 
 def best_solve_seconds(problem: Any, repeats: int = 3, **options: Any) -> float:
     """Each solve is of a slightly different problem, so that none finds the work of another in a cache."""
-    name = next((name for name in ("wealth", "spot") if name in problem.params), None)
+    name = next((name for name in ("wealth", "spot") if isinstance(problem.params.get(name), float)), None)
     changes = [{name: problem.params[name] * (1 + 1e-13 * k)} if name else {} for k in range(repeats)]
     return min(best_seconds(partial(pdesolve.solve, problem.with_params(**own), **options), 1) for own in changes)
