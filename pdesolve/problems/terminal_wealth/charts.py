@@ -61,6 +61,8 @@ def _is_wide(values: Array) -> bool:
 def own_policy_chart(answer: Answer) -> Chart:
     """Method hjb's stock share at three times, around the floor or the steps in the fee."""
     times, wealth, shares = answer["time"], answer["relative_wealth"], answer["policy_stock_share"]
+    if len(wealth) == 1:
+        return Chart("Stock share", "wealth", "stock share", [], remark="All is in bonds, at all times.")
     low, high = np.quantile(wealth, [0.1, 0.75])
     shown = (wealth >= 0.7 * low) & (wealth <= 1.3 * high)
     rows = times.searchsorted(times[-1] * np.array([0.0, 0.5, 0.9]))

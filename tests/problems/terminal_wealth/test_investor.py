@@ -60,6 +60,11 @@ def test_a_guarantee_at_the_rate_is_all_in_bonds(method, monkeypatch):
     assert (found["stock_share"], found["wealth_equivalent"]) == pytest.approx((0, np.exp(-0.5)))
 
 
+def test_the_policy_of_a_fund_that_is_all_in_bonds_is_a_sentence():
+    (panel,) = pdesolve.solve(RateGuarantee(guaranteed_rate=0.08), method="hjb").plot("policy").axes
+    assert "All is in bonds" in panel.texts[0].get_text()
+
+
 def test_a_low_fee_of_nothing_has_one_answer():
     manager = BenchmarkFee(fees=(0, 0.0005, 0.00055), risk_aversion=0.5)
     found, exact = (pdesolve.solve(manager, method=method) for method in ("hjb", "exact"))
