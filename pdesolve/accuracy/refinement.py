@@ -1,7 +1,7 @@
 """Solving on nested grids until the error estimate, truncation included, meets a tolerance."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from numbers import Real
@@ -59,7 +59,6 @@ class Refinement:
     min_levels: int = 3
     max_work: float = MAX_WORK
     vetted: bool = False
-    _shared: dict[Hashable, Any] = field(default_factory=dict)
     _runs: dict[Resolution, Run] = field(default_factory=dict)
     _failures: dict[Resolution, Exception] = field(default_factory=dict)
 
@@ -68,8 +67,8 @@ class Refinement:
         return SCHEMES[self.grid.scheme].order
 
     def base(self) -> Resolution:
-        """The coarsest grid. All that are made from it share what is computed `once`."""
-        return Resolution(self.grid, surveyed=not self.vetted, _shared=self._shared)
+        """The coarsest grid. All that are made from one such share what is computed `once`."""
+        return Resolution(self.grid, surveyed=not self.vetted)
 
     def to_tolerance(self, tol: float) -> Answer:
         """Refine until every governed result is within `tol` of its scale."""
@@ -289,7 +288,7 @@ class Refinement:
 
 
 def checked_tol(tol: Any) -> float:
-    if isinstance(tol, bool) or not isinstance(tol, float | Real) or not MIN_TOL <= float(tol) <= MAX_TOL:
+    if isinstance(tol, bool) or not isinstance(tol, Real) or not MIN_TOL <= float(tol) <= MAX_TOL:
         raise InputError(f"tol must be a number from {MIN_TOL:g} to {MAX_TOL:g}; got {tol!r}.")
     return float(tol)
 

@@ -75,7 +75,7 @@ def march(equation: Equation, level: GridLevel, guess: GridSolution | None = Non
             events.exercise(stepper, timetable.last, party)
         unstopped = None
         if equation.without_stopping:
-            today_only = Sampling(1, 1, *kind.sampling[2:])
+            today_only = kind.sampling._replace(times=1, dates=1)
             unstopped = mesh.line_today(_run(kind, equation._unstoppable, setting, today_only).functions[0])
 
     warnings = list(stepper.warnings.values())

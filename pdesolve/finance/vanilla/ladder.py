@@ -12,10 +12,7 @@ import numpy as np
 from pdesolve import kernels
 from pdesolve.core.arrays import Array
 from pdesolve.finance import vanilla
-from pdesolve.finance.vanilla.unit_puts import LOG_BOUNDARY, RHO, SLOPE, THETA, Puts, Records
-
-# LOG_BOUNDARY is passed on, for reading a Refined.
-__all__ = ["LOG_BOUNDARY", "Refined", "Scheme", "lane_width", "refine", "scratch"]
+from pdesolve.finance.vanilla.unit_puts import RHO, SLOPE, THETA, Puts, Records
 
 # The longest that one kernel call should take, so that an interrupt is seen.
 _SECONDS_PER_CALL = 0.1

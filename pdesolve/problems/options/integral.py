@@ -7,9 +7,10 @@ import numpy as np
 
 from pdesolve import Answer, Field, InputError, region_fields
 from pdesolve.finance.vanilla.integral import IntegralScheme
-from pdesolve.finance.vanilla.ladder import LOG_BOUNDARY, Refined, refine
+from pdesolve.finance.vanilla.ladder import Refined, refine
 from pdesolve.finance.vanilla.options import RESULTS, Options, certain_values
 from pdesolve.finance.vanilla.symmetry import as_puts, banded, from_puts
+from pdesolve.finance.vanilla.unit_puts import LOG_BOUNDARY
 from pdesolve.units import MONEY, YEARS
 
 _CURVES = ("strike", "rate", "dividend_yield", "volatility")

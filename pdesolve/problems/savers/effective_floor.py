@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_right
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -14,7 +15,7 @@ from pdesolve.problems.savers.saver import Saver
 _SLOPE_STEP = 1e-5
 # With more dates to save for than this, grids fine enough for a saver who consumes nothing are too large.
 FEW_DATES = 4
-# In standard deviations of consumption: how far it falls between two dates. Measured against method option.
+# In standard deviations of consumption: how far it falls between two dates. Chosen, and checked against method option.
 _FALL = 2.5
 
 
@@ -60,7 +61,7 @@ class EffectiveFloor:
         """Whether m is above the floor, for the sake of a later one."""
         return self._levels[bisect_right(self._starts, t) - 1] is not None
 
-    @property
+    @cached_property
     def saved_for(self) -> list[float]:
         """The dates before the horizon on which saving ends."""
         ends = sorted(date for date in self.drops if date < self.saver.horizon)

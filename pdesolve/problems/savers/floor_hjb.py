@@ -98,7 +98,9 @@ def solve_on_grid(problem: Any, resolution: Resolution) -> Answer:
         "fund_value": (0.0, total),
         "put_value": (0.0, total),
     }
-    return Answer(results, fields=partial(_fields, solution, floor, total), bounds=bounds, irregular=True)
+    # The fields are measured from this floor, so a simulation needs the same.
+    stats = {"income_lived_on": floor.lived_on} if floor.lived_on else {}
+    return Answer(results, fields=partial(_fields, solution, floor, total), stats=stats, bounds=bounds, irregular=True)
 
 
 def _with_smooth_income(saver: Saver) -> tuple[Saver, float]:

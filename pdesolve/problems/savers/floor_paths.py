@@ -8,7 +8,7 @@ import numpy as np
 from pdesolve import Answer, Field, Strategy, follow_policy, read_surface
 from pdesolve.finance.curves import Curve
 from pdesolve.finance.measures import is_risk_neutral
-from pdesolve.problems.savers.effective_floor import least_wealth
+from pdesolve.problems.savers.effective_floor import EffectiveFloor
 from pdesolve.problems.savers.equation import SaverEquation
 from pdesolve.problems.savers.guarantee_paths import GUARANTEE_QUANTITIES, PATH_PANELS
 from pdesolve.problems.savers.paths import FundSchedule, premium_under
@@ -20,7 +20,10 @@ def floor_strategy(
     saver: Saver, wealth: float, floor: Curve, continuous: bool, answer: Answer, steps: int, measure: str
 ) -> Strategy:
     """The state is the cushion above the least wealth. The fund and the put are those that the policy implies."""
-    least, model = least_wealth(saver, floor, continuous, wealth), SaverEquation(saver)
+    least, model = (
+        EffectiveFloor(saver, floor, continuous, answer.stats.get("income_lived_on", 0.0)),
+        SaverEquation(saver),
+    )
     times = Strategy.dates(saver.horizon, steps, [*least.breaks, *least.drops])
     free, premium = FundSchedule(saver, times, measure), premium_under(saver, measure)
     slopes = np.gradient(answer["value"], answer["cushion"], axis=1)

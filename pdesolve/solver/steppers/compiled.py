@@ -46,8 +46,8 @@ class CompiledStepper(Stepper):
 
     def stable_discount(self, discount: Array, begin: int, end: int) -> Array:
         """A negative rate can wipe out the diagonal of a long stage. It is cut off, and less so on each finer grid."""
-        lowest = discount.min()
-        if lowest >= 0 or lowest * (implicit := self.time.implicit[begin:end].max()) >= -_MOST_GROWTH:
+        implicit = self.time.implicit[begin:end].max()
+        if discount.min() * implicit >= -_MOST_GROWTH:
             return discount
         level = self.setting.level
         if not level.widenings and (level.pinned or not level.surveyed):

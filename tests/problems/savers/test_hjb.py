@@ -101,11 +101,13 @@ def test_the_two_capital_guarantee_methods_agree(params):
 RISING_FLOOR = {"wealth": 1e5, "floor": {"start": 9e4, "step_up": 0.03, "per_year": 1}, "monitoring": "continuous"}
 
 
-def test_a_floor_with_many_rises_agrees_with_the_put_and_is_kept_on_every_path():
+def test_a_floor_with_many_rises_agrees_with_the_put_and_is_kept_on_every_path(tmp_path):
     by_hjb = solve("capital-guarantee", "hjb", 1e-3, horizon=6, **RISING_FLOOR)
     assert_agree(by_hjb, solve("capital-guarantee", horizon=6, **RISING_FLOOR), ["fund_share", "wealth_equivalent"])
     assert by_hjb.stats["first_order_stages"] == 0
     assert by_hjb.simulate(200, seed=1)["surplus"].minimum.min() > -1e-6
+    by_hjb.save(tmp_path / "run.nc")
+    assert pdesolve.load(tmp_path / "run.nc").stats["income_lived_on"] == by_hjb.stats["income_lived_on"] > 0
 
 
 def test_a_floor_with_too_many_rises_is_refused_at_once():
