@@ -152,7 +152,7 @@ def refinement(problem: Problem, method: Method, grid: Grid | None, bumps: Seque
 
     def on_grid(resolution: Resolution) -> Answer:
         def bumped(other: Problem) -> Answer:
-            return answered(other, replace(resolution, _shared=resolution.once(id(other), dict), _solves=[]))
+            return answered(other, resolution._beside(id(other)))
 
         return with_derivatives(answered(problem, resolution), bumps, bumped)
 
@@ -171,9 +171,8 @@ def refinement(problem: Problem, method: Method, grid: Grid | None, bumps: Seque
         return outcome.solve(resolution).answer()
 
     settings = method.grid if grid is None else grid.over(method.grid)
-    return Refinement(
-        on_grid, scales if bumps else problem.scales, settings, method.min_levels, method.max_work, method.vetted
-    )
+    solved, scaled = (on_grid, scales) if bumps else (partial(answered, problem), problem.scales)
+    return Refinement(solved, scaled, settings, method.min_levels, method.max_work, method.vetted)
 
 
 def _solve_directly(problem: Problem, method: Method, tol: float) -> Answer:

@@ -1,7 +1,7 @@
 """With two diffusing states, refining only the axes, or the steps, whose own error calls for it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from pdesolve.core.answer import Answer
 from pdesolve.solver.resolution import Resolution
@@ -24,7 +24,7 @@ class Directions:
 
     def finer(self, finest: Resolution, excess: float) -> Resolution:
         """The next finest grid, when this one leaves `excess` times the tolerance."""
-        errors = self._errors(replace(finest, level=finest.level - 1))
+        errors = self._errors(finest._but(level=finest.level - 1))
         halved = [error >= _NEEDY * max(errors) for error in errors]
         if self._latest is not None and _LEAST_GAIN * excess > self._latest[1]:
             left_out = [
@@ -34,14 +34,14 @@ class Directions:
         self._latest = halved, excess
         leads = [lead + more for lead, more in zip(finest.leads, halved, strict=False)]
         shared = min(leads)
-        return replace(finest, level=finest.level + shared, leads=(*(lead - shared for lead in leads), 0)[:3])
+        return finest._but(level=finest.level + shared, leads=(*(lead - shared for lead in leads), 0)[:3])
 
     def _errors(self, resolution: Resolution) -> list[float]:
         """How far the results move when each direction by itself is made coarser."""
         own, errors = self.solve(resolution), []
         for direction in range(3 if own.stats.get("steps") else 2):
             leads = tuple(lead - (k == direction) for k, lead in enumerate(resolution.leads))
-            other = self.solve(replace(resolution, leads=leads)).results
+            other = self.solve(resolution._but(leads=leads)).results
             moves = {name: abs(value - other.get(name, value)) for name, value in own.results.items()}
             errors.append(self.excess(moves, own.results)[1])
         return errors

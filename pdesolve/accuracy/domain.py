@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import compress
 
 from pdesolve.core.answer import Answer
@@ -58,18 +58,18 @@ class Domain:
         if self.thorough and not base.grid.sets_domain and "path_nodes" not in self.solve(base).stats:
             with suppress(ConvergenceError, InputError):
                 reach = [max(own, 2 * is_far) for own, is_far in zip(found[0].reach, self.far, strict=False)]
-                clear = self.widened(replace(found[0], reach=(*reach, 0, 0)), 0)
+                clear = self.widened(found[0]._but(reach=(*reach, 0, 0)), 0)
                 return found if clear[2] else clear
         return found
 
     def widened(self, base: Resolution, level: int) -> tuple[Resolution, Errors, str]:
         """The base on the domain to use, judged at `level`; the errors of cutting it off; and any edge to blame."""
         errors: Errors = {}
-        resolution, blame = replace(base, level=level), ""
+        resolution, blame = base._but(level=level), ""
         for sides in self._sides:
             resolution, own, fault = self._grow(resolution, sides)
             errors, blame = {name: errors.get(name, 0.0) + error for name, error in own.items()}, blame or fault
-        return replace(resolution, level=0), errors, blame
+        return resolution._but(level=0), errors, blame
 
     def truncation(self, resolution: Resolution, sides: tuple[int, ...] = _ALL) -> Errors:
         """The errors of cutting the domain off at these edges."""
@@ -120,6 +120,4 @@ class Domain:
 
 
 def _moved(resolution: Resolution, sides: tuple[int, ...], times: int) -> Resolution:
-    return replace(
-        resolution, reach=tuple(own + times * side for own, side in zip(resolution.reach, sides, strict=True))
-    )
+    return resolution._but(reach=tuple(own + times * side for own, side in zip(resolution.reach, sides, strict=True)))

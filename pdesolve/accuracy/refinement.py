@@ -81,9 +81,9 @@ class Refinement:
             base, truncation, blame = domain.widened(base, _CHECKING_LEVEL)
         reached: dict[Resolution, Answer] = {}
         while True:
-            finest = replace(base, level=level)
+            finest = base._but(level=level)
             try:
-                runs = [self._remembered(replace(base, level=k)) for k in range(level + 1)]
+                runs = [self._remembered(base._but(level=k)) for k in range(level + 1)]
             except ConvergenceError as error:
                 if not reached:
                     raise
@@ -101,25 +101,25 @@ class Refinement:
             level += 1
             if domain.axes > 1 and level >= _FEWEST_LEVELS_UNVETTED:
                 finer = directions.finer(finest, self._excess(answer, tol))
-                base, level = replace(finer, level=0), finer.level
+                base, level = finer._but(level=0), finer.level
 
     def on_pinned_grid(self) -> Answer:
         """Solve on the grid as given, and judge its error from two neighbouring grids and a wider domain."""
         self.check_size(self.grid.nodes or 1, self.grid.steps or 1, self.grid.path_nodes or 1)
-        base = replace(self.base(), pinned=True)
+        base = self.base()._but(pinned=True)
         answers = {0: self._answer(base)}
         for level in (-1, -2):
             try:
-                answers[level] = self._answer(replace(base, level=level))
+                answers[level] = self._answer(base._but(level=level))
             except ConvergenceError:
                 break
         while len(answers) < 3:
             level = max(answers) + 1
-            answers[level] = self._answer(replace(base, level=level))
+            answers[level] = self._answer(base._but(level=level))
         domain = self._domain(base, 1.0)
-        truncation = domain.truncation(replace(base, level=min(answers)))
+        truncation = domain.truncation(base._but(level=min(answers)))
         best = self._combine([answers[level] for level in sorted(answers)], truncation)
-        best, own = self._with_scatter(best, replace(base, level=max(answers))), answers[0]
+        best, own = self._with_scatter(best, base._but(level=max(answers))), answers[0]
         errors = {
             name: abs(value - best.results.get(name, 0.0)) + 2 * best.errors.get(name, 0.0)
             for name, value in own.results.items()
@@ -202,7 +202,7 @@ class Refinement:
         names = list(answer.errors)
 
         def shifted(level: int) -> Array:
-            found = [self._answer(replace(finest, level=level, shift=shift)).results for shift in (0.0, *_SHIFTS)]
+            found = [self._answer(finest._but(level=level, shift=shift)).results for shift in (0.0, *_SHIFTS)]
             return np.array([[results.get(name, np.nan) for name in names] for results in found])
 
         moves = shifted(finest.level - 1)
@@ -217,7 +217,7 @@ class Refinement:
     def _finished(self, answer: Answer, runs: list[Run], base: Resolution, domain: Domain) -> Answer:
         answer.stats["work"] = self._work
         if not self.vetted:
-            checked = replace(base, level=_CHECKING_LEVEL, leads=self.base().leads)
+            checked = base._but(level=_CHECKING_LEVEL, leads=self.base().leads)
             wider = domain.neighbours(checked)
             widenings = [(self._answer(checked), self._answer(wide)) for wide in wider if wide in self._runs]
             answer.fields = partial(corrected_fields, runs[-2].answer, runs[-1].answer, answer.results, widenings)

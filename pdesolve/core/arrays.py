@@ -24,9 +24,13 @@ def evaluate(name: str, function: Coefficient, **arguments: Any) -> Array:
 
     The result is not broadcast: it keeps only the axes that it depends on. An obstacle may be infinite.
     """
+    return _evaluate(name, function, arguments)
+
+
+def _evaluate(name: str, function: Coefficient, arguments: dict[str, Any]) -> Array:
     try:
         raw = function(*arguments.values()) if callable(function) else function
-        values = np.asarray(raw, dtype=float)
+        values = np.asarray(raw, float)
     except InputError:
         raise
     except (TypeError, ValueError) as error:
@@ -34,7 +38,7 @@ def evaluate(name: str, function: Coefficient, **arguments: Any) -> Array:
             f"{name}({', '.join(arguments)}) failed on arrays: {error}. "
             "Write it with NumPy operations, such as np.maximum and np.where."
         ) from error
-    if is_finite(values):
+    if is_finite(values) if values.ndim else math.isfinite(values):
         return values
     if name.endswith("obstacle"):
         values = values.clip(-NEVER, NEVER)
@@ -54,15 +58,18 @@ def is_finite(values: Array) -> bool:
 
 
 def tabulate(name: str, function: Coefficient, times: Array, points: Array) -> Array:
-    """A function of (t, x) as a table with a column for each point: one row if it ignores t, else one a time."""
+    """A function of (t, x) as a table with a column for each point: one row if it ignores t, else one a time.
+
+    `times` is a column. Use it under `np.errstate(all="ignore")`.
+    """
     if not callable(function) and math.isfinite(function):
         values: Any = function
         rows = 1
     else:
-        values = evaluate(name, function, t=times[:, None], x=points)
+        values = _evaluate(name, function, {"t": times, "x": points})
         rows = len(times) if values.ndim == 2 and len(values) != 1 else 1
-        if values.shape == (rows, len(points)) and values.flags.carray:
-            return values
+        if values.size == rows * len(points) == rows * values.shape[-1] and values.ndim < 3 and values.flags.carray:
+            return values.reshape(rows, -1)
     table = np.empty((rows, len(points)))
     try:
         table[:] = values

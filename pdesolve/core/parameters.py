@@ -105,8 +105,13 @@ def settled(value: Any, setting: Setting) -> Any:
 
 def readings(params: Iterable[tuple[str, Any]]) -> list[str]:
     """How each curve and life table among these parameters was read, where that needs saying."""
-    items = [(name, item) for name, value in params for item in (value if type(value) in (list, tuple) else [value])]
-    return [f"{name}: {item.reading}" for name, item in items if isinstance(item, PlainData) and item.reading]
+    return [
+        f"{name}: {item.reading}"
+        for name, value in params
+        if value is not None and not isinstance(value, (float, str))
+        for item in (value if type(value) in (list, tuple) else [value])
+        if isinstance(item, PlainData) and item.reading
+    ]
 
 
 def _extremes(name: str, value: Any, horizon: float) -> list[float]:

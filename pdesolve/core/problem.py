@@ -160,7 +160,7 @@ class Problem(Checked):
 
     def _readings(self) -> list[str]:
         """Sentences for the output on how the parameters were read."""
-        return readings(self) + self._idle_notes()
+        return readings(self.__dict__.items()) + self._idle_notes()
 
     def _idle_notes(self) -> list[str]:
         """A sentence for each parameter that was given and has no effect."""

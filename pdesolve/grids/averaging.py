@@ -30,10 +30,10 @@ def cell_averages(function: Callable[[Array], Array], nodes: Array, kinks: Seque
             points[:4, cell] = kink + reach[cell] * (_HALVES - splits[cell] * np.abs(_HALVES))
     samples = function(points.ravel())
     samples = samples.reshape(5, -1, *samples.shape[1:])
-    left, right = samples[0] + samples[1], samples[2] + samples[3]
-    means = 0.25 * (left + right)
+    halves = samples[:4:2] + samples[1::2]
+    means = 0.25 * (halves[0] + halves[1])
     for cell, split in splits.items():
-        means[cell] += 0.25 * split * (left[cell] - right[cell])
+        means[cell] += 0.25 * split * (halves[0, cell] - halves[1, cell])
     return samples[4], means
 
 
@@ -45,7 +45,8 @@ def sampled_averages(function: Callable[[Array], Array], nodes: Array) -> Array:
 
 def _half_cells(nodes: Array) -> Array:
     reach, gaps = np.zeros(len(nodes)), nodes[1:] - nodes[:-1]
-    reach[1:-1] = gaps[1:] / (gaps[1:] + gaps[:-1]) * gaps[:-1]
+    below, above = gaps[:-1], gaps[1:]
+    np.multiply(above / (above + below), below, reach[1:-1])
     return reach
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise, starmap
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -93,20 +93,10 @@ class Axis:
         return axis._place(resolution, kinks, far, (count or resolution.grid.nodes or 41) - 1)
 
     def _place(self, resolution: GridLevel, kinks: Sequence[float], far: tuple[bool, bool], cells: int) -> Array:
-        inward = math.log if self.log else float
-        lower, upper = inward(self.lower), inward(self.upper)
-        foci = self._foci(resolution.grid.stretching, lower, upper)
-        stretch = kernels.stretching.stretch
-        (first, first_slope), (last, last_slope) = stretch(lower, foci), stretch(upper, foci)
-
-        anchors, shares = [self.lower], [0.0]
-        for kink in sorted(kink for kink in kinks if self.lower < kink < self.upper):
-            share = (stretch(inward(kink), foci)[0] - first) / (last - first)
-            if min(share - shares[-1], 1 - share) > 1e-9:
-                anchors.append(kink)
-                shares.append(share)
-        anchors.append(self.upper)
-        shares.append(1.0)
+        focus = tuple([tuple(map(float, own)) for own in self.focus])
+        lower, upper, foci, anchors, shares, spans = _stretch(
+            float(self.lower), float(self.upper), self.log, focus, resolution.grid.stretching, tuple(map(float, kinks))
+        )
         indices, used = [0], 0
         for share in shares[1:]:
             base_count = max(1, round(share * cells) - used)
@@ -115,30 +105,22 @@ class Axis:
         if indices[-1] < _FEWEST_CELLS and resolution.level < 0:
             raise ConvergenceError("This grid has too few cells to be halved again.")
 
-        points = kernels.stretching.unstretch(
-            first + (last - first) * _through(indices, shares, resolution), foci, lower, upper
-        )
-        nodes = np.exp(points) if self.log else points
+        nodes = _through(indices, shares, resolution)
+        kernels.stretching.unstretch(nodes, foci, lower, upper)
+        if self.log:
+            np.exp(nodes, nodes)
         for index, anchor in zip(indices, anchors, strict=True):
             nodes[index] = anchor
         if not resolution.widenings:
             return nodes
         unit, sides = math.ceil(cells * _CELLS_ADDED_BY_WIDENING), []
-        for side, slope in enumerate((first_slope, last_slope)):
+        for side, span in enumerate(spans):
             reach = resolution.reach[side] * far[side]
             units, even = ((1 << reach) - 1, unit) if resolution.surveyed else (reach, reach * unit)
             added = resolution.refined(unit) * units
-            cell = (last - first) / indices[-1] / slope * 2.0**resolution.level
+            cell = span / indices[-1] * 2.0**resolution.level
             sides.append(self._beyond(side, resolution.numbers(added)[1:] / 2.0**resolution.level, cell, even))
         return np.concatenate([sides[0][::-1], nodes, sides[1]])
-
-    def _foci(self, stretching: float, lower: float, upper: float) -> Array:
-        if not self.focus or stretching == 0:
-            # So wide a focus is an even spacing; the weight keeps the map's range near 1.
-            return np.array([[0.5 * (lower + upper), 1e3 * (upper - lower), 1e3]])
-        inward = math.log if self.log else float
-        foci = starmap(Focus, self.focus)
-        return np.array([(inward(centre), width / stretching, weight) for centre, width, weight in foci])
 
     def _limit(self, side: int) -> tuple[float, float]:
         """The state that an end is never moved past, and how far off that is."""
@@ -169,16 +151,53 @@ class Axis:
         return end + outward * scale * (np.minimum(logs, step * even) + np.sinh(np.maximum(logs - step * even, 0.0)))
 
 
+class _Stretch(NamedTuple):
+    """The ends and `foci` as the kernels take them, and the states that must be nodes with their shares of the cells.
+
+    `spans` are the lengths that the axis would have if all its cells were like the one at each end.
+    """
+
+    lower: float
+    upper: float
+    foci: Array
+    anchors: list[float]
+    shares: list[float]
+    spans: tuple[float, float]
+
+
+@lru_cache(maxsize=16)
+def _stretch(
+    lower: float, upper: float, log: bool, focus: tuple[Any, ...], stretching: float, kinks: tuple[float, ...]
+) -> _Stretch:
+    """Every level of refinement has the same."""
+    inward, stretch = math.log if log else float, kernels.stretching.stretch
+    low, high = inward(lower), inward(upper)
+    # So wide a focus is an even spacing; the weight keeps the map's range near 1.
+    rows = [(0.5 * (low + high), 1e3 * (high - low), 1e3)]
+    if focus and stretching:
+        rows = [(inward(centre), width / stretching, weight) for centre, width, weight in starmap(Focus, focus)]
+    foci, anchors, shares = np.array(rows), [lower], [0.0]
+    (first, first_slope, _), (last, last_slope, _) = stretch(low, foci), stretch(high, foci)
+    for kink in sorted(kinks):
+        share = (stretch(inward(kink), foci)[0] - first) / (last - first) if lower < kink < upper else 0.0
+        if min(share - shares[-1], 1 - share) > 1e-9:
+            anchors.append(kink)
+            shares.append(share)
+    spans = (last - first) / first_slope, (last - first) / last_slope
+    return _Stretch(low, high, foci, [*anchors, upper], [*shares, 1.0], spans)
+
+
 def _through(indices: list[int], shares: list[float], level: GridLevel) -> Array:
     """A smooth increasing map from node numbers to [0, 1] that takes each index to its share."""
-    even = np.arange(indices[-1] + 1) / indices[-1]
+    even = np.arange(indices[-1] + 1.0)
     if level.shift:
-        even[1:] = np.concatenate([a + level.numbers(b - a)[1:] for a, b in pairwise(indices)]) / indices[-1]
+        even[1:] = np.concatenate([a + level.numbers(b - a)[1:] for a, b in pairwise(indices)])
     if len(indices) == 2:
-        return even
+        return even / indices[-1]
     if len(indices) == 3:
         tilt = indices[1] * (1 - shares[1]) / (shares[1] * (indices[2] - indices[1]))
-        return even / (tilt + (1 - tilt) * even)
+        return even / (tilt * indices[-1] + (1 - tilt) * even)
+    even /= indices[-1]
     return _monotone_cubic(tuple(even[indices].tolist()), tuple(shares))(even)
 
 

@@ -1,6 +1,6 @@
 """The grid specification that users set, and the nested grids that follow from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -73,6 +73,8 @@ class Grid(Checked):
 
     def edges(self, own: tuple[Edge, Edge]) -> tuple[Edge, Edge]:
         """An equation's own edges, unless this grid replaces them."""
+        if self.lower_edge is None and self.upper_edge is None:
+            return own
         return (
             _edge(self.lower_edge, self.lower_value, own[0]),
             _edge(self.upper_edge, self.upper_value, own[1]),
@@ -91,13 +93,19 @@ def _edge(kind: EdgeKind | None, value: float | None, own: Edge) -> Edge:
 class GridLevel:
     """One member of a family of nested grids. `Resolution`, which also solves on it, describes the fields."""
 
-    grid: Grid
+    grid: Grid = field(hash=False)
     level: int = 0
     reach: tuple[int, ...] = (0, 0, 0, 0)
     pinned: bool = False
     shift: float = 0.0
     surveyed: bool = False
     leads: tuple[int, ...] = (0, 0, 0)
+
+    def _but(self, **changes: Any) -> Self:
+        """`dataclasses.replace`, in a tenth of the time."""
+        changed = object.__new__(type(self))
+        changed.__dict__.update(self.__dict__, **changes)
+        return changed
 
     def along(self, direction: int) -> "GridLevel":
         """The level of the first axis, of a second that diffuses, or of time."""

@@ -1,9 +1,9 @@
 """Time grids that land on events, with the weights of the time-stepping scheme."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -17,6 +17,7 @@ from pdesolve.limits import MAX_DATES, MAX_STEPS
 
 # Events closer than this share of the horizon are one event.
 SAME_TIME = 1e-10
+_NUDGE = 0.1 * SAME_TIME
 _FEWEST_STEPS_AFTER_KINK = 3
 _MOST_CACHED_STEPS = 1024
 _TRAPEZOID_SHARE = 2 - math.sqrt(2)
@@ -33,28 +34,22 @@ class TimeGrid:
 
     which covers implicit Euler, the trapezoid rule and BDF2. A damped or TR-BDF2 step is two stages, and
     `step_ends` are the positions in `times` at which a whole step ends, with 0 for the horizon.
+
+    `nudge` is added to an event's time to see just after it, and subtracted to see just before. `coefficient_times`
+    are where each stage evaluates L: midway for the trapezoid rule, else at its end, never on an event.
     """
 
     times: Array
     implicit: Array
     explicit: Array
     history: Array
+    coefficient_times: Array
     step_ends: NDArray[np.intp]
+    nudge: float
 
     @property
     def steps(self) -> int:
         return len(self.step_ends) - 1
-
-    @cached_property
-    def nudge(self) -> float:
-        """Added to an event's time to see just after it, and subtracted to see just before."""
-        return 0.1 * SAME_TIME * float(self.times[0])
-
-    @cached_property
-    def coefficient_times(self) -> Array:
-        """Where each stage evaluates L: midway for the trapezoid rule, else at its end, never on an event."""
-        middles = 0.5 * (self.times[:-1] + self.times[1:])
-        return np.where(self.explicit > 0, middles, self.times[1:] + self.nudge)
 
     def index(self, events: Sequence[float] | Array) -> NDArray[np.intp]:
         """The position in `times` of each event."""
@@ -62,14 +57,14 @@ class TimeGrid:
 
 
 # With no horizon there is only today.
-STATIONARY = TimeGrid(np.zeros(1), np.empty(0), np.empty(0), np.empty(0), np.zeros(1, np.intp))
+STATIONARY = TimeGrid(np.zeros(1), np.empty(0), np.empty(0), np.empty(0), np.empty(0), np.zeros(1, np.intp), 0.0)
 
 
 def time_grid(
     horizon: float,
     resolution: GridLevel,
-    kinks: Iterable[float] = (),
-    breaks: Iterable[float] = (),
+    kinks: Sequence[float] = (),
+    breaks: Sequence[float] = (),
     few_steps: bool = False,
 ) -> TimeGrid:
     """Steps that land on all `kinks` and `breaks`. Every level holds the steps of the level before.
@@ -80,14 +75,14 @@ def time_grid(
     """
     if horizon == math.inf:
         return STATIONARY
-    grid = resolution.grid
-    events, restarts = _merge(horizon, kinks, breaks)
+    grid, horizon = resolution.grid, float(horizon)
+    events, restarts = _merge(horizon, kinks, breaks) if len(kinks) or len(breaks) else ([horizon, 0.0], [0, 1])
     if len(events) > 2 or (grid.steps or 0) << max(resolution.level, 0) > _MOST_CACHED_STEPS:
         return _between(events, restarts, resolution, few_steps)
     unit = _without_events(grid, resolution.level, resolution.pinned, resolution.shift, few_steps)
-    return TimeGrid(
-        horizon * unit.times, horizon * unit.implicit, horizon * unit.explicit, unit.history.copy(), unit.step_ends
-    )
+    times, implicit, explicit = unit.times * horizon, unit.implicit * horizon, unit.explicit * horizon
+    middles = unit.coefficient_times * horizon
+    return TimeGrid(times, implicit, explicit, unit.history, middles, unit.step_ends, _NUDGE * horizon)
 
 
 @lru_cache(maxsize=64)
@@ -123,13 +118,13 @@ def _between(events: list[float], restarts: list[int], resolution: GridLevel, fe
     return _stages(np.concatenate(pieces), after_kink, piece_starts, grid, closing)
 
 
-def _merge(horizon: float, kinks: Iterable[float], breaks: Iterable[float]) -> tuple[list[float], list[int]]:
+def _merge(horizon: float, kinks: Sequence[float], breaks: Sequence[float]) -> tuple[list[float], list[int]]:
     """Distinct events from the horizon down to 0, and the positions of the ends and kinks among them."""
     gap = SAME_TIME * horizon
     marked = [(float(time), True) for time in kinks] + [(float(time), False) for time in breaks]
     if len(marked) > 2 * MAX_DATES:
         raise InputError(f"There are {len(marked):,} event dates; the limit is {MAX_DATES:,}. Use fewer.")
-    events, restarts = [float(horizon)], [0]
+    events, restarts = [horizon], [0]
     for time, is_kink in sorted(marked, reverse=True):
         if not gap < time < horizon - gap:
             continue
@@ -177,4 +172,6 @@ def _stages(times: Array, after_kink: list[int], piece_starts: list[int], grid: 
     ratio = two_step * sizes / np.append(1.0, sizes[:-1])
     explicit = 0.5 * sizes * trapezoid
     implicit = sizes * (1 + ratio) / (1 + 2 * ratio) - explicit
-    return TimeGrid(stage_times, implicit, explicit, ratio**2 / (1 + 2 * ratio), np.append(0, np.cumsum(1 + split)))
+    history, nudge = ratio**2 / (1 + 2 * ratio), _NUDGE * float(times[0])
+    middles = np.where(explicit > 0, 0.5 * (stage_times[:-1] + stage_times[1:]), stage_times[1:] + nudge)
+    return TimeGrid(stage_times, implicit, explicit, history, middles, np.append(0, np.cumsum(1 + split)), nudge)

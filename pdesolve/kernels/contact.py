@@ -13,6 +13,7 @@ from pdesolve.kernels.complementarity import obstacle_size
 
 # A gain from exercise below this share of the values is accumulated rounding.
 _ROUNDING = 1e-11
+_NODES_AT_ONCE = 16
 
 
 @in_place
@@ -59,13 +60,30 @@ def _record(region: Array, point: float, closes: bool) -> None:
 
 
 @in_place
+def run_end(active: NDArray[np.bool_], first: int) -> int:
+    """The first node after `first` that is on the other side of a boundary, or the number of nodes."""
+    size, kind, i = len(active), active[first], first + 1
+    while i + _NODES_AT_ONCE <= size:
+        held = 0
+        for k in range(_NODES_AT_ONCE):
+            held += active[np.uint64(i + k)]
+        if held != _NODES_AT_ONCE * kind:
+            break
+        i += _NODES_AT_ONCE
+    while i < size and active[i] == kind:
+        i += 1
+    return i
+
+
+@in_place
 def pasting_region(nodes: Array, values: Array, obstacle: Array, active: NDArray[np.bool_], region: Array) -> None:
     """Record the region under continuous exercise."""
     _clear(region, active)
-    for i in range(len(nodes) - 1):
-        if active[i] != active[i + 1]:
-            held, side = (i, 1) if active[i] else (i + 1, -1)
-            _record(region, pasting_point(nodes, values, obstacle, held, side)[0], active[i])
+    after = run_end(active, np.intp(0))
+    while after < len(nodes):
+        held, side = (after, -1) if active[after] else (after - 1, 1)
+        _record(region, pasting_point(nodes, values, obstacle, held, side)[0], side > 0)
+        after = run_end(active, after)
     if active[len(nodes) - 1]:
         _record(region, np.inf, True)
     for k in (0, 2):

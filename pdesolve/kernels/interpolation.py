@@ -6,44 +6,38 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdesolve.core.arrays import Array
-from pdesolve.kernels.compiler import compiled, inlined
+from pdesolve.kernels.compiler import compiled, in_place, inlined
 
 
-@compiled
-def derivatives(nodes: Array, values: Array, points: Array, width: int) -> Array:
-    """Rows of value, slope and curvature at `points`, from the polynomial through the `width` nearest nodes.
+@in_place
+def derivatives(nodes: Array, rows: Array, start: int, stop: int, points: Array, out: Array, table: Array) -> None:
+    """Fill `out`, by row, derivative and point, from the polynomial through the nearest nodes from `start` to `stop`.
 
-    More than a cell beyond the ends it continues as a straight line.
+    `table` has room for as many nodes as are to be used. More than a cell beyond the ends it goes on as a line.
     """
-    size = len(nodes)
-    width = min(width, size)
-    out = np.zeros((3, len(points)))
-    table = np.empty(width)
+    last = stop - 1
     for k in range(len(points)):
-        point = points[k]
-        outside = size > 1 and not 2 * nodes[0] - nodes[1] <= point <= 2 * nodes[-1] - nodes[-2]
-        count = 2 if outside else width
-        low, high = 0, size
+        point, count = points[k], min(len(table), stop - start)
+        if last > start and not 2 * nodes[start] - nodes[start + 1] <= point <= 2 * nodes[last] - nodes[last - 1]:
+            count = min(count, 2)
+        low, high = start, stop
         while low < high:
             middle = (low + high) // 2
-            if nodes[middle] < point:
-                low = middle + 1
-            else:
-                high = middle
-        first = max(0, min(low - count // 2, size - count))
-        for j in range(count):
-            table[j] = values[first + j]
-        for gap in range(1, count):
-            for j in range(count - 1, gap - 1, -1):
-                table[j] = (table[j] - table[j - 1]) / (nodes[first + j] - nodes[first + j - gap])
-        value, slope, curvature = table[count - 1], 0.0, 0.0
-        for j in range(count - 2, -1, -1):
-            distance = point - nodes[first + j]
-            curvature = curvature * distance + 2.0 * slope
-            slope = slope * distance + value
-            value = value * distance + table[j]
-        out[0, k], out[1, k], out[2, k] = value, slope, curvature
-    return out
+            low, high = (middle + 1, high) if nodes[middle] < point else (low, middle)
+        first = max(start, min(low - count // 2, stop - count))
+        for row in range(len(rows)):
+            for j in range(count):
+                table[j] = rows[row, first + j]
+            for gap in range(1, count):
+                for j in range(count - 1, gap - 1, -1):
+                    table[j] = (table[j] - table[j - 1]) / (nodes[first + j] - nodes[first + j - gap])
+            value, slope, curvature = table[count - 1], 0.0, 0.0
+            for j in range(count - 2, -1, -1):
+                distance = point - nodes[first + j]
+                curvature = curvature * distance + 2.0 * slope
+                slope = slope * distance + value
+                value = value * distance + table[j]
+            out[row, 0, k], out[row, 1, k], out[row, 2, k] = value, slope, curvature
 
 
 @inlined

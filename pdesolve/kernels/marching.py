@@ -29,6 +29,12 @@ def _known_side(operator: Array, now: Array, before: Array, explicit: Array, his
 
 
 @in_place
+def _add(weight: float, flow: Array, out: Array) -> None:
+    for i in range(len(out)):
+        out[i] += weight * flow[i]
+
+
+@in_place
 def _close_edge(kind: int, given: float, side: int, system: Array, state: Array, rhs: Array) -> None:
     """Finish the row at one end, for the value (row 0 of `state` and `rhs`) and its tangents."""
     end, inner, band = (0, 1, 2) if side > 0 else (system.shape[1] - 1, system.shape[1] - 2, 0)
@@ -49,95 +55,96 @@ def _close_edge(kind: int, given: float, side: int, system: Array, state: Array,
 @in_place
 def march(
     nodes: Array,
+    stages: tuple[int, int, int],
     scheme: tuple[Array, Array, Array],
     coefficients: tuple[Array, Array, Array, Array],
+    shifts: Array | None,
+    obstacle: Array | None,
     edges: tuple[int, int],
     edge_values: Array,
     lcp: int,
     relaxation: float | None,
-    regions: Array,
-    surface: Array,
-    shifts: Array | None,
-    obstacle: Array | None,
+    paid: int,
     states: Array,
     active: NDArray[np.bool_],
     keep: NDArray[np.intp],
+    surface: Array,
+    regions: Array,
     scratch: Array,
 ) -> int:
-    """Advance through the stages of `scheme`: the implicit, explicit and history weights of a TimeGrid.
+    """Advance through some stages of `scheme`: the implicit, explicit and history weights of a TimeGrid.
 
-    `states[0]` and `states[1]` are the latest two stages, each the value followed by its tangents.
-    `coefficients` are tables of drift, volatility, discount and source. The value after stage k is copied to
-    `surface[keep[k]]` unless that is negative. `scratch` has SCRATCH_ROWS rows. What only `shifts` or an `obstacle`
-    needs is not compiled if that is None.
+    `stages` are the one at which the tables begin, the first to take and the one to stop at. `coefficients` are tables
+    of drift, volatility, discount and source. `states[0]` and `states[1]` are the latest two stages. The first `paid`
+    rows of each are the value and, if there are two, the value with no obstacle; the rest are tangents. The value after
+    stage k is copied to `surface[keep[k + 1]]` unless that is negative. `scratch` has SCRATCH_ROWS rows. What only
+    `shifts` or an `obstacle` needs is not compiled if that is None.
 
     Returns the passes made by the complementarity solver, or -1 - k if it failed at stage k.
     """
-    size = len(nodes)
+    size, (begin, first, stop) = len(nodes), stages
     drift, volatility, discount, source = coefficients
-    varies = max(len(drift), len(volatility), len(discount)) > 1
+    varies = max(len(drift), max(len(volatility), len(discount))) > 1
     operator, system, work = scratch[:3], scratch[3:7], scratch[7:12]
     now, before, new = states[0], states[1], states[2]
     explicit_at = scratch[12]
     slope_weights = (0.0, 0.0)
     passes = 0
-    for stage in range(len(keep)):
-        implicit, explicit, history = scheme[0][stage], scheme[1][stage], scheme[2][stage]
-        if varies or stage == 0:
+    for stage in range(first, stop):
+        implicit, explicit, history, row = scheme[0][stage], scheme[1][stage], scheme[2][stage], stage - begin
+        if varies or stage == first:
             slope_weights = stencil.assemble(
-                nodes, _row(drift, stage), _row(volatility, stage), _row(discount, stage), edges[0], edges[1], operator
+                nodes, _row(drift, row), _row(volatility, row), _row(discount, row), edges[0], edges[1], operator
             )
-        flow, values, old = _row(source, stage), new[0], now[0]
-        floor = _row(obstacle, stage) if obstacle is not None else flow
+        flow, values, old = _row(source, row), new[0], now[0]
+        floor = _row(obstacle, row) if obstacle is not None else flow
         for i in range(size):
             explicit_at[i] = explicit
-        _known_side(operator, old, before[0], explicit_at, history, values)
+        for k in range(paid):
+            _known_side(operator, now[k], before[k], explicit_at, history, new[k])
+            _add(implicit + explicit, flow, new[k])
         if obstacle is not None and explicit > 0.0:
             # On the obstacle the value moves with it, unless the equation's rate is higher. Always using
             # the equation's rate, as plain Crank-Nicolson does, makes every node that comes free ring.
             for i in range(size):
-                following = 0.5 * (old[i] + floor[i])
-                follows = active[i] & (following > values[i] + explicit * flow[i])
+                following = 0.5 * (old[i] + floor[i]) + implicit * flow[i]
+                follows = active[i] & (following > values[i])
                 values[i] = following if follows else values[i]
                 explicit_at[i] = 0.0 if follows else explicit
-        for k in range(1, len(now)):
+        for k in range(paid, len(now)):
             _known_side(operator, now[k], before[k], explicit_at, history, new[k])
         for band in range(3):
             entries, rates, identity = system[band], operator[band], 1.0 if band == 1 else 0.0
             for i in range(size):
                 entries[i] = identity - implicit * rates[i]
-        for i in range(size):
-            values[i] += (implicit + explicit_at[i]) * flow[i]
-        values[0] += (implicit + explicit) * slope_weights[0] * edge_values[0, stage]
-        values[size - 1] += (implicit + explicit) * slope_weights[1] * edge_values[1, stage]
-        _close_edge(edges[0], edge_values[0, stage], np.intp(1), system, now, new)
-        _close_edge(edges[1], edge_values[1, stage], np.intp(-1), system, now, new)
+        values[0] += (implicit + explicit) * slope_weights[0] * edge_values[0, row]
+        values[size - 1] += (implicit + explicit) * slope_weights[1] * edge_values[1, row]
+        _close_edge(edges[0], edge_values[0, row], np.intp(1), system, now, new)
+        _close_edge(edges[1], edge_values[1, row], np.intp(-1), system, now, new)
 
+        is_plain = obstacle is None and shifts is None
+        for k in range(0 if obstacle is None else 1, len(now) if is_plain else paid):
+            tridiagonal.solve(system[0], system[1], system[2], new[k], new[k], work[0])
         if obstacle is not None:
+            known = system[3]
             for i in range(size):
-                system[3, i], values[i] = values[i], now[0, i]
+                known[i], values[i] = values[i], old[i]
             made = complementarity.solve(lcp, relaxation, system, floor, values, active, work)
             if made < 0:
                 return -1 - stage
             passes += made
-            contact.pasting_region(nodes, values, floor, active, regions[stage])
-        else:
-            tridiagonal.solve(system[0], system[1], system[2], values, values, work[0])
-
+            contact.pasting_region(nodes, values, floor, active, regions[stage - first])
         if shifts is not None:
-            shift = shifts[min(stage, len(shifts) - 1)]
-            tangents.add_sources(nodes, values, now[0], implicit, explicit_at, shift, new[1:], work)
-            for k in range(1, len(now)):
+            tangents.add_sources(nodes, values, old, implicit, explicit_at, _row(shifts, row), new[paid:], work)
+            for k in range(paid, len(now)):
                 new[k, 0] *= edges[0] != stencil.DIRICHLET
                 new[k, size - 1] *= edges[1] != stencil.DIRICHLET
         if obstacle is not None or shifts is not None:
-            tangents.solve(nodes, values, floor, active, system, new[1:], work)
-        else:
-            for k in range(1, len(now)):
-                tridiagonal.solve(system[0], system[1], system[2], new[k], new[k], work[0])
-        if keep[stage] >= 0:
+            tangents.solve(nodes, values, floor, active, system, new[paid:], work)
+        if keep[stage + 1] >= 0:
+            kept = surface[keep[stage + 1]]
             for i in range(size):
-                surface[keep[stage], i] = values[i]
+                kept[i] = values[i]
         now, before, new = new, now, before
     for k in range(len(now)):
         for i in range(size):

@@ -2,43 +2,40 @@
 
 import math
 
-import numpy as np
-
 from pdesolve.core.arrays import Array
-from pdesolve.kernels.compiler import compiled, in_place
+from pdesolve.kernels.compiler import in_place
+
+# A step of second order leaves about the cube of this.
+_CLOSE = 3e-5
 
 
 @in_place
-def stretch(point: float, foci: Array) -> tuple[float, float]:
-    """The map and its slope. Each row of `foci` is a centre, a width and a weight."""
-    value = 0.0
-    slope = 0.0
+def stretch(point: float, foci: Array) -> tuple[float, float, float]:
+    """The map and two derivatives. Each row of `foci` is a centre, a width and a weight."""
+    value = slope = bend = 0.0
     for k in range(len(foci)):
         distance = (point - foci[k, 0]) / foci[k, 1]
         root = math.sqrt(1.0 + distance * distance)
         value += foci[k, 2] * math.copysign(math.log(abs(distance) + root), distance)
-        slope += foci[k, 2] / (foci[k, 1] * root)
-    return value, slope
+        inverse = 1.0 / (foci[k, 1] * root)
+        slope += foci[k, 2] * inverse
+        bend -= foci[k, 2] * inverse * inverse * distance / root
+    return value, slope, bend
 
 
-@compiled
-def unstretch(targets: Array, foci: Array, lower: float, upper: float) -> Array:
-    """The points in [lower, upper] with the given increasing images, by Newton's method in a bracket."""
-    points = np.empty(len(targets))
+@in_place
+def unstretch(shares: Array, foci: Array, lower: float, upper: float) -> None:
+    """Replace increasing shares of the map's range over [lower, upper] with their points, by Chebyshev's method."""
     point = lower
-    value, slope = stretch(point, foci)
-    for i in range(len(targets)):
-        left, right = point, upper
+    value, slope, bend = stretch(point, foci)
+    first, span = value, stretch(upper, foci)[0] - value
+    for i in range(len(shares)):
+        target, left, right = first + span * shares[i], point, upper
         for _ in range(200):
-            step = (targets[i] - value) / slope
-            if abs(targets[i] - value) < 1e-7:
-                points[i] = point + step
+            step = (target - value) / slope
+            left, right = (point, right) if step > 0.0 else (left, point)
+            shares[i] = point + step * (1.0 - 0.5 * step * bend / slope)
+            if abs(target - value) < _CLOSE:
                 break
-            if step > 0.0:
-                left = point
-            else:
-                right = point
-            point = point + step if left < point + step < right else 0.5 * (left + right)
-            value, slope = stretch(point, foci)
-            points[i] = point
-    return points
+            point = shares[i] if left < shares[i] < right else 0.5 * (left + right)
+            value, slope, bend = stretch(point, foci)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pdesolve.core.arrays import Array
 from pdesolve.kernels import contact, tridiagonal
-from pdesolve.kernels.compiler import in_place, inlined
+from pdesolve.kernels.compiler import in_place
 
 
 @in_place
@@ -43,21 +43,18 @@ def solve(
     nodes: Array, values: Array, obstacle: Array, active: NDArray[np.bool_], system: Array, rhs: Array, work: Array
 ) -> None:
     """Replace each row of `rhs` with its solution, one run of free nodes at a time."""
-    size = len(nodes)
-    for k in range(len(rhs)):
-        row = rhs[k]
-        for i in range(size):
-            row[i] = 0.0 if active[i] else row[i]
-    first = np.intp(0)
-    while first < size:
-        if active[first]:
-            first += 1
-            continue
-        last = first
-        while last + 1 < size and not active[last + 1]:
-            last += 1
-        _solve_run(nodes, values, obstacle, system, rhs, work, first, last)
-        first = last + 1
+    held = np.intp(0)
+    while held < len(nodes):
+        first = contact.run_end(active, held) if active[held] else held
+        for k in range(len(rhs)):
+            # The held node beside the last run has been set with it.
+            row = rhs[k, held + (held > 0) : first]
+            for i in range(len(row)):
+                row[i] = 0.0
+        if first == len(nodes):
+            return
+        held = contact.run_end(active, first)
+        _solve_run(nodes, values, obstacle, system, rhs, work, first, held - 1)
 
 
 @in_place
@@ -78,10 +75,8 @@ def _ghost(nodes: Array, values: Array, obstacle: Array, free: int, side: int) -
 def _solve_run(
     nodes: Array, values: Array, obstacle: Array, system: Array, rhs: Array, work: Array, first: int, last: int
 ) -> None:
-    """The first row's elimination gives the pivots, which the other rows then share, two at a time."""
     stop = last + 1
     lower, diagonal, upper = system[0, first:stop], work[0, first:stop], system[2, first:stop]
-    ratios, inverses = work[1, first:stop], work[2, first:stop]
     share_below, shortfall_below = _ghost(nodes, values, obstacle, first, np.intp(1))
     share_above, shortfall_above = _ghost(nodes, values, obstacle, last, np.intp(-1))
     size = stop - first
@@ -91,30 +86,11 @@ def _solve_run(
     diagonal[size - 1] += upper[size - 1] * share_above
     rhs[0, first] -= lower[0] * shortfall_below
     rhs[0, last] -= upper[size - 1] * shortfall_above
-    tridiagonal.solve(lower, diagonal, upper, rhs[0, first:stop], rhs[0, first:stop], ratios)
-    if len(rhs) > 1:
-        inverses[0] = 1.0 / diagonal[0]
-        for i in range(size - 1):
-            inverses[i + 1] = 1.0 / (diagonal[i + 1] - lower[i + 1] * ratios[i])
-    for k in range(1, len(rhs), 2):
-        _substitute(lower, inverses, ratios, rhs[k, first:stop], rhs[min(k + 1, len(rhs) - 1), first:stop])
+    for k in range(0, len(rhs), 3):
+        two, three = rhs[min(k + 1, len(rhs) - 1), first:stop], rhs[min(k + 2, len(rhs) - 1), first:stop]
+        tridiagonal.solve_three(lower, diagonal, upper, rhs[k, first:stop], two, three, work[1])
     for k in range(len(rhs)):
         if first > 0:
             rhs[k, first - 1] = share_below * rhs[k, first] + (shortfall_below if k == 0 else 0.0)
         if stop < len(nodes):
             rhs[k, stop] = share_above * rhs[k, last] + (shortfall_above if k == 0 else 0.0)
-
-
-@inlined
-def _substitute(lower: Array, inverses: Array, ratios: Array, one: Array, other: Array) -> None:
-    """Two right-hand sides, which may be the same array, cost what one does: each waits only on itself."""
-    first = second = 0.0
-    for i in range(len(one)):
-        weight = lower[i] * inverses[i]
-        first, second = one[i] * inverses[i] - weight * first, other[i] * inverses[i] - weight * second
-        one[i], other[i] = first, second
-    first = second = 0.0
-    for j in range(len(one) - 1, -1, -1):
-        row = np.uint64(j)
-        first, second = one[row] - ratios[row] * first, other[row] - ratios[row] * second
-        one[row], other[row] = first, second

@@ -15,17 +15,43 @@ from pdesolve.grids.mesh import Mesh
 from pdesolve.solver.couplings.decisions import FIRST_IMPULSE
 from pdesolve.solver.reading import interpolate, plain
 from pdesolve.solver.steppers.base import Setting, Stepper
+from pdesolve.solver.timetable import Timetable
 from pdesolve.survey.features import Envelope
 
 _ROUNDING = 1e-12
 
 
-def terminal_values(equation: Equation, setting: Setting, may_stop: bool) -> tuple[Array, Array]:
-    """The unknowns at the horizon on the nodes, and averaged over their cells. With `may_stop`, stopping is in them."""
+def terminal_values(equation: Equation, setting: Setting, may_stop: bool, unstopped: bool) -> tuple[Array, Array]:
+    """The unknowns at the horizon on the nodes, and averaged over their cells. With `may_stop`, stopping is in them.
+
+    With `unstopped`, the one unknown is followed by itself with stopping forbidden.
+    """
+    if unstopped:
+        both = partial(_stopped_and_not, equation, setting)
+        on_nodes, averaged = cell_averages(both, setting.mesh.nodes, equation._kinks)
+        return on_nodes.T, averaged.T
     found = np.zeros((2, equation._unknowns, *setting.mesh.shape))
     for row, rewards in enumerate(equation._rewards):
         found[:, row] = _terminal_value(equation, setting, may_stop, rewards.terminal)
     return found[0], found[1]
+
+
+def _stopped(equation: Equation, timetable: Timetable, points: Array, values: Array, call: Any) -> Array:
+    for name, reward, sign in equation._parties if timetable.stops_at_horizon else ():
+        stopped = call(name, reward, points, t=timetable.time.times[0] - timetable.time.nudge)
+        values = (np.maximum if sign > 0 else np.minimum)(values, stopped)
+    return values
+
+
+def _stopped_and_not(equation: Equation, setting: Setting, points: Array) -> Array:
+    call, both = setting.mesh.evaluate, np.empty((2, len(points)))
+    both[1] = _after_jumps(setting, 0, points, partial(call, "terminal", equation.terminal), call, _same)
+    both[0] = _stopped(equation, setting.timetable, points, both[1], call)
+    return _knocked_out(setting, 0, points, both, call, _same).T
+
+
+def _same(values: Any) -> Any:
+    return values
 
 
 def _terminal_value(equation: Any, setting: Setting, may_stop: bool, payoff: Coefficient) -> tuple[Array, Array]:
@@ -35,11 +61,9 @@ def _terminal_value(equation: Any, setting: Setting, may_stop: bool, payoff: Coe
     def terminal(points: Array, *lanes: Array) -> Array:
         """On every line or, if `lanes` are given, where they broadcast with the points."""
         call: Any = partial(_on_lanes, mesh, lanes[0]) if lanes else mesh.evaluate
-        column = (lambda x: x) if lanes else partial(_column, mesh)
+        column = _same if lanes else partial(_column, mesh)
         values = _after_jumps(setting, 0, points, partial(call, "terminal", payoff), call, column)
-        for name, reward, sign in equation._parties if timetable.stops_at_horizon and may_stop else ():
-            stopped = call(name, reward, points, t=timetable.time.times[0] - timetable.time.nudge)
-            values = (np.maximum if sign > 0 else np.minimum)(values, stopped)
+        values = _stopped(equation, timetable, points, values, call) if may_stop else values
         return _knocked_out(setting, 0, points, values, call, column) if may_stop or not is_stopped else values
 
     if equation._spans_plane and mesh.lanes is not None:
@@ -79,7 +103,7 @@ def jump(stepper: Stepper, index: int) -> None:
     cells = [np.argmin(np.abs(nodes - kink)) for kink in kinks]
     for row, function in enumerate(stepper.functions):
         # A variance and a tangent are paid nothing, and vanish past an edge that pays.
-        call = mesh.evaluate if row < len(stepper.equation._rewards) else None
+        call = mesh.evaluate if row < stepper.paid else None
         before = partial(_after_jumps, setting, index, read=partial(_read, nodes, function), call=call)
         _replace(function, nodes, partial(before, column=partial(_column, mesh)), kinks, cells)
 
@@ -88,14 +112,13 @@ def knock_out(stepper: Stepper, index: int) -> None:
     """The node on a barrier takes its cell's mean, which keeps second order."""
     mesh, nodes, barriers = stepper.mesh, stepper.nodes, stepper.setting.timetable.knock_outs[index]
     levels = [level for barrier in barriers for level in (barrier.lower, barrier.upper) if nodes[0] < level < nodes[-1]]
+
+    def before(after: Array, call: Any, points: Array) -> Array:
+        return _knocked_out(stepper.setting, index, points, _read(nodes, after, points), call, partial(_column, mesh))
+
     for row, function in enumerate(stepper.functions):
-
-        def before(points: Array, after: Array = function, call: Any = None if row else mesh.evaluate) -> Array:
-            return _knocked_out(
-                stepper.setting, index, points, _read(nodes, after, points), call, partial(_column, mesh)
-            )
-
-        _replace(function, nodes, before, levels, nodes.searchsorted(levels).tolist())
+        call = mesh.evaluate if row < stepper.paid else None
+        _replace(function, nodes, partial(before, function, call), levels, nodes.searchsorted(levels).tolist())
 
 
 def intervene(stepper: Stepper, index: int) -> None:

@@ -11,6 +11,8 @@ from pdesolve.core.arrays import Array
 from pdesolve.grids.mesh import Mesh
 from pdesolve.grids.time import TimeGrid
 
+_ONE_LINE = np.zeros(1, np.intp)
+
 
 class Sampling(NamedTuple):
     """How many times to keep, how many if they are all exercise dates, and the least cells on each of two axes."""
@@ -42,9 +44,10 @@ class History:
 
     def __init__(self, mesh: Mesh, time: TimeGrid, dates: Collection[int], functions: int, sampling: Sampling) -> None:
         self.stages = _kept_stages(time, dates, sampling.times, sampling.dates)
-        self.times, self.rows = time.times[self.stages], np.full(len(time.times), -1)
+        self.times, self.rows = time.times[self.stages], np.empty(len(time.times), np.intp)
+        self.rows.fill(-1)
         self.rows[self.stages] = np.arange(len(self.stages))
-        self.mesh, self.lane_numbers = mesh, np.zeros(1, np.intp)
+        self.mesh, self.lane_numbers = mesh, _ONE_LINE
         if mesh.lanes is not None:
             self.node_numbers = _sample(len(mesh.nodes), sampling.cells)
             self.lane_numbers = np.union1d(_sample(len(mesh.lanes), sampling.lane_cells), [mesh.today])

@@ -1,7 +1,6 @@
 """The one march: from the horizon back to today, stages between events."""
 
 import math
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -53,11 +52,11 @@ def march(equation: Equation, level: GridLevel, guess: GridSolution | None = Non
     edges = _edge_row(equation, 0, stated[0]), _edge_row(equation, 1, stated[1])
     kind = _stepper_for(equation, edges)
     if "scheme" not in level.grid.model_fields_set and (scheme := kind.scheme_for(equation)) != level.grid.scheme:
-        level = replace(level, grid=level.grid.model_copy(update={"scheme": scheme}))
-    is_split = issubclass(kind, AdiStepper)
+        level = level._but(grid=level.grid.model_copy(update={"scheme": scheme}))
+    is_split = equation._spans_plane and issubclass(kind, AdiStepper)
     mesh = _mesh(equation, level, edges, is_split)
     jumps = None if equation.poisson is None else JumpIntegral(equation, mesh, stated, level.along(0).level)
-    setting = Setting(level, mesh, edges, Timetable(equation, mesh, level.along(2), is_split), jumps)
+    setting = Setting(level, mesh, edges, Timetable(equation, mesh, level.along(2), is_split), jumps, {})
     timetable, steps = setting.timetable, setting.timetable.time.steps
     load = _load(equation, kind, mesh.size, steps, level.pinned or level.level + max(level.leads) <= 0)
     if whole and (load := max(load, mesh.size * steps / _MOST_KEPT)) > 1:
@@ -74,7 +73,9 @@ def march(equation: Equation, level: GridLevel, guess: GridSolution | None = Non
         for party in equation._parties if timetable.last in timetable.dates else ():
             events.exercise(stepper, timetable.last, party)
         unstopped = None
-        if equation.without_stopping:
+        if kind.carries_unstopped(equation, setting):
+            unstopped = today[1]
+        elif equation.without_stopping:
             today_only = kind.sampling._replace(times=1, dates=1)
             unstopped = mesh.line_today(_run(kind, equation._unstoppable, setting, today_only).functions[0])
 
@@ -90,14 +91,15 @@ def _run(
 ) -> Stepper:
     timetable, stops = setting.timetable, equation._may_stop
     history = History(setting.mesh, timetable.time, {*timetable.dates, *timetable.moves}, equation._unknowns, sampling)
-    terminal, averaged = events.terminal_values(equation, setting, kind is not LaneStepper)
-    for function, values in enumerate(terminal):
-        history.keep(0, values, function)
+    is_lanes, unstopped = kind is LaneStepper, kind.carries_unstopped(equation, setting)
+    terminal, averaged = events.terminal_values(equation, setting, not is_lanes, unstopped)
+    for function in range(equation._unknowns):
+        history.keep(0, terminal[function], function)
     stepper = kind(equation, setting, history, terminal)
     stepper.functions[: len(averaged)] = averaged
     if guess is not None:
         stepper.start_from(guess)
-    if stops and timetable.stops_at_horizon and kind is LaneStepper:
+    if stops and timetable.stops_at_horizon and is_lanes:
         # Across lanes its kinks cannot be declared, so they are located as on any date.
         events.exercise(stepper, 0, equation._parties[0])
         if 0 in timetable.knock_outs:
@@ -155,7 +157,7 @@ def _mesh(equation: Equation, level: GridLevel, edges: tuple[Edge, Edge], diffus
     if isinstance(equation, RegimeEquation):
         return Mesh(nodes, np.arange(equation.path_axis.upper + 1.0), int(equation.start[1]), "i")
     count, (lower, upper) = level.grid.path_nodes or _DEFAULT_PATH_NODES, equation.path_edges
-    level = level.along(1) if diffuses else replace(level, level=level.level + level.leads[1])
+    level = level.along(1) if diffuses else level._but(level=level.level + level.leads[1])
     if not equation.refine_path:
         level, count = GridLevel(level.grid), min(count, _DEFAULT_PATH_NODES)
     lanes = equation.path_axis.nodes(level, [equation.start[1], *equation.path_kinks], (lower.far, upper.far), count)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from bisect import bisect_left
 from functools import cached_property
 from typing import Any
@@ -20,7 +21,7 @@ from pdesolve.grids.edges import Dirichlet, StateConstraint
 from pdesolve.grids.mesh import Mesh
 from pdesolve.grids.time import SAME_TIME
 from pdesolve.solver.fields import solution_fields
-from pdesolve.solver.reading import Reading, interpolate
+from pdesolve.solver.reading import Reading, interpolate, read_rows
 from pdesolve.solver.steppers.base import Stepper
 from pdesolve.solver.surfaces import regrid
 from pdesolve.survey.features import Homogenised
@@ -28,6 +29,7 @@ from pdesolve.survey.features import Homogenised
 _EPSILON, _FEWEST_TO_READ = float(np.finfo(float).eps), 4
 # Measured on American options, in shares of a cell: the scatter of a located boundary, and ten times that.
 _PLACE_IN_CELL, _SIDE_IN_DOUBT = 0.01, 0.1
+_FALSE_RUN = re.compile(b"\0+")
 
 
 class GridSolution:
@@ -67,25 +69,34 @@ class GridSolution:
         warnings: list[str],
         load: float,
     ) -> None:
-        mesh, self._band = stepper.mesh, today
-        today = today if mesh.lanes is None else today[..., mesh.today - mesh.band.start].copy()
-        self.equation, self.nodes, self.values = stepper.equation, stepper.nodes, today[0]
-        self.unstopped, self.stats, self.warnings = unstopped, stats, warnings
-        self._load, self._jumps = load, stepper.jumps
-        self._jumped = np.array(stepper.functions[0] if stepper.jumps else ())
-        self._is_singular = stepper.equation.impulse is not None and bool(stepper.impulses.singular)
-        self._located: dict[str, list[Estimate]] = {}
-        self._today, self._active = today, stepper.active
-        self._mesh, self._timetable, self._history = stepper.mesh, stepper.setting.timetable, stepper.history
+        equation, mesh, history, timetable = stepper.equation, stepper.mesh, stepper.history, stepper.setting.timetable
+        self.equation, self.nodes, self.unstopped = equation, mesh.nodes, unstopped
+        self.stats, self.warnings, self._load = stats, warnings, load
+        self._band, self._today = (
+            today,
+            today if mesh.lanes is None else today[..., mesh.today - mesh.band.start].copy(),
+        )
+        self.values = self._today[0]
+        self._mesh, self._timetable, self._history = mesh, timetable, history
+        self._jumps, self._jumped = stepper.jumps, stepper.functions[0].copy() if stepper.jumps else None
+        self._is_singular = equation.impulse is not None and bool(stepper.impulses.singular)
         self._surveyed, self._edges = stepper.setting.level.surveyed, stepper.setting.edges
-        follows_path = mesh.lanes is not None and getattr(stepper.equation, "_follows_path", False)
-        axis = self.equation.axis.within(stepper.grid)
-        self._far = tuple((edge.far and axis._limit(k)[1] > 0) or follows_path for k, edge in enumerate(self._edges))
         self._criterion, self._residual = stepper.criterion, stepper.residual
-        history, timetable = self._history, self._timetable
+        follows_path, axis = equation._spans_plane and not equation._diffuses_twice, equation.axis.within(stepper.grid)
+        self._far = [follows_path or (edge.far and axis._limit(k)[1] > 0) for k, edge in enumerate(self._edges)]
         self.exercisable_today = timetable.pastes_today or timetable.last in timetable.dates
         self.times, self.surface_nodes, self.path_nodes = history.times[::-1], history.mesh.nodes, history.mesh.lanes
         self.region_times, self.regions = self._regions("obstacle")
+        self._free_runs = [run.span() for run in _FALSE_RUN.finditer(stepper.active.tobytes())]
+        self._latest_reading: tuple[float, list[float]] = math.nan, []
+        # For each party that may stop today: the intervals in which it does, and their finite ends.
+        self._stops: list[tuple[Party, list[tuple[float, float]], list[Estimate]]] = []
+        for party in equation._parties if self.exercisable_today else ():
+            regions = self.regions if party.name == "obstacle" else self._regions(party.name)[1]
+            ends = history.mesh.line_today(regions[0].T).tolist()
+            runs = [(low, high) for low, high in (ends[:2], ends[2:]) if low <= high]
+            located = [Estimate(x, _PLACE_IN_CELL * self.cell(x)) for run in runs for x in run if math.isfinite(x)]
+            self._stops.append((party, runs, located))
 
     @property
     def continuation_surface(self) -> Array:
@@ -131,7 +142,7 @@ class GridSolution:
     @property
     def region_today(self) -> list[tuple[float, float]]:
         """The intervals of states in which to stop today."""
-        return self._intervals.get("obstacle", [])
+        return [run for party, runs, _ in self._stops if party.name == "obstacle" for run in runs]
 
     @property
     def boundaries(self) -> list[Estimate]:
@@ -149,8 +160,13 @@ class GridSolution:
 
     def continuation(self, state: float) -> Reading:
         """The same for not stopping today, from the nodes on the smooth side of any boundary."""
-        free = self.free_run(state)
-        return interpolate(self.nodes[free], self.values[free], state)
+        return Reading(*self._read_rows(state)[:3])
+
+    def _read_rows(self, state: float) -> list[float]:
+        latest = self._latest_reading
+        if latest[0] != state:
+            latest = self._latest_reading = state, read_rows(self.nodes, self._today, self.free_run(state), state)
+        return latest[1]
 
     def across(self, state: float) -> tuple[float, float, float]:
         """Today's slope and curvature in the second state, and the mixed derivative."""
@@ -169,14 +185,13 @@ class GridSolution:
         return own.slope, own.curvature, twisted.slope
 
     def sensitivity(self, name: str, state: float) -> float:
-        if self.stops_at(state):
-            return 0.0
-        free, row = self.free_run(state), 2 + list(self.equation.sensitivities).index(name)
-        return interpolate(self.nodes[free], self._today[row, free], state).value
+        names = [*self.equation.sensitivities]
+        row = names.index(name) - len(names)
+        return 0.0 if self._stopper(state) else self._read_rows(state)[3 * row]
 
     def jump_term(self, state: float) -> float:
         """What random jumps add to today's equation: their intensity, times the mean change that one makes."""
-        if self._jumps is None:
+        if self._jumps is None or self._jumped is None:
             return 0.0
         with np.errstate(all="ignore"):
             term = self._mesh.line_today(self._jumps.integral.term(self._jumped, self._timetable.time.nudge))
@@ -203,23 +218,24 @@ class GridSolution:
         value, slope, curvature = self.rounding(state, size)
         if self.equation._may_stop:
             value += SAME_TIME * size  # The obstacle is taken just beside each time, and can move that fast.
-        for party, end in [(who, edge) for who in self.equation._parties for edge in self._ends(who.name)]:
-            reach = _SIDE_IN_DOUBT * self.cell(end.value)
-            if abs(state - end.value) < reach:
-                free, held = self.continuation(end.value), self._reward(party, end.value)
-                bend, kink = abs(free.curvature - held.curvature), abs(free.slope - held.slope)
-                value, slope = value + bend * reach * end.error, slope + kink + bend * end.error
-                curvature += bend
+        for party, _, ends in self._stops:
+            for end in ends:
+                if abs(state - end.value) < (reach := _SIDE_IN_DOUBT / _PLACE_IN_CELL * end.error):
+                    free, held = self.continuation(end.value), self._reward(party, end.value)
+                    bend, kink = abs(free.curvature - held.curvature), abs(free.slope - held.slope)
+                    value, slope = value + bend * reach * end.error, slope + kink + bend * end.error
+                    curvature += bend
         return Reading(value, slope, curvature)
 
     def free_run(self, state: float) -> slice:
         """The run of free nodes nearest to `state`, with the stopped node at each end."""
-        runs = self._free_runs
+        runs = [(max(low - 1, 0), min(high + 1, len(self.nodes))) for low, high in self._free_runs]
         if len(runs) > 1:
-            runs = [min(runs, key=lambda run: max(self.nodes[run][0] - state, state - self.nodes[run][-1]))]
-        first, stop, _ = runs[0].indices(len(self.nodes))
+            runs = [min(runs, key=lambda run: max(self.nodes[run[0]] - state, state - self.nodes[run[1] - 1]))]
+        first, stop = runs[0] if runs else (0, len(self.nodes))
         # Where a coefficient jumps so does the curvature, and no polynomial may cross that.
-        for term in (getattr(self.equation, name) for name in TERMS if self._surveyed):
+        for name in TERMS if self._surveyed else ():
+            term = getattr(self.equation, name)
             for node in self.nodes.searchsorted(term.points).tolist() if isinstance(term, Homogenised) else ():
                 if first + _FEWEST_TO_READ <= node + 1 <= stop and state < self.nodes[node]:
                     stop = node + 1
@@ -289,23 +305,15 @@ class GridSolution:
         runs = np.where((runs[..., 1:] < lowest) | (runs[..., :1] > highest), np.nan, runs)
         return times, np.where(np.isnan(runs[..., :1, :1]), runs[..., ::-1, :], runs).reshape(regions.shape)
 
-    @cached_property
-    def _intervals(self) -> dict[str, list[tuple[float, float]]]:
-        found = {}
-        for party in self.equation._parties if self.exercisable_today else ():
-            ends = self._history.mesh.line_today(self._regions(party.name)[1][0].T).tolist()
-            found[party.name] = [(low, high) for low, high in zip(ends[::2], ends[1::2], strict=True) if low <= high]
-        return found
-
-    def _ends(self, party: str) -> list[Estimate]:
-        if party not in self._located:
-            ends = [end for run in self._intervals.get(party, ()) for end in run if math.isfinite(end)]
-            self._located[party] = [Estimate(end, _PLACE_IN_CELL * self.cell(end)) for end in ends]
-        return self._located[party].copy()
+    def _ends(self, name: str) -> list[Estimate]:
+        for party, _, ends in self._stops:
+            if party.name == name:
+                return ends.copy()
+        return []
 
     def _stopper(self, state: float) -> Party | None:
-        for party in reversed(self.equation._parties):
-            for low, high in self._intervals.get(party.name, ()):
+        for party, runs, _ in reversed(self._stops):
+            for low, high in runs:
                 if low <= state <= high:
                     return party
         return None
@@ -353,10 +361,3 @@ class GridSolution:
         near = state + self.cell(state) * 1e-2 * np.arange(-1.0, 2.0)
         reward = self._mesh.evaluate(party.name, party.reward, near, t=np.float64(0.0))
         return interpolate(near, self._mesh.line_today(reward), state)
-
-    @cached_property
-    def _free_runs(self) -> list[slice]:
-        changes = (self._active[1:] != self._active[:-1]).nonzero()[0].tolist()
-        ends = changes if self._active[0] else [0, *changes]
-        ends = ends if self._active[-1] else [*ends, len(self.nodes)]
-        return [slice(low, high + 2) for low, high in zip(ends[::2], ends[1::2], strict=True)] or [slice(None)]

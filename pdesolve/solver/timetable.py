@@ -29,29 +29,30 @@ class Timetable:
     """
 
     def __init__(self, equation: Equation, mesh: Mesh, level: GridLevel, few_steps: bool) -> None:
-        jump_times, opens = [jump.time for jump in equation.jumps], equation.exercise_from
-        barrier_times = [barrier.time for barrier in equation.knock_outs]
-        dates = [] if equation.exercise_times is None else list(equation.exercise_times)
-        if equation._stops_any_time:
-            dates = [*jump_times, *equation._impulse_times, *_obstacle_jumps(equation, mesh)]
-        dates = [date for date in dates if date >= opens - SAME_TIME * equation.horizon]
-        kinks = [*dates, *jump_times, *equation._impulse_times, *barrier_times, opens]
+        opens, any_time, impulse_times = equation.exercise_from, equation._stops_any_time, equation._impulse_times
+        jump_times, barrier_times = [jump.time for jump in equation.jumps], [own.time for own in equation.knock_outs]
+        dates = () if equation.exercise_times is None else equation.exercise_times
+        if any_time:
+            dates = [*jump_times, *impulse_times, *(_obstacle_jumps(equation, mesh) if len(equation.breaks) else ())]
+        if opens:
+            dates = [date for date in dates if date >= opens - SAME_TIME * equation.horizon]
+        kinks = [*dates, *jump_times, *impulse_times, *barrier_times, *([opens] if opens else ())]
         self.time = time = time_grid(equation.horizon, level, kinks, equation.breaks, few_steps)
         self.last = len(time.times) - 1
-        self.dates = set(self._indices(dates))
+        self.dates: set[int] = set()
+        self.impulses: set[int] = set()
         self.jumps: dict[int, list[Jump]] = {}
-        for jump in equation.jumps:
-            self.jumps.setdefault(int(time.index([jump.time])[0]), []).append(jump)
         self.knock_outs: dict[int, list[KnockOut]] = {}
-        for barrier, index in zip(equation.knock_outs, self._indices(barrier_times), strict=True):
-            self.knock_outs.setdefault(index, []).append(barrier)
-        self.impulses = set(self._indices(equation._impulse_times))
+        if kinks:
+            self.dates, self.impulses = set(self._indices(dates)), set(self._indices(impulse_times))
+            for jump, index in zip(equation.jumps, self._indices(jump_times), strict=True):
+                self.jumps.setdefault(index, []).append(jump)
+            for barrier, index in zip(equation.knock_outs, self._indices(barrier_times), strict=True):
+                self.knock_outs.setdefault(index, []).append(barrier)
         self.moves = {*self.jumps, *self.knock_outs, *self.impulses}
-        self.closes = 0
-        if equation._stops_any_time:
-            self.closes = int(time.index([opens])[0]) if opens > 0 else self.last
-        self.stops_at_horizon = equation._stops_any_time or 0 in self.dates
-        self.pastes_today = equation._stops_any_time and self.closes == self.last
+        self.closes = 0 if not any_time else self._indices([opens])[0] if opens > 0 else self.last
+        self.stops_at_horizon = any_time or 0 in self.dates
+        self.pastes_today = any_time and self.closes == self.last
 
     def _indices(self, times: Sequence[float]) -> list[int]:
         return self.time.index(times).tolist() if len(times) else []

@@ -12,7 +12,9 @@ from pdesolve.problems.options.pricing import solve_on_grid
 _SHIFTS = {"vega": Shift(volatility=lambda t, x: x), "rho": Shift(drift=lambda t, x: x, discount=1.0)}
 
 
-class _WithGreeks(Market):
+class _LognormalMarket(Market):
+    is_lognormal = True
+
     @property
     def shifts(self) -> Mapping[str, Shift]:
         return _SHIFTS
@@ -29,7 +31,7 @@ class AmericanOption(OneStateOption):
     @grid_method("pde", vetted=True, tol=1e-6, nodes=47, steps=9, min_levels=4)
     def _pde(self, resolution: Resolution) -> Answer:
         """Finite differences, with the complementarity problem solved inside each step."""
-        return solve_on_grid(self, _WithGreeks(self), resolution)
+        return solve_on_grid(self, _LognormalMarket(self), resolution)
 
     @direct_method("integral", tol=1e-8)
     def _integral(self, tol: float) -> Answer:

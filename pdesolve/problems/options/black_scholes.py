@@ -15,7 +15,6 @@ from pdesolve.problems.options.frame import (
     Approach,
     Frame,
     approach,
-    boundary_layer,
     default_axis,
     mean_rates,
     variance,
@@ -35,6 +34,7 @@ class Market:
     """
 
     plain: PutOrCall
+    is_lognormal: ClassVar[bool] = False
     needs_still_frame: ClassVar[bool] = False
 
     @property
@@ -70,7 +70,7 @@ class Market:
     def scatter(self, solved: GridSolution, spot: float, resolution: Resolution) -> dict[str, float]:
         """Errors that shrink too unevenly to be extrapolated."""
         pasted = solved.boundaries if solved.equation.exercise_times is None and not solved.stops_at(spot) else []
-        return {"price": sum(_pasting_error(self.plain, spot, end.value, solved.cell(end.value)) for end in pasted)}
+        return {"price": sum([_pasting_error(self.plain, spot, end.value, solved.cell(end.value)) for end in pasted])}
 
     def surfaces(self, frame: Frame, solved: GridSolution) -> dict[str, Field]:
         nodes, values = solved.nodes, solved.surface
@@ -88,12 +88,11 @@ class Market:
 
 
 def plain_equation(
-    option: PutOrCall, spot: float, dividends: list[Dividend], dates: list[float] | None, is_still: bool
-) -> tuple[Frame, LinearEquation]:
-    """With exercise on `dates`, or at any time if None, and no barrier."""
+    frame: Frame, spot: float, dividends: list[Dividend], dates: list[float] | None, **further: Any
+) -> LinearEquation:
+    """With exercise on `dates`, or at any time if None, no barrier, and any `further` fields."""
+    option = frame.option
     maturity, sign = option.maturity, option.sign
-    still_from = option.exercise_from if dates is None and boundary_layer(option, spot) else maturity
-    frame = Frame.following(option, spot, dividends, 0.0 if is_still else still_from)
     strike, rate, dividend_yield, volatility = map(as_coefficient, option.curves)
 
     def payoff(time: Any, state: Array) -> Array:
@@ -112,7 +111,7 @@ def plain_equation(
     breaks = [time for curve in option.curves if curve.constant is None for time in curve.breaks(maturity)]
     spell = approach(frame, spot) if dates is None else Approach()
     moves = frame.still_from == maturity
-    return frame, LinearEquation(
+    return LinearEquation(
         horizon=maturity,
         axis=default_axis(frame, spot, dividends, kinks, dates != [], spell.width),
         terminal=lambda state: np.maximum(payoff(maturity, state), 0.0),
@@ -125,6 +124,7 @@ def plain_equation(
         kinks=kinks,
         breaks=[*breaks, *spell.times],
         jumps=[_jump(frame, dividend) for dividend in dividends],
+        **further,
     )
 
 
@@ -147,10 +147,10 @@ def _pasting_error(option: PutOrCall, spot: float, boundary: float, cell: float)
     The parabola that places the boundary leaves out a cubic term: the jump in gamma times the cell cubed, over the
     length in which gamma changes. The spot feels that in proportion to its chance of getting there.
     """
-    (rate, dividend_yield), deviation = mean_rates(option), math.sqrt(variance(option) * option.maturity)
-    if not deviation or boundary <= 0:
+    (rate, dividend_yield), variance_rate = mean_rates(option), variance(option)
+    if not (deviation := math.sqrt(variance_rate * option.maturity)) or boundary <= 0:
         return 0.0
-    jump = 2 * abs(rate * float(option.strike(0.0)) - dividend_yield * boundary) / (variance(option) * boundary**2)
+    jump = 2 * abs(rate * float(option.strike(0.0)) - dividend_yield * boundary) / (variance_rate * boundary**2)
     gap = max(abs(math.log(spot / boundary)) - abs(rate - dividend_yield) * option.maturity, 0.0) / deviation
     length = max(boundary * min(deviation, 1.0), cell)
     # With next to no volatility gamma is confined to a layer, and delta changes by at most 1 across it.

@@ -37,8 +37,10 @@ class Frame:
     drops: tuple[float, ...] = (1.0,)
 
     @classmethod
-    def following(cls, option: PutOrCall, spot: float, dividends: list[Dividend], until: float) -> "Frame":
-        """The frame in which the forward price of `spot` stands still until the given time."""
+    def of(cls, option: PutOrCall, spot: float, dividends: list[Dividend], any_time: bool, is_still: bool) -> "Frame":
+        """For exercise at `any_time` or on dates. While it moves, the forward price of `spot` stands still."""
+        until = option.exercise_from if any_time and boundary_layer(option, spot) else option.maturity
+        until = 0.0 if is_still else until
         plain = cls(option, until)
         times, drops = [], [1.0]
         for dividend in dividends:
@@ -126,6 +128,21 @@ def default_axis(
         lower = min(lower, max(dividend.after(lower * before) / after, floor))
         upper = max(upper, dividend.after(upper * before) / after)
     return Axis(lower, upper, log=True, focus=focus, label="stock price", unit=MONEY)
+
+
+def is_wide_enough(frame: Frame, early: bool) -> bool:
+    """Whether the default axis is known to need no widening, for a lognormal stock with no dividends on dates.
+
+    An edge is felt only along paths that reach it and come back, which is twice `_DEVIATIONS`. If drift covers under
+    two of those, their chance is below 1e-17. The boundary keeps clear of the edge unless exercise earns very little.
+    """
+    option = frame.option
+    if any(curve.constant is None for curve in option.curves):
+        return False
+    (rate, dividend_yield), spread = mean_rates(option), math.sqrt(variance(option) * option.maturity)
+    drift = abs(rate - dividend_yield) * (option.maturity - frame.still_from) + 0.5 * spread**2
+    earned = (dividend_yield if option.sign > 0 else rate) * option.maturity
+    return drift < 2 * spread and _DEVIATIONS * spread < _LONGEST_REACH and (not early or earned > 1e-3 * spread)
 
 
 class Approach(NamedTuple):

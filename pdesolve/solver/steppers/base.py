@@ -1,9 +1,8 @@
 """What the march asks of a stepper."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,17 +22,18 @@ from pdesolve.solver.equilibrium.selves import Equilibrium
 from pdesolve.solver.history import History, Sampling
 from pdesolve.solver.timetable import Timetable
 
+_SOLVERS = {solver.name.lower(): solver for solver in Lcp}
 
-@dataclass(frozen=True)
-class Setting:
+
+class Setting(NamedTuple):
     """The grid on which an equation is solved. `tables` are shared by every march on it."""
 
     level: GridLevel
     mesh: Mesh
     edges: tuple[Edge, Edge]
     timetable: Timetable
-    jumps: JumpIntegral | None = None
-    tables: dict[str, tuple[int | None, Array]] = field(default_factory=dict)
+    jumps: JumpIntegral | None
+    tables: dict[str, tuple[int | None, Array]]
 
 
 class Stepper(ABC):
@@ -42,7 +42,9 @@ class Stepper(ABC):
     Attributes
     ----------
     functions
-        The equation's unknowns, then any `tangents`. Events change them in place.
+        The equation's unknowns, any value with stopping forbidden, and any `tangents`. Events change them in place.
+    paid
+        How many of those, from the first, earn the equation's rewards.
     tangents
         The rows of `functions` that vanish where the state is stopped.
     active
@@ -59,10 +61,10 @@ class Stepper(ABC):
     functions: Array
 
     def __init__(self, equation: Equation, setting: Setting, history: History, terminal: Array) -> None:
-        """`terminal` has a row for each of the unknowns."""
+        """`terminal` has a row for each of `functions` but the tangents."""
         self.equation, self.setting, self.history = equation, setting, history
         self.grid, self.mesh, self.nodes = setting.level.grid, setting.mesh, setting.mesh.nodes
-        self.time, self.lcp = setting.timetable.time, Lcp[self.grid.lcp.upper()]
+        self.time, self.lcp, self.paid = setting.timetable.time, _SOLVERS[self.grid.lcp], len(equation._rewards)
         self.criterion = (Criterion if equation.objective is None else Equilibrium)(equation)
         self.active: NDArray[np.bool_] = np.zeros(len(self.nodes), bool)
         self.tangents = np.empty((0, len(self.nodes)))
@@ -83,6 +85,11 @@ class Stepper(ABC):
     def scheme_for(cls, equation: Equation) -> SchemeName:
         """The scheme to use if the grid names none."""
         return "crank-nicolson"
+
+    @classmethod
+    def carries_unstopped(cls, equation: Equation, setting: Setting) -> bool:
+        """Whether the value with stopping forbidden is among its `functions`. If not, that takes a second march."""
+        return False
 
     @classmethod
     def most_work(cls, equation: Equation) -> float:

@@ -38,16 +38,17 @@ class CompiledStepper(Stepper):
         """A function over these stages. One that ignores time has a single row, and is made only once."""
         made_for, table = self.setting.tables.get(name, (-1, None))
         if table is None or made_for not in (None, begin):
-            table = self.tabulate(name, function, times[begin:end])
+            table = self.tabulate(name, function, times := times[begin:end])
             if self.equation.minimise and name in ("source", "obstacle", "upper_obstacle"):
                 table = -table
-            self.setting.tables[name] = (None if len(table) == 1 < len(times[begin:end]) else begin), table
+            self.setting.tables[name] = (None if len(table) == 1 < len(times) else begin), table
         return table
 
     def stable_discount(self, discount: Array, begin: int, end: int) -> Array:
         """A negative rate can wipe out the diagonal of a long stage. It is cut off, and less so on each finer grid."""
-        implicit = self.time.implicit[begin:end].max()
-        if discount.min() * implicit >= -_MOST_GROWTH:
+        if (lowest := discount.item(discount.argmin())) >= 0:
+            return discount
+        if lowest * (implicit := self.time.implicit[begin:end].max()) >= -_MOST_GROWTH:
             return discount
         level = self.setting.level
         if not level.widenings and (level.pinned or not level.surveyed):

@@ -1,6 +1,6 @@
 """Linear and obstacle problems on one axis."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from pdesolve import kernels
 from pdesolve.core.arrays import Array, Coefficient, tabulate
 from pdesolve.equations.base import Equation
 from pdesolve.equations.hamiltonian import TERMS
+from pdesolve.grids.edges import Linear
 from pdesolve.kernels.codes import EdgeRow, Lcp
 from pdesolve.solver.ends import End
 from pdesolve.solver.history import History
@@ -15,6 +16,16 @@ from pdesolve.solver.steppers.base import Setting
 from pdesolve.solver.steppers.compiled import CompiledStepper
 
 _NODES_IN_BLOCK = 2**16
+_LINEAR = EdgeRow.LINEAR.value
+
+
+class _Tables(NamedTuple):
+    """Those of one block of stages, as kernels.marching.march takes them."""
+
+    terms: tuple[Array, ...]
+    shifts: Array | None
+    obstacle: Array | None
+    edge_values: Array
 
 
 class LinearStepper(CompiledStepper):
@@ -22,77 +33,89 @@ class LinearStepper(CompiledStepper):
 
     def __init__(self, equation: Equation, setting: Setting, history: History, terminal: Array) -> None:
         super().__init__(equation, setting, history, terminal)
-        size, self.passes = len(self.nodes), 0
+        size, self.paid, self.passes = len(self.nodes), len(terminal), 0
         tangents = 1 + len(equation.sensitivities) if equation._stops_any_time or equation.sensitivities else 0
-        self.states = np.zeros((3, 1 + tangents, size))
-        self.functions, self.tangents = self.states[0], self.states[0, 1:]
+        self.states = np.zeros((3, self.paid + tangents, size))
+        self.functions, self.tangents = self.states[0], self.states[0, self.paid :]
         self.scratch = np.empty((kernels.marching.SCRATCH_ROWS, size))
         # The direct sweeps nearly always do, so the solvers that iterate are compiled only once they have not.
-        self.iterates = self.lcp in (Lcp.PSOR, Lcp.POLICY)
+        self.iterates = self.grid.lcp in ("psor", "policy")
         self.block = max(1, _NODES_IN_BLOCK // size)
-        self.ends = [End(side, edge, self.nodes, terminal[0]) for side, edge in enumerate(setting.edges)]
+        self.edge_rows, self.ends = [_LINEAR, _LINEAR], {}
+        for side, edge in enumerate(setting.edges):
+            if not isinstance(edge, Linear):
+                self.ends[side] = End(side, edge, self.nodes, terminal[0])
+                self.edge_rows[side] = self.ends[side].kind.value
+
+    @classmethod
+    def carries_unstopped(cls, equation: Equation, setting: Setting) -> bool:
+        """Jumps, and an edge that holds the terminal value, would need data for each of the two."""
+        lower, upper = setting.edges
+        return equation.without_stopping and setting.jumps is None and type(lower) is type(upper) is Linear
 
     def tabulate(self, name: str, function: Coefficient, times: Array) -> Array:
         return tabulate(name, function, times, self.nodes)
 
-    def prepare(self, begin: int, end: int) -> Any:
+    def prepare(self, begin: int, end: int) -> _Tables:
         equation, time, closes = self.equation, self.time, self.setting.timetable.closes
-        middles, ends = time.coefficient_times, time.times[1:] + time.nudge
-        terms = [self.table(name, getattr(equation, name), middles, begin, end) for name in TERMS]
-        terms[2] = self.stable_discount(terms[2], begin, end)
+        middles = time.coefficient_times[:, None]
+        drift, volatility, discount, source = [
+            self.table(name, getattr(equation, name), middles, begin, end) for name in TERMS
+        ]
         obstacle = None
         if equation.obstacle is not None and begin < closes:
-            obstacle = self.table("obstacle", equation.obstacle, ends, begin, min(end, closes))
+            arrivals = time.times[1:, None] + time.nudge
+            obstacle = self.table("obstacle", equation.obstacle, arrivals, begin, min(end, closes))
         given = np.zeros((2, end - begin))
-        for side, edge in enumerate(self.ends):
-            if edge.kind is not EdgeRow.LINEAR:
-                times = time.times[1:] if edge.kind is EdgeRow.DIRICHLET else middles
-                given[side] = equation.sign * edge.given(times[begin:end])
-        return given, (*terms, self._shifts(middles[begin:end], terms[1]), obstacle)
+        for side, edge in self.ends.items():
+            times = time.times[1:] if edge.kind is EdgeRow.DIRICHLET else time.coefficient_times
+            given[side] = equation.sign * edge.given(times[begin:end])
+        terms = drift, volatility, self.stable_discount(discount, begin, end), source
+        return _Tables(terms, self._shifts(middles[begin:end], volatility), obstacle, given)
 
-    def run(self, begin: int, first: int, stop: int, constrained: bool, arguments: Any) -> None:
+    def run(self, begin: int, first: int, stop: int, constrained: bool, arguments: _Tables) -> None:
         if self.jumps is None:
             return self._march(begin, first, stop, constrained, arguments)
-        sign = self.equation.sign
+        sign, (*terms, source) = self.equation.sign, arguments.terms
         for stage in range(first, stop):
             jumped = sign * self.jump_source(stage, sign * self.functions[:2].sum(axis=0))
-            self._march(begin, stage, stage + 1, constrained, arguments, jumped)
+            flow = source[min(stage - begin, len(source) - 1), None] + jumped
+            self._march(begin, stage, stage + 1, constrained, _Tables((*terms, flow), *arguments[1:]))
         return None
 
-    def _march(self, begin: int, first: int, stop: int, constrained: bool, arguments: Any, jumped: Any = None) -> None:
-        time, history, stages = self.time, self.history, slice(first - begin, stop - begin)
-        *terms, shifts, obstacle = [own if own is None or len(own) == 1 else own[stages] for own in arguments[1]]
-        if jumped is not None:
-            terms[3] = terms[3] + jumped
-        regions, rows = np.empty((stop - first, 4)), history.rows[first + 1 : stop + 1]
-        may_retry = constrained and self.lcp is Lcp.AUTO and not self.iterates
-        start = (self.states.copy(), self.active.copy()) if may_retry else None
+    def _march(self, begin: int, first: int, stop: int, constrained: bool, tables: _Tables) -> None:
+        time, history, regions = self.time, self.history, np.empty((stop - first, 4))
+        may_retry = constrained and self.grid.lcp == "auto" and not self.iterates
+        start = (self.states[:2].copy(), self.active.copy()) if may_retry else None
         passes = kernels.marching.march(
             self.nodes,
-            (time.implicit[first:stop], time.explicit[first:stop], time.history[first:stop]),
-            tuple(terms),
-            (self.ends[0].kind.value, self.ends[1].kind.value),
-            np.ascontiguousarray(arguments[0][:, stages]),
-            self.lcp.value,
+            (begin, first, stop),
+            (time.implicit, time.explicit, time.history),
+            tables.terms,
+            tables.shifts,
+            tables.obstacle if constrained else None,
+            tuple(self.edge_rows),
+            tables.edge_values,
+            int(self.lcp),
             (self.grid.relaxation or 0.0) if constrained and self.iterates else None,
-            regions,
-            history.values[0],
-            shifts,
-            obstacle if constrained else None,
+            self.paid,
             self.states,
             self.active,
-            rows,
+            history.rows,
+            history.values[0],
+            regions,
             self.scratch,
         )
         if passes < 0 and start is not None:
-            (self.states[:], self.active[:]), self.iterates = start, True
-            self._march(begin, first, stop, constrained, arguments, jumped)
+            (self.states[:2], self.active[:]), self.iterates = start, True
+            self._march(begin, first, stop, constrained, tables)
             return
         if passes < 0:
             cause = "the exercise region is not one run of nodes" if self.lcp is Lcp.DIRECT else "it stalled"
-            raise self.stalled(time.times[first - passes], cause)
+            raise self.stalled(time.times[-passes], cause)
         self.passes += passes
         if self.equation.minimise:
+            rows = history.rows[first + 1 : stop + 1]
             history.values[0, rows[rows >= 0]] *= -1
         if constrained:
             history.keep_regions(time.times[first + 1 : stop + 1], regions)
@@ -107,15 +130,15 @@ class LinearStepper(CompiledStepper):
             return {}
         self._make_up_shortfall()
         if self.setting.timetable.pastes_today:
-            table = self._arguments[1][-1]
-            values, today = equation.sign * self.functions[0], self.history.regions()[1][0]
-            kernels.contact.pasting_region(self.nodes, values, table[-1], self.active, today)
+            values, today = -self.functions[0] if equation.minimise else self.functions[0], self.history.regions()[1][0]
+            kernels.contact.pasting_region(self.nodes, values, self._arguments.obstacle[-1], self.active, today)
         return {"lcp": self.grid.lcp, "lcp_passes": self.passes}
 
     def _make_up_shortfall(self) -> None:
         if self.equation._stops_any_time:
-            self.functions[0] += self.tangents[0]
-            self.tangents[0] = 0.0
+            values, shortfall = self.functions[0], self.tangents[0]
+            values += shortfall
+            shortfall.fill(0.0)
 
     def _shifts(self, times: Array, volatility: Array) -> Array | None:
         """By stage, sensitivity, then drift, diffusion, discount and source."""
