@@ -150,15 +150,16 @@ class Refinement:
         return Domain(self._answer, partial(self._worst, tol=tol), not self.vetted, run.axes, run.far)
 
     def _remembered(self, resolution: Resolution) -> Run:
+        if (run := self._runs.get(resolution)) is not None:
+            return run
         if resolution in self._failures:
             raise self._failures[resolution]
-        if resolution not in self._runs:
-            try:
-                self._runs[resolution] = self.solve(resolution)
-            except (ConvergenceError, InputError) as error:
-                self._failures[resolution] = error
-                raise
-        return self._runs[resolution]
+        try:
+            run = self._runs[resolution] = self.solve(resolution)
+        except (ConvergenceError, InputError) as error:
+            self._failures[resolution] = error
+            raise
+        return run
 
     def _answer(self, resolution: Resolution) -> Answer:
         return self._remembered(resolution).answer
@@ -185,9 +186,9 @@ class Refinement:
         return replace(finest, results=results, errors=errors, stats=stats)
 
     def _limit(self, name: str, answers: list[Answer]) -> Limit:
-        values: list[float] = []
-        for answer in answers:
-            values = [*values, answer.results[name]] if name in answer.results else []
+        values: list[Any] = [answer.results.get(name) for answer in answers]
+        while None in values:  # Only the grids since the result was last missing count.
+            del values[0]
         return (limit if self.vetted else cautious_limit)(values, self.order)
 
     def _with_scatter(self, answer: Answer, finest: Resolution) -> Answer:
@@ -298,7 +299,8 @@ def _range(rows: Array) -> Array:
 
 
 def _work(answer: Answer) -> int:
-    return math.prod(max(1, answer.stats.get(size, 1)) for size in ("nodes", "steps", "path_nodes"))
+    size = answer.stats.get
+    return (size("nodes") or 1) * (size("steps") or 1) * (size("path_nodes") or 1)
 
 
 def _bounded(results: Mapping[str, float], answer: Answer) -> dict[str, float]:

@@ -67,9 +67,11 @@ def tabulate(name: str, function: Coefficient, times: Array, points: Array) -> A
         rows = 1
     else:
         values = _evaluate(name, function, {"t": times, "x": points})
+        if values.shape == points.shape and values.flags.carray:
+            return values[None]
         rows = len(times) if values.ndim == 2 and len(values) != 1 else 1
-        if values.size == rows * len(points) == rows * values.shape[-1] and values.ndim < 3 and values.flags.carray:
-            return values.reshape(rows, -1)
+        if values.shape == (rows, len(points)) and values.flags.carray:
+            return values
     table = np.empty((rows, len(points)))
     try:
         table[:] = values

@@ -37,6 +37,7 @@ from pdesolve.survey.far_field import is_entrance
 
 _DEFAULT_PATH_NODES, _FEWEST_PATH_NODES = 16, 4
 _STEPS_LIKE_A_STEADY_STATE, _MOST_KEPT = 20, 1e8
+_CONTROLLED_EDGES = Asymptote | StateConstraint
 _UNDAMPED = (
     "Crank-Nicolson without damping is not monotone: after a kink it can ring, spoil derivatives and mislead the "
     "controls. Set damping = 2 in the grid, or use another scheme."
@@ -137,9 +138,8 @@ def _stepper_for(equation: Equation, edges: tuple[Edge, Edge]) -> type[Stepper]:
         if equation._intervenes_any_time:
             return FactorisedStepper
         return LaneStepper if not equation._diffuses_twice else AdiBellmanStepper if equation.controls else AdiStepper
-    general = isinstance(equation, ControlEquation | RegimeEquation) or any(
-        isinstance(e, Asymptote | StateConstraint) for e in edges
-    )
+    general = isinstance(equation, (ControlEquation, RegimeEquation))
+    general |= isinstance(edges[0], _CONTROLLED_EDGES) or isinstance(edges[1], _CONTROLLED_EDGES)
     general |= equation.upper_obstacle is not None and equation._stops_any_time
     if not general and equation.horizon < math.inf:
         return LinearStepper

@@ -96,6 +96,8 @@ def plain_equation(
     strike, rate, dividend_yield, volatility = map(as_coefficient, option.curves)
 
     def payoff(time: Any, state: Array) -> Array:
+        if not frame.still_from:
+            return state - strike(time) if sign > 0 else strike(time) - state
         scale = sign * frame.deflator(time)
         return scale * frame.growth(time) * state - scale * strike(time)
 
@@ -110,14 +112,15 @@ def plain_equation(
     kinks = [float(level / frame.growth(maturity)) for level in sorted(final_strikes) if level > 0]
     breaks = [time for curve in option.curves if curve.constant is None for time in curve.breaks(maturity)]
     spell = approach(frame, spot) if dates is None else Approach()
-    moves = frame.still_from == maturity
+    moves, steady_rate = frame.still_from == maturity, None if frame.still_from else option.rate.constant
+    discount = (lambda t, x: when_still(t, rate(t))) if steady_rate is None else steady_rate
     return LinearEquation(
         horizon=maturity,
         axis=default_axis(frame, spot, dividends, kinks, dates != [], spell.width),
         terminal=lambda state: np.maximum(payoff(maturity, state), 0.0),
         drift=0.0 if moves else lambda t, x: when_still(t, rate(t) - dividend_yield(t)) * x,
         volatility=lambda t, x: volatility(t) * x,
-        discount=0.0 if moves else lambda t, x: when_still(t, rate(t)),
+        discount=0.0 if moves else discount,
         obstacle=None if dates == [] else payoff,
         exercise_times=dates or None,
         exercise_from=min(option.exercise_from, maturity) if dates is None else 0.0,

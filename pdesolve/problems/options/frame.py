@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdesolve import Axis
+from pdesolve.finance.curves import Curve
 from pdesolve.problems.options.contract import PutOrCall
 from pdesolve.problems.options.dividends import Dividend
 from pdesolve.units import MONEY
@@ -73,8 +74,11 @@ def variance(option: PutOrCall) -> float:
 
 def mean_rates(option: PutOrCall) -> tuple[float, float]:
     """The mean interest rate and dividend yield to maturity."""
-    maturity = option.maturity
-    return float(option.rate.integral(maturity)) / maturity, float(option.dividend_yield.integral(maturity)) / maturity
+    return _mean(option.rate, option.maturity), _mean(option.dividend_yield, option.maturity)
+
+
+def _mean(curve: Curve, maturity: float) -> float:
+    return float(curve.integral(maturity)) / maturity if (level := curve.constant) is None else level
 
 
 def boundary_layer(option: PutOrCall, spot: float) -> float | None:
@@ -106,15 +110,15 @@ def default_axis(
     points = [spot, *kinks]
 
     if early and option.strike(0.0) > 0:
-        flat = not frame.still_from and option.strike.constant is not None
-        times = np.zeros(1) if flat else _SAMPLES * maturity
-        strikes = option.strike(times) / frame.growth(times)
-        strikes = strikes[strikes > 0]
+        strikes = [float(option.strike(0.0))]
+        if frame.still_from or option.strike.constant is None:
+            times = _SAMPLES * maturity
+            strikes = [own for own in (option.strike(times) / frame.growth(times)).tolist() if own > 0]
         # Just before maturity, exercise pays where the interest on the strike outweighs the dividends.
         rate, dividend_yield = mean_rates(option)
         balance = rate / dividend_yield if rate * dividend_yield > 0 else 1.0
         balance = min(max(balance, 1e-8), 1e8) if option.sign * (balance - 1) > 0 else 1.0
-        points += [factor * strike for factor in (1.0, balance) for strike in (strikes.min(), strikes.max())]
+        points += [factor * strike for factor in (1.0, balance) for strike in (min(strikes), max(strikes))]
         for place in {strikes[0], balance * strikes[0]}:
             if all(abs(math.log(place / centre)) > 2 * width for centre, *_ in focus):
                 focus.append((place, max(width, _NARROWEST_AT_SPOT), 0.3))

@@ -53,6 +53,10 @@ class Factor(NamedTuple):
     breaks: tuple[float, ...] = ()
 
 
+def _as_function(coefficient: Any) -> Callable[..., Any]:
+    return coefficient if callable(coefficient) else lambda t, x: coefficient
+
+
 @dataclass(frozen=True)
 class TwoFactorMarket(Market):
     factor: Factor
@@ -61,7 +65,7 @@ class TwoFactorMarket(Market):
     def extended(self, equation: LinearEquation, spot: float) -> LinearEquation:
         plain: Any = equation if self.jumps is None else self.jumps.added_to(equation)
         factor = self.factor
-        drift, discount = (own if callable(own) else lambda t, x: 0.0 for own in (plain.drift, plain.discount))
+        drift, discount = map(_as_function, (plain.drift, plain.discount))
         settling = _SETTLING / (factor.reversion + 1e-30)
         return replace(
             plain,
