@@ -22,6 +22,8 @@ _NAMES = (*TERMS, "drift", "volatility", "correlation")
 # Gains in the Hamiltonian below these shares of its terms do not count.
 _RIVAL_MARGIN = 1e-9
 _FLAT = 1e-12
+# The rivals of a first-order condition come after it: its two one-sided forms, the last policy, and then the limits.
+_LAST_POLICY, _FIRST_LIMIT = 3, 4
 _SIDES = np.array([[-1.0], [1.0]])
 
 
@@ -85,9 +87,10 @@ class Chooser:
             trial[k] = np.where(np.isfinite(trial[k]), trial[k], self._guess(k, last))
         if challenge and self.ruled:
             for _ in self.ruled:
-                terms, beaten = self._challenge(trial, local, last, doubtful)
-                contested |= beaten
-                if not beaten:
+                terms, winners = self._challenge(trial, local, last, doubtful)
+                contested |= bool(winners)
+                # A limit is tried for one control at a time, so after one has won another may.
+                if max(winners, default=0) < _FIRST_LIMIT:
                     break
         for k in (*self.searched, *dict.fromkeys(doubtful)):
             terms, rank = None, partial(self._rank, trial, k, local)
@@ -145,37 +148,37 @@ class Chooser:
 
     def _challenge(
         self, trial: list[Array], local: Array, last: Policy | None, doubtful: list[int]
-    ) -> tuple[Array, bool]:
-        """Put any better rival into `trial`. A control that gains toward a missing limit joins `doubtful`."""
-        count, stacked, probes = 4 + 2 * len(self.ruled), list(trial), []
+    ) -> tuple[Array, set[int]]:
+        """Put any better rival into `trial`. Give the terms, and which rivals won.
+
+        A control that gains toward a missing limit joins `doubtful`.
+        """
+        count, stacked, probes = _FIRST_LIMIT + 2 * len(self.ruled), list(trial), []
         one_sided = local[1] + local[3] * local[4:6] * _SIDES
         for place, k in enumerate(self.ruled):
             stacked[k] = rows = np.empty((count, len(self.x)))
             rows[:] = trial[k]
-            self._rule(k, local, one_sided, rows[1:3])
+            self._rule(k, local, one_sided, rows[1:_LAST_POLICY])
             if last is not None:
-                self._clip(k, last.controls[k], rows[3])
-            for row, limit in enumerate(self.limits[k], 4 + 2 * place):
-                rows[row], missing = limit, abs(limit) == math.inf
-                if missing is True or (missing is not False and missing.any()):
-                    # Past the last policy too, or that could win and hide that more is better still.
-                    furthest = (np.fmax if row % 2 else np.fmin)(trial[k], rows[3])
-                    (np.add if row % 2 else np.subtract)(furthest, np.abs(furthest) + 1, rows[row], where=missing)
-                    probes.append((row, k, missing))
+                self._clip(k, last.controls[k], rows[_LAST_POLICY])
+            for row, limit in enumerate(self.limits[k], _FIRST_LIMIT + 2 * place):
+                rows[row] = limit
+                if kernels.control.bellman.probe(rows[row], rows[0], rows[_LAST_POLICY]):
+                    probes.append((row, k, limit))
         terms = self.terms(stacked, count)
         winners = kernels.control.bellman.rank(terms, local, self.sign, _RIVAL_MARGIN)[0]
         beaten = winners.nonzero()[0]
         if not len(beaten):
-            return terms[:, 0].copy(), False
+            return terms[:, 0].copy(), set()
         rows_won = set(winners[beaten].tolist())
-        for row, k, missing in probes:
-            if row in rows_won and (won := (winners == row) & missing).any():
+        for row, k, limit in probes:
+            if row in rows_won and (won := (winners == row) & np.isinf(limit)).any():
                 doubtful.append(k)
                 winners[won] = 0
         places = winners * len(self.x) + np.arange(len(self.x))
         for k in self.ruled:
             trial[k] = stacked[k].take(places)
-        return terms.reshape(len(terms), -1).take(places, 1), True
+        return terms.reshape(len(terms), -1).take(places, 1), rows_won
 
     def _rule(self, k: int, local: Array, slope: Array, out: Array | None = None) -> Array:
         rule, chosen = self.controls[k].best, np.empty(slope.shape) if out is None else out
@@ -194,7 +197,8 @@ class Chooser:
 
     def _clip(self, k: int, values: Array, out: Array | None = None) -> Array:
         lower, upper = self.limits[k]
-        out = np.maximum(values, lower, out=out)
+        if out is not values or not (isinstance(lower, float) and lower == -math.inf):
+            out = np.maximum(values, lower, out=out)
         return out if isinstance(upper, float) and upper == math.inf else np.minimum(out, upper, out=out)
 
     def _guess(self, k: int, last: Policy | None) -> Array:

@@ -73,6 +73,21 @@ def _rank(
         found[2, i] = scores[best] - min(scores[max(best - 1, 0)], scores[min(best + 1, count - 1)])
 
 
+@in_place
+def probe(limit: Array, rule: Array, last: Array) -> bool:
+    """Where a `limit` is infinite, put in its place a finite value on that side of the `rule`. Say whether any is.
+
+    It is past the `last` policy too, or that could win and hide that more is better still.
+    """
+    is_missing = False
+    for i in range(len(limit)):
+        if abs(limit[i]) == math.inf:
+            side, is_missing = math.copysign(1.0, limit[i]), True
+            furthest = last[i] if side * last[i] > side * rule[i] else rule[i]
+            limit[i] = furthest + side * (abs(furthest) + 1.0)
+    return is_missing
+
+
 @compiled
 def newton_step(terms: Array, local: Array, sign: float) -> Array:
     """From five evenly spaced candidates, the way from the middle one to the peak, in spacings.

@@ -1,13 +1,15 @@
 """What one self chooses, given the later ones."""
 
+import math
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import partial, reduce
+from operator import add
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdesolve import kernels
-from pdesolve.core.arrays import Array
+from pdesolve.core.arrays import Array, is_finite
 from pdesolve.equations.controls import Control
 from pdesolve.equations.hamiltonian import Chooser, Policy, as_coefficients
 from pdesolve.solver.equilibrium.marginals import weights
@@ -72,7 +74,8 @@ class Self(Chooser):
         for rewards, weight, lost in zip(equation._rewards, found, worth, strict=False):
             for factor, function in ((weight, rewards.source), (-lost, rewards.discount)):
                 if callable(function):
-                    parts[id(function)] = factor + parts.get(id(function), (0.0,))[0], function
+                    shared = parts.get(id(function))
+                    parts[id(function)] = factor if shared is None else factor + shared[0], function
         self._parts = list(parts.values())
         self.functions = self._with_rewards(self._parts)
         return local
@@ -80,12 +83,18 @@ class Self(Chooser):
     def flows(self, policy: Policy) -> Array:
         """The discount and the source of each function. That of a variance is left at 0."""
         found, known = np.zeros((self.equation._unknowns, 2, len(self.x))), {}
+        arguments = (self.t, *self.states, *policy.controls)
         for own, rewards in zip(found, self.equation._rewards, strict=False):
-            for row, name in zip(own, ("discount", "source"), strict=True):
-                if id(function := getattr(rewards, name)) not in known:
-                    is_plain = isinstance(function, float) and function - function == 0
-                    known[id(function)] = function if is_plain else self.evaluate(name, function, policy.controls)
-                row[:] = known[id(function)]
+            for row, function in enumerate((rewards.discount, rewards.source)):
+                try:
+                    if id(function) not in known:
+                        known[id(function)] = function(*arguments) if callable(function) else function
+                    own[row] = known[id(function)]
+                except (TypeError, ValueError):
+                    own[row] = math.nan
+        for rewards in () if is_finite(found) else self.equation._rewards:  # Raise the error that says where.
+            for name in ("discount", "source"):
+                np.broadcast_to(self.evaluate(name, getattr(rewards, name), policy.controls), self.x.shape)
         if self.equation._has_variance:
             found[1, 0] = 2 * found[0, 0]
         return found
@@ -134,4 +143,4 @@ class Self(Chooser):
 
 
 def _weighted_sum(parts: list[tuple[Array, Any]], *arguments: Any) -> Any:
-    return sum(factor * function(*arguments) for factor, function in parts)
+    return reduce(add, [factor * function(*arguments) for factor, function in parts])

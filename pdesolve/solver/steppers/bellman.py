@@ -3,10 +3,12 @@
 import numpy as np
 
 from pdesolve import kernels
-from pdesolve.core.arrays import NEVER
+from pdesolve.core.arrays import NEVER, Array
 from pdesolve.solver.steppers.policy_iteration import FAILURES, PolicyIteration, Step
 
 _MOST_SEARCHES = 6
+# A stage that took more rounds, or was shorter than the next by more, says little about it.
+_ROUNDS_IF_SMOOTH, _LONGEST_REACH = 3, 4.0
 
 
 class BellmanStepper(PolicyIteration):
@@ -20,6 +22,7 @@ class BellmanStepper(PolicyIteration):
         """Forget all that came before stage `first`."""
         self.values[:] = self.previous = self.flat[0].copy()
         self.first, self.earlier = first, np.zeros(len(self.values))
+        self.trend: Array | None = None
         # The times solved for, and how far each lies past the one before, in units of the gap before that.
         self.solved_at = np.append(self.time.times[first], self.time.coefficient_times[first:stop])
         gaps = self.solved_at[:-1] - self.solved_at[1:]
@@ -30,7 +33,7 @@ class BellmanStepper(PolicyIteration):
         last_solved, t = self.solved_at[place : place + 2].tolist()
         end, rate = float(time.times[stage + 1]) + time.nudge, 1 / float(time.implicit[stage])
         fixed, obstacles = self.data_at(end, constrained)
-        guess, policy = self.values.copy(), self.policy
+        guess, policy, rounds = self.values.copy(), self.policy, self.rounds
         jumped = 0.0 if self.jumps is None else self.jump_source(stage, self.functions[0]).ravel("F")
         known = current + time.history[stage] * (current - self.previous) + jumped / rate
         try:
@@ -42,19 +45,32 @@ class BellmanStepper(PolicyIteration):
                 midway = {
                     name: np.where(abs(row) < NEVER, 0.5 * (row + current), row) for name, row in obstacles.items()
                 }
-                self.solve(Step(t, rate, known, halfway, midway))
+                self._solve_ahead(Step(t, rate, known, halfway, midway), self.reach[place])
                 self.flat[0] = 2 * self.values - current
             else:
-                self.solve(Step(t, rate, known, fixed, obstacles))
+                self._solve_ahead(Step(t, rate, known, fixed, obstacles), self.reach[place])
                 self.flat[0] = self.values
+            self.trend = self.values - guess if self.rounds - rounds <= _ROUNDS_IF_SMOOTH else None
         except FAILURES:
             # `current` may be the overshoot of a trapezoid stage; the last value solved for never is.
             self.values[:], self.smooth[:], self.policy = guess, 0.0, policy
             length = last_solved - end
             self.solve(Step(end, 1 / length, guess + length * jumped, fixed, obstacles))
             self.flat[0] = self.values
-            self.retaken += 1
+            self.retaken, self.trend = self.retaken + 1, None
         self.previous = current
+
+    def _solve_ahead(self, step: Step, reach: float) -> None:
+        """Start from where the last stage's change leads, which saves a round where the value moves smoothly."""
+        if self.trend is None or reach > _LONGEST_REACH or self.coupled is not None or step.obstacles:
+            return self.solve(step)
+        guess, policy = self.values.copy(), self.policy
+        self.values += reach * self.trend
+        try:
+            return self.iterate(step)
+        except FAILURES:
+            self.values[:], self.policy = guess, policy
+            return self.solve(step)
 
     def iterate(self, step: Step) -> None:
         for _ in range(_MOST_SEARCHES):
