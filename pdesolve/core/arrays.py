@@ -1,7 +1,7 @@
 """Array types, and the guarded call of a model's functions."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,7 +19,7 @@ NEVER = 1e100
 
 
 @np.errstate(all="ignore")
-def evaluate(name: str, function: Coefficient, **arguments: Any) -> Array:
+def evaluate(name: str, function: Coefficient, /, **arguments: Any) -> Array:
     """Call `function` on the arguments, in order, and refuse a result that is not finite.
 
     The result is not broadcast: it keeps only the axes that it depends on. An obstacle may be infinite.
@@ -78,6 +78,22 @@ def tabulate(name: str, function: Coefficient, times: Array, points: Array) -> A
     except ValueError:
         raise InputError(f"{name} returned shape {values.shape}. Return one value for each (t, x).") from None
     return table
+
+
+def tabulate_sparsely(name: str, function: Coefficient, times: Array, **states: Array) -> Array:
+    """A function of time and two states as a table by each. An axis that it ignores has one entry."""
+    (x, nodes), (y, lanes) = states.items()
+    values = evaluate(name, function, t=times[:, None, None], **{x: nodes[:, None], y: lanes})
+    shape, full = (1,) * (3 - values.ndim) + values.shape, (len(times), len(nodes), len(lanes))
+    if len(shape) != 3 or any(size not in (1, whole) for size, whole in zip(shape, full, strict=True)):
+        raise InputError(f"{name} returned shape {values.shape}. Return one value for each (t, {x}, {y}).")
+    return values.reshape(shape)
+
+
+def named_arguments(t: Any, states: Sequence[Any], others: Iterable[tuple[str, Any]] = ()) -> dict[str, Any]:
+    """For `evaluate`. A space keeps a user's name apart from those of the time and the states."""
+    place = dict(zip("txy", (t, *states), strict=False))
+    return place | {f"{name} " if name in place else name: value for name, value in others}
 
 
 def neighbours(nodes: Array, points: Any) -> tuple[Any, Any, Any]:

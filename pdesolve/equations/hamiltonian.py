@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdesolve import kernels
-from pdesolve.core.arrays import Array, Coefficient, evaluate, float_or_array, is_finite
+from pdesolve.core.arrays import Array, Coefficient, evaluate, float_or_array, is_finite, named_arguments
 from pdesolve.core.errors import InputError
 from pdesolve.equations.base import Equation
 from pdesolve.equations.controls import Control
@@ -191,7 +191,7 @@ class Chooser:
             named = zip(
                 ("V_x", "V_y", "V_xx", "V_xy", "V_yy") if is_plane else ("V_x", "V_xx"), derivatives, strict=True
             )
-            evaluate(f"{self.names[k]}'s best", rule, **self._arguments, V=local[0], **dict(named))
+            evaluate(f"{self.names[k]}'s best", rule, **named_arguments(self.t, self.states), V=local[0], **dict(named))
             raise InputError(f"{self.names[k]}'s best must give one value for each state: {error}.") from error
         return self._clip(k, chosen, chosen)
 
@@ -230,20 +230,12 @@ class Chooser:
         try:
             values = np.asarray(limit(self.t, *self.states), dtype=float)
         except (TypeError, ValueError):
-            values = evaluate(name, limit, **self._arguments)
+            values = evaluate(name, limit, **named_arguments(self.t, self.states))
         return float_or_array(values)
-
-    @property
-    def _arguments(self) -> dict[str, Any]:
-        return dict(zip("txy", (self.t, *self.states), strict=False))
 
     def evaluate(self, name: str, function: Coefficient, trial: Sequence[Array]) -> Array:
         """A function of the time, the states and the controls. If it fails, the error says where."""
-        controls = {
-            f"{name} " if name in ("t", "x", "y", "name", "function") else name: values
-            for name, values in zip(self.names, trial, strict=True)
-        }
-        return evaluate(name, function, **self._arguments | controls)
+        return evaluate(name, function, **named_arguments(self.t, self.states, zip(self.names, trial, strict=True)))
 
     def _explain(self, trial: Sequence[Array], only: int | None = None) -> None:
         """Raise the error that names the function that failed."""

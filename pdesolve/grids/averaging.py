@@ -7,10 +7,12 @@ import numpy as np
 
 from pdesolve.core.arrays import Array
 
-_GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
-_HALVES = np.concatenate([_GAUSS - 1, _GAUSS])
+# Gauss's two points on [0, 1].
+GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
+_HALVES = np.concatenate([GAUSS - 1, GAUSS])
 _OFFSETS = np.append(_HALVES, 0.0)[:, None]
 _CELL_SAMPLES, _MOST_SAMPLES, _ROUGH = 16, 2**17, 0.1
+_MIDPOINTS = (2 * np.arange(_CELL_SAMPLES) + 1) / _CELL_SAMPLES - 1
 
 
 def cell_averages(function: Callable[[Array], Array], nodes: Array, kinks: Sequence[float] = ()) -> tuple[Array, Array]:
@@ -39,8 +41,8 @@ def cell_averages(function: Callable[[Array], Array], nodes: Array, kinks: Seque
 
 def sampled_averages(function: Callable[[Array], Array], nodes: Array) -> Array:
     """The same means by the midpoint rule, for a function with several lines whose kinks may lie anywhere."""
-    reach, offsets = _half_cells(nodes), (2 * np.arange(_CELL_SAMPLES) + 1) / _CELL_SAMPLES - 1
-    return sum((function(nodes + offset * reach) for offset in offsets), np.zeros(1)) / _CELL_SAMPLES
+    reach = _half_cells(nodes)
+    return sum((function(nodes + offset * reach) for offset in _MIDPOINTS), np.zeros(1)) / _CELL_SAMPLES
 
 
 def _half_cells(nodes: Array) -> Array:
@@ -70,9 +72,9 @@ def plane_averages(function: Callable[[Array, Array], Array], nodes: Array, lane
     if 1 in samples.shape[2:] and len(own[0]) > 1:  # Its kinks lie along the axes, where they have nodes.
         return means
     i, j = (roughness > _ROUGH).nonzero()
-    offsets = (2 * np.arange(_CELL_SAMPLES) + 1) / _CELL_SAMPLES - 1
     for first in range(0, len(i), _MOST_SAMPLES // _CELL_SAMPLES**2):
         a, b = (numbers[first : first + _MOST_SAMPLES // _CELL_SAMPLES**2] for numbers in (i, j))
-        found = function(nodes[a] + reach[a] * offsets[:, None, None], lanes[b] + lane_reach[b] * offsets[:, None])
+        offsets = _MIDPOINTS[:, None]
+        found = function(nodes[a] + reach[a] * offsets[:, None], lanes[b] + lane_reach[b] * offsets)
         means[a, b] = np.broadcast_to(found, (_CELL_SAMPLES, _CELL_SAMPLES, len(a))).mean(axis=(0, 1))
     return means

@@ -327,19 +327,24 @@ class GridSolution:
         # Only a cost with a fixed part, paid at any moment, leaves a parabola that places the trigger within its cell.
         doubt = _PLACE_IN_CELL if self.equation._intervenes_any_time and not self._is_singular else 1.0
 
+        def held(run: Array, x: float) -> Any:
+            return (taken > 0) & (run[0] - self.cell(x) <= mesh.nodes) & (mesh.nodes <= run[1] + self.cell(x))
+
         def within(run: Array, row: Array, x: float) -> Estimate:
-            held = (taken > 0) & (run[0] - self.cell(x) <= mesh.nodes) & (mesh.nodes <= run[1] + self.cell(x))
-            value = interpolate(mesh.nodes[held], row[held], x, 2).value
+            value = interpolate(mesh.nodes[held(run, x)], row[held(run, x)], x, 2).value
             return Estimate(value, doubt * max(self.cell(x), self.cell(value) * (row is targets)))
 
         runs = [run for run in ends.reshape(2, 2) if run[0] <= run[1]]
         for run in (run for run in runs if run[0] <= state <= run[1]):
-            found["impulse"] = within(run, sizes, state)
+            found.pop("impulse", None)
+            if held(run, state).any():  # With two states, a narrow region can fall between the nodes that are kept.
+                found["impulse"] = within(run, sizes, state)
         for side, name in ((1, "lower"), (0, "upper")):
             if edged := [run for run in runs if math.isfinite(run[side])]:
                 run = min(edged, key=lambda run: abs(run[side] - state))
                 found[f"{name}_trigger"] = Estimate(float(run[side]), doubt * self.cell(run[side]))
-                found[f"{name}_target"] = within(run, targets, float(run[side]))
+                if held(run, float(run[side])).any():
+                    found[f"{name}_target"] = within(run, targets, float(run[side]))
         return found
 
     def _controls(self, x: Array, readings: Array) -> dict[str, Estimate]:

@@ -285,3 +285,8 @@ def test_a_stencil_that_is_not_monotone_is_reported(changes, settings, message):
 def test_bad_statements_are_refused(make):
     with pytest.raises(pdesolve.InputError):
         make()
+
+
+def test_a_smooth_stage_takes_two_rounds():
+    stats = pdesolve.solve(pdesolve.problem("merton")).stats
+    assert stats["policy_iterations"] <= 2.1 * 2 * stats["steps"]

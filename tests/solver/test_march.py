@@ -88,3 +88,25 @@ def test_a_free_boundary_widens_the_estimate_of_any_method(kind):
     solution = pdesolve.solve(Reader())
     assert all(answer.irregular for answer in seen)
     assert solution.stats["nodes"] > 100
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"terminal": 0.0, "source": 1.0},
+        {"exercise_times": [0.5], "jumps": [Jump(0.5, lambda x: 0.9 * x, reward=2.0), Jump(1.0, lambda x: x - 1)]},
+        {"knock_outs": [pdesolve.KnockOut(time, upper=130, value=3.0) for time in (0.5, 1.0)]},
+    ],
+)
+def test_the_value_that_rides_along_is_that_with_no_obstacle(options, sign):
+    grid = pdesolve.Resolution(pdesolve.Grid(nodes=81, steps=20))
+    equation = stated(LinearEquation, sign, without_stopping=True, **options)
+    alone = replace(equation, obstacle=None, exercise_times=None, without_stopping=False)
+    np.testing.assert_allclose(grid.solve(equation).unstopped, grid.solve(alone).values, atol=1e-11)
+
+
+def test_interpolate_refuses_values_that_do_not_match_the_nodes():
+    with pytest.raises(pdesolve.InputError, match="a value for each"):
+        pdesolve.interpolate([0, 1, 2, 3], [0, 1], 2.5)

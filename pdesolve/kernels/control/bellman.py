@@ -176,6 +176,20 @@ def look_ahead(smooth: Array, earlier: Array, reach: float) -> None:
 
 
 @in_place
+def monotone_row(drift: float, volatility: float, local: Array, i: int, edges: Array, end: int) -> tuple[float, ...]:
+    """The weights of node i's two neighbours, and its diffusion with any upwinding.
+
+    At an end of a line, `end` is its row of `edges`. Elsewhere it is negative.
+    """
+    diffusion = max(0.5 * volatility * volatility, max(drift * local[5, i], -drift * local[4, i]))
+    if end < 0:
+        lower, upper = weights(2.0 * local[4, i], 2.0 * local[5, i], drift, diffusion)
+        return lower, upper, diffusion
+    inward = drift * edges[end, 0] + diffusion * edges[end, 2]
+    return (inward, 0.0, diffusion) if end % 2 else (0.0, inward, diffusion)
+
+
+@in_place
 def linearise(terms: Array, local: Array, edges: Array, rate: float, known: Array, sign: float, system: Array) -> bool:
     """The system for `sign` times the change that makes rate (V − known) = H under a fixed policy.
 
@@ -186,13 +200,8 @@ def linearise(terms: Array, local: Array, edges: Array, rate: float, known: Arra
     for i in range(len(known)):
         line, node = (line + 1, 0) if node == size - 1 else (line, node + 1)
         drift, volatility, discount = terms[0, i], terms[1, i], terms[2, i]
-        diffusion = max(0.5 * volatility * volatility, max(drift * local[5, i], -drift * local[4, i]))
-        if node == 0:
-            lower, upper = 0.0, drift * edges[2 * line, 0] + diffusion * edges[2 * line, 2]
-        elif node == size - 1:
-            lower, upper = drift * edges[2 * line + 1, 0] + diffusion * edges[2 * line + 1, 2], 0.0
-        else:
-            lower, upper = weights(2.0 * local[4, i], 2.0 * local[5, i], drift, diffusion)
+        end = 2 * line if node == 0 else 2 * line + 1 if node == size - 1 else -1
+        lower, upper, _ = monotone_row(drift, volatility, local, i, edges, end)
         gain = _hamiltonian(drift, volatility, discount, terms[3, i], local, i)[0]
         system[0, i], system[1, i], system[2, i] = -lower, rate + discount + lower + upper, -upper
         system[3, i] = sign * (gain - rate * (local[0, i] - known[i]))

@@ -10,7 +10,6 @@ from pdesolve.core.arrays import Array
 from pdesolve.kernels import tridiagonal
 from pdesolve.kernels.compiler import in_place
 from pdesolve.kernels.control import bellman
-from pdesolve.kernels.stencil import weights
 
 # The entries of one choice's stencil at a node. ADDED is the diffusion that upwinding adds.
 LOWER, UPPER, DISCOUNT, SOURCE, ADDED = range(5)
@@ -26,15 +25,11 @@ def tabulate(terms: Array, local: Array, edges: Array, sign: float, stencils: Ar
     last, upwinds = terms.shape[2] - 1, False
     for k in range(terms.shape[1]):
         for i in range(last + 1):
-            drift, own, source = terms[0, k, i], 0.5 * terms[1, k, i] ** 2, terms[3, k, i]
-            diffusion = max(own, max(drift * local[5, i], -drift * local[4, i]))
-            if 0 < i < last:
-                lower, upper = weights(2.0 * local[4, i], 2.0 * local[5, i], drift, diffusion)
-            else:
-                side = min(i, 1)
-                inward = drift * edges[side, 0] + diffusion * edges[side, 2]
-                lower, upper = side * inward, (1 - side) * inward
-                source += drift * edges[side, 1] + diffusion * edges[side, 3]
+            drift, volatility, source = terms[0, k, i], terms[1, k, i], terms[3, k, i]
+            end, own = 0 if i == 0 else 1 if i == last else -1, 0.5 * volatility * volatility
+            lower, upper, diffusion = bellman.monotone_row(drift, volatility, local, i, edges, end)
+            if end >= 0:
+                source += drift * edges[end, 1] + diffusion * edges[end, 3]
             stencils[i, k, LOWER], stencils[i, k, UPPER], stencils[i, k, DISCOUNT] = lower, upper, terms[2, k, i]
             stencils[i, k, SOURCE], stencils[i, k, ADDED] = sign * source, diffusion - own
             upwinds |= diffusion > own

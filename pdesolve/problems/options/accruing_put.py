@@ -95,8 +95,10 @@ class AccruingPut(PutTerms):
             whole, shared = noises(t, coordinate)
             return shared / (whole + 1e-300)
 
-        diffuses = noise and scale.softness
+        def path_volatility(t: Array, ratio: Array, coordinate: Array) -> Array:
+            return noise * coordinate * terms(coordinate)[0]
 
+        diffuses = noise and scale.softness
         return PathEquation(
             horizon=self.maturity,
             axis=self._ratio_axis,
@@ -105,9 +107,7 @@ class AccruingPut(PutTerms):
             terminal=0.0,
             drift=drift,
             volatility=lambda t, ratio, coordinate: (noises(t, coordinate)[0] if noise else self.volatility(t)) * ratio,
-            path_volatility=(lambda t, ratio, coordinate: noise * coordinate * terms(coordinate)[0])
-            if diffuses
-            else 0.0,
+            path_volatility=path_volatility if diffuses else 0.0,
             correlation=correlation if diffuses else 0.0,
             path_drift=path_drift if scale.softness else 0.0,
             discount=lambda t, ratio, coordinate: self.dividend_yield(t),

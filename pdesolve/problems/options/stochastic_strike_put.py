@@ -62,11 +62,8 @@ class StochasticStrikePut(OptionProblem):
     def check(self) -> None:
         super().check()
         for name, harmless in _UNUSED.items() if self.strike_model == "lognormal" else ():
-            given = getattr(self, name)
-            if getattr(given, "constant", given) not in harmless:
-                raise InputError(
-                    f"{name} has no effect on {self.strike_model} strikes. Change strike_model, or leave it out."
-                )
+            if getattr(self, name).constant not in harmless:
+                raise InputError(f"{name} has no effect on lognormal strikes. Change strike_model, or leave it out.")
         if self.strike_model == "accruing" and self.correlation and not self.strike_volatility:
             raise InputError(
                 "correlation has no effect on an accruing strike with no noise. Give strike_volatility too."

@@ -10,10 +10,10 @@ import numpy as np
 import scipy
 
 from pdesolve.core.arrays import Array
+from pdesolve.grids.averaging import GAUSS
 from pdesolve.grids.mesh import Mesh
 from pdesolve.solver.couplings.reader import Reader
 
-_GAUSS = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)
 # Derived: 1 − δ²/12 + δ⁴/90 undoes the hats' smoothing to sixth order.
 _SHARPENING = np.array([0, 0, 1, 0, 0]) - np.array([0, 1, -2, 1, 0]) / 12 + np.array([1, -4, 6, -4, 1]) / 90
 _WIDTH, _MARGIN = 6, 3
@@ -34,7 +34,7 @@ class Convolution:
         even = targets[0] + offsets[0] + spacing * np.arange(-3.0, self.count - 1)
 
         edges = np.union1d(even, nodes.clip(even[0], even[-1]))
-        self.points = (edges[:-1, None] + np.diff(edges)[:, None] * _GAUSS).ravel()
+        self.points = (edges[:-1, None] + np.diff(edges)[:, None] * GAUSS).ravel()
         hats = Reader(Mesh(even)).rows([self.points], width=2)
         hats.weights[:] *= np.repeat(np.diff(edges), 2) / (2 * spacing)
         self.hats = hats.matrix(len(even)).T[1:-1]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pdesolve.core.arrays import Array, evaluate
+from pdesolve.core.arrays import Array, evaluate, named_arguments
 from pdesolve.core.errors import InputError
 
 _IMAGINARY_STEP = 1e-200
@@ -89,9 +89,7 @@ def verify_weights(equation: Any, t: float, states: Sequence[Array], values: Arr
 
 
 def _arguments(equation: Any, t: Any, states: Sequence[Array], values: Sequence[Array]) -> dict[str, Any]:
-    # A space keeps an expectation's name apart from those of `evaluate` and of the states.
-    names = [f"{name} " if name in ("t", "x", "y", "name", "function") else name for name in names_of(equation)]
-    return dict(zip("txy", (t, *states), strict=False)) | dict(zip(names, values, strict=False))
+    return named_arguments(t, states, zip(names_of(equation), values, strict=False))
 
 
 def _place(arguments: dict[str, Any], node: int) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pdesolve import kernels
-from pdesolve.core.arrays import NEVER, Array, Coefficient, evaluate
+from pdesolve.core.arrays import NEVER, Array, Coefficient, tabulate_sparsely
 from pdesolve.core.errors import InputError
 from pdesolve.equations.base import Equation
 from pdesolve.equations.two_states import TwoStateEquation
@@ -28,6 +28,7 @@ _PLAIN, _MIXED, _CONSTRAINED = np.ones(2), np.ones(3), np.array([1.0, 0.25, 0.06
 _MOST_DRIFT = 10.0
 # Nodes times stages in one table of a coefficient.
 _TABLE = 2**18
+_HALF = np.full((1, 1, 1), 0.5)
 # A sawtooth of this many teeth near today's state, and of this share of the value's range there, is reported.
 _TEETH, _NEAR, _VISIBLE = 5, 8, 1e-3
 
@@ -80,13 +81,9 @@ class AdiStepper(CompiledStepper):
         ]
 
     def tabulate(self, name: str, function: Coefficient, times: Array) -> Array:
-        states = {"x": self.nodes[:, None], self.mesh.lane_name: self.mesh.lanes}
-        name = name if self.mesh.lane_name == "k" else name.removeprefix("path_")
-        values = evaluate(name, function, t=times[:, None, None], **states)
-        shape, full = (1,) * (3 - values.ndim) + values.shape, (len(times), *self.mesh.shape)
-        if len(shape) != 3 or any(size not in (1, whole) for size, whole in zip(shape, full, strict=True)):
-            raise InputError(f"{name} returned shape {values.shape}. Return one value for each time and state.")
-        return values.reshape(shape)
+        (nodes, lanes), lane_name = self.mesh.axes, self.mesh.lane_name
+        name = name if lane_name == "k" else name.removeprefix("path_")
+        return tabulate_sparsely(name, function, times, x=nodes, **{lane_name: lanes})
 
     def prepare(self, begin: int, end: int) -> Any:
         """For each plane, the tables whose product it is."""
@@ -233,9 +230,6 @@ class AdiStepper(CompiledStepper):
                     "The value oscillates from node to node near today's state: with two diffusing states the "
                     "stencil is not monotone. Use more nodes, or states in which the noises are less correlated."
                 )
-
-
-_HALF = np.full((1, 1, 1), 0.5)
 
 
 def check_correlation(values: Array) -> None:

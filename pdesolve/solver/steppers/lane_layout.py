@@ -4,8 +4,7 @@ import numpy as np
 import scipy
 
 from pdesolve import kernels
-from pdesolve.core.arrays import Array, Coefficient, evaluate
-from pdesolve.core.errors import InputError
+from pdesolve.core.arrays import Array, Coefficient, evaluate, tabulate_sparsely
 from pdesolve.equations.two_states import TwoStateEquation
 from pdesolve.grids.edges import Edge
 from pdesolve.grids.mesh import Mesh
@@ -34,16 +33,11 @@ class Layout:
 
     def table(self, name: str, function: Coefficient, times: Array) -> Array:
         """A function by time, node and lane. An axis that it ignores has one entry."""
-        values = evaluate(name, function, t=times[:, None, None], x=self.nodes[:, None], k=self.path_nodes)
-        full = (len(times), len(self.nodes), len(self.path_nodes))
-        shape = (1,) * (3 - values.ndim) + values.shape
-        if len(shape) != 3 or any(size not in (1, whole) for size, whole in zip(shape, full, strict=True)):
-            raise InputError(f"{name} returned shape {values.shape}. Return one value for each (t, x, k).")
-        if shape[0] > 1 or shape[2] == 1:
-            return np.require(values.reshape(shape), float, ["C", "W"])
+        values = tabulate_sparsely(name, function, times, x=self.nodes, k=self.path_nodes)
+        if len(values) > 1 or values.shape[2] == 1:
+            return np.require(values, float, ["C", "W"])
         # Vectors that start on cache lines cost half as much to load.
-        size = int(np.prod(shape))
-        table = kernels.lanes.workspace(1, size // kernels.lanes.LANES)[0, :size].reshape(shape)
+        table = kernels.lanes.workspace(1, values.size // kernels.lanes.LANES)[0, : values.size].reshape(values.shape)
         table[:] = values
         return table
 

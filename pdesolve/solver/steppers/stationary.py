@@ -17,13 +17,11 @@ from pdesolve.survey.probe import Probe
 _SLOWEST_RATE = 1e-6
 _MOST_SETTLINGS = 12
 _SHARPENINGS = 5
-_GIVE_A_GUESS = "A `terminal` with the value's shape, as a first guess, may help."
 
 
 class StationaryStepper(PolicyIteration):
     """Its one stage goes from a first guess to the steady state."""
 
-    unbounded = f"there, for the value found so far. {_GIVE_A_GUESS} If not, give"
     _warm: tuple[Array, Policy] | None = None
 
     def start_from(self, guess: GridSolution) -> None:
@@ -60,7 +58,9 @@ class StationaryStepper(PolicyIteration):
         try:
             self.approach(step, 16.0, 1e-4)
         except ConvergenceError as error:
-            raise ConvergenceError(f"{error} {_GIVE_A_GUESS}") from None
+            raise ConvergenceError(
+                f"{error} A `terminal` with the value's shape, as a first guess, may help."
+            ) from None
         return self._settle(step)
 
     def _restart(self, values: Array, policy: Policy | None) -> None:

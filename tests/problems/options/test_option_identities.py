@@ -1,11 +1,12 @@
 import math
+from unittest import mock
 
 import pytest
 import QuantLib as ql
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pdesolve import converge, problem, solve
+from pdesolve import converge, kernels, problem, solve
 
 quick = settings(derandomize=True, deadline=None, max_examples=25)
 terms = st.fixed_dictionaries(
@@ -138,3 +139,29 @@ def test_greeks_with_a_dividend_match_bumps_and_the_price_matches_quantlib(kind)
     peer = ql.VanillaOption(payoff, ql.AmericanExercise(today, today + 365))
     peer.setPricingEngine(ql.FdBlackScholesVanillaEngine(process, ql.DividendVector([today + 146], [4]), 2000, 800))
     assert found["price"] == pytest.approx(peer.NPV(), abs=1e-3)
+
+
+@settings(derandomize=True, deadline=None, max_examples=60)
+@given(
+    st.sampled_from(["put", "call"]),
+    st.floats(0.01, 30),
+    st.floats(-0.02, 0.2),
+    st.floats(-0.02, 0.2),
+    st.floats(0.02, 1),
+)
+def test_an_axis_that_is_taken_as_wide_enough_is(kind, maturity, rate, dividend_yield, volatility):
+    option = problem(
+        "american-option", kind=kind, maturity=maturity, rate=rate, dividend_yield=dividend_yield, volatility=volatility
+    )
+    found = solve(option, tol=1e-5)
+    with mock.patch("pdesolve.problems.options.pricing.is_wide_enough", return_value=False):
+        widened = solve(option, tol=1e-5)
+    for name, value in widened.results.items():
+        assert abs(found.results[name] - value) <= 0.01 * widened.errors[name] + 1e-8 * (1 + abs(value))
+        assert found.errors[name] > 0.99 * widened.errors[name] - 1e-8 * (1 + abs(value))
+
+
+def test_the_default_option_takes_four_marches():
+    with mock.patch.object(kernels.marching, "march", wraps=kernels.marching.march) as march:
+        solve(problem("american-option"))
+    assert march.call_count == 4
