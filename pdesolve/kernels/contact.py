@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdesolve.core.arrays import NEVER, Array
-from pdesolve.kernels.compiler import compiled, in_place, inlined
+from pdesolve.kernels.compiler import in_place, inlined
 from pdesolve.kernels.complementarity import obstacle_size
 
 # A gain from exercise below this share of the values is accumulated rounding.
@@ -54,7 +54,7 @@ def _clear(region: Array, active: NDArray[np.bool_]) -> None:
         region[0] = -np.inf
 
 
-@inlined
+@in_place
 def _record(region: Array, point: float, closes: bool) -> None:
     region[(0 if np.isnan(region[1]) else 2) + closes] = point
 
@@ -85,7 +85,7 @@ def pasting_region(nodes: Array, values: Array, obstacle: Array, active: NDArray
         _record(region, pasting_point(nodes, values, obstacle, held, side)[0], side > 0)
         after = run_end(active, after)
     if active[len(nodes) - 1]:
-        _record(region, np.inf, True)
+        _record(region, np.inf, np.bool_(True))
     for k in (0, 2):
         if region[k] > region[k + 1]:  # A band about to close.
             region[k] = region[k + 1] = 0.5 * (region[k] + region[k + 1])
@@ -126,13 +126,15 @@ def _add_lost_mass(out: Array, change: Array, held: int, side: int, depth: float
     out[held + side] += mass - inside
 
 
-@compiled
-def exercise(nodes: Array, values: Array, reward: Array, tangents: Array, region: Array) -> None:
-    """Exercise on one date: raise `values` to `reward`, and record the region from the crossing points."""
-    size = len(nodes)
-    gain = np.empty(size)
-    active = np.empty(size, np.bool_)
-    lost = np.empty_like(tangents)
+@in_place
+def exercise(
+    nodes: Array, values: Array, reward: Array, tangents: Array, region: Array, active: NDArray[np.bool_], work: Array
+) -> None:
+    """Exercise on one date: raise `values` to `reward`, and record the region from the crossing points.
+
+    `work` has a row more than `tangents`.
+    """
+    size, gain, lost = len(nodes), work[0], work[1:]
     typical = obstacle_size(reward)
     for i in range(size):
         gain[i] = reward[i] - values[i]
@@ -161,4 +163,4 @@ def exercise(nodes: Array, values: Array, reward: Array, tangents: Array, region
             for k in range(len(tangents)):
                 _add_lost_mass(tangents[k], lost[k], held, side, depth, np.bool_(True))
     if active[size - 1]:
-        _record(region, np.inf, True)
+        _record(region, np.inf, np.bool_(True))

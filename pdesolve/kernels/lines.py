@@ -18,10 +18,11 @@ from pdesolve.kernels.lanes import LANES
 def exercise(nodes: Array, values: Array, reward: Array, regions: Array) -> None:
     """Exercise on one date, and record each lane's region."""
     own, obstacle, no_tangents = np.empty(len(nodes)), np.empty(len(nodes)), np.empty((0, len(nodes)))
+    active, work = np.empty(len(nodes), np.bool_), np.empty((1, len(nodes)))
     for lane in range(len(regions)):
         for i in range(len(nodes)):
             own[i], obstacle[i] = values[i, lane], reward[i, lane]
-        contact.exercise(nodes, own, obstacle, no_tangents, regions[lane])
+        contact.exercise(nodes, own, obstacle, no_tangents, regions[lane], active, work)
         for i in range(len(nodes)):
             values[i, lane] = own[i]
 

@@ -5,15 +5,15 @@ from numpy.typing import NDArray
 
 from pdesolve.core.arrays import Array
 from pdesolve.kernels import complementarity, contact, stencil, tangents, tridiagonal
-from pdesolve.kernels.compiler import in_place, inlined
+from pdesolve.kernels.compiler import in_place
 
 SCRATCH_ROWS = 13
 
 
-@inlined
-def _row(table: Array, stage: int) -> Array:
+@in_place
+def _row(table: Array, stage: int) -> int:
     """A table has one row for each stage, or a single row for all."""
-    return table[min(stage, len(table) - 1)]
+    return min(stage, len(table) - 1)
 
 
 @in_place
@@ -94,10 +94,16 @@ def march(
         implicit, explicit, history, row = scheme[0][stage], scheme[1][stage], scheme[2][stage], stage - begin
         if varies or stage == first:
             slope_weights = stencil.assemble(
-                nodes, _row(drift, row), _row(volatility, row), _row(discount, row), edges[0], edges[1], operator
+                nodes,
+                drift[_row(drift, row)],
+                volatility[_row(volatility, row)],
+                discount[_row(discount, row)],
+                edges[0],
+                edges[1],
+                operator,
             )
-        flow, values, old = _row(source, row), new[0], now[0]
-        floor = _row(obstacle, row) if obstacle is not None else flow
+        flow, values, old = source[_row(source, row)], new[0], now[0]
+        floor = obstacle[_row(obstacle, row)] if obstacle is not None else flow
         for i in range(size):
             explicit_at[i] = explicit
         for k in range(paid):
@@ -135,7 +141,7 @@ def march(
             passes += made
             contact.pasting_region(nodes, values, floor, active, regions[stage - first])
         if shifts is not None:
-            tangents.add_sources(nodes, values, old, implicit, explicit_at, _row(shifts, row), new[paid:], work)
+            tangents.add_sources(nodes, values, old, implicit, explicit_at, shifts[_row(shifts, row)], new[paid:], work)
             for k in range(paid, len(now)):
                 new[k, 0] *= edges[0] != stencil.DIRICHLET
                 new[k, size - 1] *= edges[1] != stencil.DIRICHLET

@@ -20,7 +20,7 @@ def weights(below: float, above: float, drift: float, diffusion: float) -> tuple
     return (twice - drift * above) * above * inverse, (twice + drift * below) * below * inverse
 
 
-@inlined
+@in_place
 def edge_weights(kind: int, inward: float, drift: float, diffusion: float) -> tuple[float, float]:
     """At an end whose neighbour lies `inward` away (signed): its weight, and that of a given slope."""
     if kind == NEUMANN:
@@ -37,12 +37,12 @@ def assemble(
     lower, centre, upper = rows[0], rows[1], rows[2]
     for i in range(1, last):
         lower[i], upper[i] = weights(
-            nodes[i] - nodes[i - 1], nodes[i + 1] - nodes[i], drift[i], 0.5 * volatility[i] ** 2
+            nodes[i] - nodes[i - 1], nodes[i + 1] - nodes[i], drift[i], 0.5 * volatility[i] * volatility[i]
         )
     lower[0] = upper[last] = 0.0
-    upper[0], first_slope = edge_weights(lower_edge, nodes[1] - nodes[0], drift[0], 0.5 * volatility[0] ** 2)
+    upper[0], first_slope = edge_weights(lower_edge, nodes[1] - nodes[0], drift[0], 0.5 * volatility[0] * volatility[0])
     lower[last], last_slope = edge_weights(
-        upper_edge, nodes[last - 1] - nodes[last], drift[last], 0.5 * volatility[last] ** 2
+        upper_edge, nodes[last - 1] - nodes[last], drift[last], 0.5 * volatility[last] * volatility[last]
     )
     for i in range(last + 1):
         centre[i] = -lower[i] - upper[i] - discount[i]

@@ -202,7 +202,8 @@ def exercise(stepper: Stepper, index: int, party: Party) -> None:
         regions = regions[:, history.lane_numbers]
     else:
         held = values.copy()
-        kernels.contact.exercise(mesh.nodes, values, reward(mesh.nodes), stepper.tangents, regions[0])
+        room = np.empty(mesh.size, bool), np.empty((1 + len(stepper.tangents), mesh.size))
+        kernels.contact.exercise(mesh.nodes, values, reward(mesh.nodes), stepper.tangents, regions[0], *room)
         if isinstance(party.reward, Envelope):
             # The kernel's correction needs a smooth gain. One that jumps is averaged over cells, as a payoff is.
             gain = lambda x: np.maximum(reward(x) - interpolate(mesh.nodes, held, x, 4).value, 0.0)  # noqa: E731
