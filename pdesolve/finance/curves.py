@@ -230,6 +230,9 @@ class Raised(Curve):
     def integral(self, time: ArrayLike) -> Any:
         return self.curve.integral(time) + self.amount * np.asarray(time)
 
+    def samples(self, horizon: float) -> Array:
+        return self.curve.samples(horizon) + self.amount
+
     def spec(self) -> Callable[..., Any]:
         return self.__call__
 

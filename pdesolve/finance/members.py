@@ -9,6 +9,7 @@ from pdesolve.finance.dates import Dated, as_date
 from pdesolve.finance.mortality import BySex
 
 Sex: TypeAlias = Literal["female", "male"]
+_SOURCES = {"age": "date_of_birth", "horizon": "retirement_age"}
 
 
 class Member(Dated):
@@ -32,20 +33,21 @@ class Member(Dated):
                 raise InputError(f"retirement_age is {retirement:g}, and age is already {age:.4g}. Raise it.")
         elif retirement is not None:
             raise InputError(f"age and retirement_age must be numbers of years; got {age!r} and {retirement!r}.")
-        for name, source in (("age", "date_of_birth"), ("horizon", "retirement_age")):
+        for name, value in derived.items():
             given = values.get(name)
             # Records round an age to the year, one way or another.
             slack = 1.0 if name == "age" else 1e-9
-            if (
-                name in derived
-                and given is not None
-                and not (isinstance(given, Real) and abs(float(given) - derived[name]) <= slack)
-            ):
+            if given is not None and not (isinstance(given, Real) and abs(float(given) - value) <= slack):
                 raise InputError(
-                    f"{name} is {given}, but {source} makes it {derived[name]:.4g}. Leave one of them out."
+                    f"{name} is {given}, but {_SOURCES[name]} makes it {value:.4g}. Leave one of them out."
                 )
         super().__init__(**values | derived)
         self.model_fields_set.difference_update(derived)
+
+    def _derived_from(self, name: str) -> str | None:
+        """The parameter that was given in place of this one, if any."""
+        source = _SOURCES.get(name)
+        return source if source and getattr(self, source) is not None else None
 
     def _idle(self) -> dict[str, str]:
         mortality, values = getattr(self, "mortality", None), vars(self)
