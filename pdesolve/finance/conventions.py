@@ -287,9 +287,9 @@ def _note(quotes: Quotes, terms: Terms, setting: Setting, day: date | None, coun
     else:
         meaning += f", joined with flat forward {'variances' if terms.quote == 'implied' else 'rates'}"
     details = [quotes.layout, f"the row for {day}" if day else "", f"dates counted {counted}" if counted else ""]
-    where = " ".join(
-        filter(None, [quotes.source or "the curve", f"({'; '.join(filter(None, details))})" * any(details)])
-    )
+    where = quotes.source or "the curve"
+    if any(details):
+        where += f" ({'; '.join(filter(None, details))})"
     sentences = [f"{where} is read as {meaning}.", *quotes.notes]
     if terms.quote != INSTANTANEOUS and setting.horizon > last * (1 + 1e-9):
         sentences.append(f"It ends at {last:.4g} years, and the last forward is carried on to {setting.horizon:g}.")

@@ -2,13 +2,12 @@
 
 from datetime import date
 from numbers import Real
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 from pdesolve.core.errors import InputError
 from pdesolve.finance.dates import Dated, as_date
 from pdesolve.finance.mortality import BySex
 
-Sex: TypeAlias = Literal["female", "male"]
 _SOURCES = {"age": "date_of_birth", "horizon": "retirement_age"}
 
 
@@ -51,7 +50,8 @@ class Member(Dated):
 
     def _idle(self) -> dict[str, str]:
         mortality, values = getattr(self, "mortality", None), vars(self)
-        ageless = "without mortality or a retirement_age" * (mortality is None and values["retirement_age"] is None)
+        is_ageless = mortality is None and values["retirement_age"] is None
+        ageless = "without mortality or a retirement_age" if is_ageless else ""
         return {"age": ageless, "date_of_birth": ageless, "sex": why_sex_is_idle(mortality)}
 
     @property

@@ -5,7 +5,6 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from contextlib import suppress
 from copy import copy
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from numpy.typing import ArrayLike
 from pdesolve.core.arrays import Array
 from pdesolve.core.checked import PlainData, Setting
 from pdesolve.core.errors import InputError, unknown_name
-from pdesolve.finance.curves import Curve, Table, checked_number, checked_numbers
+from pdesolve.finance.curves import Constant, Curve, Table, checked_number, checked_numbers
 from pdesolve.tables import read_life_table
 from pdesolve.tables.life.rates import LifeRates, from_survivors
 
@@ -62,10 +61,8 @@ class Gompertz(Mortality):
     """The hazard makeham + exp((age − modal_age)/dispersion)/dispersion."""
 
     def __init__(self, modal_age: float = 88.18, dispersion: float = 10.5, makeham: float = 0.0) -> None:
-        self.modal_age, self.dispersion = (
-            checked_number("modal_age", modal_age),
-            checked_number("dispersion", dispersion),
-        )
+        self.modal_age = checked_number("modal_age", modal_age)
+        self.dispersion = checked_number("dispersion", dispersion)
         self.makeham = checked_number("makeham", makeham)
         if not 0 < self.modal_age <= _OLDEST:
             raise InputError(f"modal_age must be in (0, {_OLDEST:g}] years; got {modal_age}.")
@@ -120,8 +117,7 @@ class LifeTable(Mortality):
         self.ages, self.qx = checked_numbers("ages", ages), checked_numbers("qx", qx)
         if len(self.ages) != len(self.qx) or len(self.ages) < 2:
             raise InputError(f"there are {len(self.ages)} ages and {len(self.qx)} qx; give two or more of each.")
-        if np.any(np.diff(self.ages) <= 0) or self.ages[0] < 0:
-            raise InputError("ages must increase from 0 or more; sort them and remove repeats.")
+        _check_order(self.ages)
         if len(outside := np.flatnonzero((self.qx < 0) | (self.qx > 1))):
             row = outside[0]
             raise InputError(
@@ -178,9 +174,8 @@ class OpenTable(LifeTable):
 
     def settled(self, setting: Setting) -> Mortality:
         table = OpenTable(self._rates)
-        return (
-            OpenTable(self._rates, True) if (setting.others.get("age") or 0) + setting.horizon > table._end else table
-        )
+        oldest = (setting.others.get("age") or 0) + setting.horizon
+        return OpenTable(self._rates, closed=True) if oldest > table._end else table
 
 
 class SelectTable(Mortality):
@@ -248,11 +243,8 @@ class BySex(Mortality):
     """A table or a law for each sex. A problem's `sex` picks one."""
 
     def __init__(self, female: Any, male: Any, sex: str | None = None, source: str = "there is") -> None:
-        self._tables, self._sex, self._source = (
-            {"female": as_mortality(female), "male": as_mortality(male)},
-            sex,
-            source,
-        )
+        self._tables = {"female": as_mortality(female), "male": as_mortality(male)}
+        self._sex, self._source = sex, source
 
     def settled(self, setting: Setting) -> Mortality:
         if not setting.others:
@@ -304,13 +296,17 @@ def _from_rates(rates: LifeRates) -> Mortality:
     return table
 
 
+def _check_order(ages: Array) -> None:
+    if np.any(np.diff(ages) <= 0) or ages[0] < 0:
+        raise InputError("ages must increase from 0 or more; sort them and remove repeats.")
+
+
 def _from_lx(ages: Any, lx: Any) -> Mortality:
-    ages, alive = checked_numbers("ages", ages).tolist(), checked_numbers("lx", lx).tolist()
+    ages, alive = checked_numbers("ages", ages), checked_numbers("lx", lx).tolist()
     if len(ages) != len(alive):
         raise InputError(f"there are {len(ages)} ages and {len(alive)} lx; give one of each.")
-    if any(later <= earlier for earlier, later in pairwise(ages)):
-        raise InputError("ages must increase from 0 or more; sort them and remove repeats.")
-    return _from_rates(from_survivors(ages, alive, lambda row: f"lx at age {ages[row]:g}"))
+    _check_order(ages)
+    return _from_rates(from_survivors(ages.tolist(), alive, lambda row: f"lx at age {ages[row]:g}"))
 
 
 def scaled(mortality: Mortality, factor: float) -> Mortality:
@@ -328,6 +324,11 @@ def scaled(mortality: Mortality, factor: float) -> Mortality:
         return Gompertz(modal_age, mortality.dispersion, factor * mortality.makeham)
     select = {"select": [[age, *rates(qx)] for age, *qx in spec["select"]]} if "select" in spec else {}
     return as_mortality(spec | {"qx": rates(spec["qx"])} | select)
+
+
+def hazard_of(mortality: Mortality | None, age: float) -> Curve:
+    """The hazard in years from now, which is 0 with no mortality."""
+    return Constant(0.0) if mortality is None else mortality.hazard_curve(age)
 
 
 def annuity_certain(years: float, rate: float) -> float:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -15,16 +14,12 @@ from pdesolve.units import MONEY, RATE, VOLATILITY, YEARS
 POINTS_IN_PANEL = 8
 
 
-def fee(default: float) -> Any:
-    return parameter(default, "fee taken from the fund", RATE, at_least=0)
-
-
 class VariableAnnuity(Problem):
     premium: float = parameter(100.0, "single premium, which is today's fund", MONEY, above=0)
     maturity: float = parameter(10.0, "term of the contract", YEARS, above=0)
     rate: Curve = parameter(0.03, "interest rate, continuously compounded", RATE)
     volatility: Curve = parameter(0.2, "volatility of the fund", VOLATILITY, above=0)
-    fee: float = fee(0.02)
+    fee: float = parameter(0.02, "fee taken from the fund", RATE, at_least=0)
 
     def scales(self, results: Mapping[str, float]) -> Mapping[str, float]:
         return {"value": self.premium}

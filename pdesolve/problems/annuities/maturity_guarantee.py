@@ -28,9 +28,10 @@ from pdesolve import (
     region_fields,
 )
 from pdesolve.finance.black import black_call
-from pdesolve.finance.curves import Constant, Curve, as_coefficient
-from pdesolve.finance.members import Sex, why_sex_is_idle
-from pdesolve.finance.mortality import Mortality
+from pdesolve.finance.curves import Curve, as_coefficient
+from pdesolve.finance.members import why_sex_is_idle
+from pdesolve.finance.mortality import Mortality, hazard_of
+from pdesolve.finance.parameters import Sex, age_parameter, mortality_parameter, sex_parameter
 from pdesolve.finance.quadrature import gauss_panels
 from pdesolve.problems.annuities.base import POINTS_IN_PANEL, VariableAnnuity
 from pdesolve.typing import Array
@@ -52,9 +53,9 @@ class MaturityGuarantee(VariableAnnuity):
     }
 
     guaranteed_rate: float = parameter(0.0, "rate at which the guaranteed sum grows", RATE)
-    mortality: Mortality | None = parameter(None, 'none, "gompertz", {modal_age, dispersion, makeham} or a life table')
-    age: float = parameter(50.0, "age today, used with mortality", YEARS, at_least=0)
-    sex: Sex | None = parameter(None, "which table to use, if mortality has one for each sex")
+    mortality: Mortality | None = mortality_parameter()
+    age: float = age_parameter()
+    sex: Sex | None = sex_parameter()
     surrender: Literal["none", "optimal"] = parameter("none", "whether the holder may leave with the fund")
     surrender_charge: float = parameter(0.0, "kept on surrender, for each year left", RATE, at_least=0)
 
@@ -63,7 +64,7 @@ class MaturityGuarantee(VariableAnnuity):
             self.mortality.check_ages(self.age, self.maturity)
 
     def _idle(self) -> dict[str, str]:
-        return {"age": "without mortality" * (self.mortality is None), "sex": why_sex_is_idle(self.mortality)}
+        return {"age": "without mortality" if self.mortality is None else "", "sex": why_sex_is_idle(self.mortality)}
 
     @property
     def _age(self) -> float | None:
@@ -71,7 +72,7 @@ class MaturityGuarantee(VariableAnnuity):
 
     @property
     def _hazard(self) -> Curve:
-        return Constant(0.0) if self.mortality is None else self.mortality.hazard_curve(self.age)
+        return hazard_of(self.mortality, self.age)
 
     @property
     def _may_surrender(self) -> bool:

@@ -26,13 +26,20 @@ from pdesolve import (
     read_surface,
 )
 from pdesolve.finance.curves import Curve, as_coefficient
-from pdesolve.problems.annuities.base import VariableAnnuity, fee
+from pdesolve.finance.parameters import with_default
+from pdesolve.problems.annuities.base import VariableAnnuity
 from pdesolve.typing import Array, State
-from pdesolve.units import MONEY, RATE
+from pdesolve.units import MONEY
 
 _DEVIATIONS, _LONGEST_REACH = 4.0, 12.0
 # The work grows as the cube of the number of dates. So many take some minutes.
 _MOST_OPTIMAL_DATES, _MOST_DATES = 240, 10_000
+_QUANTITIES = {
+    "payoff": Quantity("discounted receipts so far", MONEY),
+    "fund": Quantity("fund", MONEY),
+    "account": Quantity("guarantee account", MONEY),
+    "withdrawal": Quantity("withdrawal", MONEY),
+}
 
 
 class WithdrawalGuarantee(VariableAnnuity):
@@ -44,8 +51,8 @@ class WithdrawalGuarantee(VariableAnnuity):
         "delta": "derivative by the fund, with the guarantee account held fixed",
     }
 
-    rate: Curve = parameter(0.05, "interest rate, continuously compounded", RATE)
-    fee: float = fee(0.01)
+    rate: Curve = with_default(VariableAnnuity, "rate", 0.05)
+    fee: float = with_default(VariableAnnuity, "fee", 0.01)
     withdrawals_per_year: float = parameter(1.0, "dates a year on which the holder may withdraw", above=0)
     penalty: float = parameter(0.1, "share kept of a withdrawal beyond the instalment", at_least=0, at_most=1)
     behaviour: Literal["optimal", "contractual"] = parameter("optimal", "withdraw what is best, or the instalment")
@@ -83,14 +90,9 @@ class WithdrawalGuarantee(VariableAnnuity):
 
     def _equation(self) -> LinearEquation | PathEquation:
         """Between multiples of the instalment the value is convex in the withdrawal, so the best is a multiple."""
-        premium, instalment, dates, spread = (
-            self.premium,
-            self._instalment,
-            self._withdrawal_dates.tolist(),
-            self._spread,
-        )
+        premium, instalment, dates = self.premium, self._instalment, self._withdrawal_dates.tolist()
         rate, volatility = as_coefficient(self.rate), as_coefficient(self.volatility)
-        reach = min(_DEVIATIONS * spread + max(float(self.rate.integral(self.maturity)), 0.0), _LONGEST_REACH)
+        reach = min(_DEVIATIONS * self._spread + max(float(self.rate.integral(self.maturity)), 0.0), _LONGEST_REACH)
         focus = [(0.0, 2 * instalment, 0.4), (0.8 * premium, 0.4 * premium)]
         shared: dict[str, Any] = {
             "horizon": self.maturity,
@@ -146,13 +148,10 @@ class WithdrawalGuarantee(VariableAnnuity):
             payoff, left = state["payoff"] + math.exp(-interest[step + 1]) * received, np.maximum(fund - size, 0.0)
             return {"payoff": payoff, "fund": left, "account": account - size, "withdrawal": size}
 
-        labels = {"payoff": "discounted receipts so far", "fund": "fund", "account": "guarantee account"}
         return Strategy(
             times=times,
             start={"payoff": 0.0, "fund": self.premium, "account": self.premium, "withdrawal": 0.0},
             advance=advance,
             observe=lambda step, state: state,
-            quantities={
-                name: Quantity(label, MONEY) for name, label in (labels | {"withdrawal": "withdrawal"}).items()
-            },
+            quantities=_QUANTITIES,
         )

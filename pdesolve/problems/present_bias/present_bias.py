@@ -131,7 +131,8 @@ class PresentBias(Problem):
     def strategy(self, answer: Answer, *, steps: int = 200, measure: str = "real") -> Strategy:
         """Both savers hold the same share in stock, so their paths are the median plans times one exact shock."""
         share, times = answer.results["stock_amount"] / self.wealth, Strategy.dates(self.horizon, steps)
-        trend = -is_risk_neutral(measure) * share * (self.drift - self.rate) * times
+        lost_premium = self.drift - self.rate if is_risk_neutral(measure) else 0.0
+        trend = -share * lost_premium * times
         names = [whose + name for name in _UNITS for whose in _SAVERS]
         plans = {name: np.interp(times, answer["time"], answer[f"{name}_plan"]) for name in names}
         plans["stock_amount"] = share * plans["wealth"]

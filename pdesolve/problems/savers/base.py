@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-from pydantic import Field
-
 from pdesolve import InputError, parameter
 from pdesolve.finance.curves import Curve, NumberOrCurve, StepUp, as_curve
 from pdesolve.finance.dates import Date, DayCount
@@ -76,11 +74,3 @@ class SaverProblem(Member):
                 "spend. Raise wealth or income."
             )
         return self.wealth + human_capital
-
-
-def with_default(name: str, default: Any) -> Any:
-    """One of SaverProblem's parameters with another default: `horizon: float = with_default("horizon", 15.0)`."""
-    shared = SaverProblem.model_fields[name]
-    field: Any = Field(default, description=shared.description)
-    field.metadata.extend(shared.metadata)
-    return field

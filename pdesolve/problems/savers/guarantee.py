@@ -13,7 +13,7 @@ from pdesolve.problems.savers.base import SaverProblem
 from pdesolve.problems.savers.saver import Saver
 from pdesolve.typing import Array
 
-Monitoring: TypeAlias = int | Literal["continuous", "terminal"]
+Frequency: TypeAlias = int | Literal["continuous", "terminal"]
 
 _FREQUENCIES = {
     **dict.fromkeys(("yearly", "annual", "annually"), 1),
@@ -49,18 +49,12 @@ def fund_answer(
     return Answer({name: integrated * value for name, value in results.items()}, fields=fields, bounds=bounds)
 
 
-def monitoring(default: int) -> Any:
-    return parameter(
-        default,
-        "how often the guarantee applies: dates a year, yearly to daily (252), continuous or terminal",
-        at_least=1,
-    )
-
-
 class GuaranteeProblem(SaverProblem):
     """A saver who holds a fund, and a put on it that insures a guarantee."""
 
-    monitoring: Monitoring = monitoring(12)
+    monitoring: Frequency = parameter(
+        12, "how often the guarantee applies: dates a year, yearly to daily (252), continuous or terminal", at_least=1
+    )
 
     @field_validator("monitoring", mode="before")
     @classmethod

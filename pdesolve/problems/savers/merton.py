@@ -18,8 +18,8 @@ from pdesolve import (
     parameter,
     plot,
 )
-from pdesolve.finance.members import Sex
-from pdesolve.finance.mortality import Mortality
+from pdesolve.finance.mortality import Mortality, hazard_of
+from pdesolve.finance.parameters import Sex, age_parameter, mortality_parameter, sex_parameter
 from pdesolve.finance.present_value import ACCURACY
 from pdesolve.problems.savers.base import SaverProblem
 from pdesolve.problems.savers.charts import POLICIES, policy_charts
@@ -43,9 +43,9 @@ class Merton(SaverProblem):
     }
 
     bequest_weight: float = parameter(0.0, "weight on the utility of the sum paid on death", at_least=0)
-    mortality: Mortality | None = parameter(None, 'none, "gompertz", {modal_age, dispersion, makeham} or a life table')
-    age: float = parameter(50.0, "age today, used with mortality", YEARS, at_least=0)
-    sex: Sex | None = parameter(None, "which table to use, if mortality has one for each sex")
+    mortality: Mortality | None = mortality_parameter()
+    age: float = age_parameter()
+    sex: Sex | None = sex_parameter()
     min_share: float | None = parameter(None, "least share of wealth plus human capital in stock")
     max_share: float | None = parameter(None, "greatest share of wealth plus human capital in stock")
 
@@ -60,9 +60,7 @@ class Merton(SaverProblem):
 
     def saver(self, **extras: Any) -> Saver:
         own = {name: getattr(self, name) for name in ("bequest_weight", "min_share", "max_share")}
-        if self.mortality is not None:
-            own["hazard"] = self.mortality.hazard_curve(self.age)
-        return super().saver(**{**own, **extras})
+        return super().saver(**own | {"hazard": hazard_of(self.mortality, self.age)} | extras)
 
     def scales(self, results: Mapping[str, float]) -> Mapping[str, float]:
         governed = ("consumption", "stock_amount", "sum_insured", "certainty_equivalent")

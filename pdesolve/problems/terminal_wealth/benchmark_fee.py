@@ -25,6 +25,10 @@ _EQUALLY_RISKY = 1e-9
 # For method hjb. With less reward for risk every gamble is fair, and with more, utility spans too many digits.
 _LEAST_PREMIUM, _MOST_PREMIUM = 1e-4, 6.0
 _FURTHEST_SHOWN, _MOST_AVERSION_WITH_NO_FEE = 9.0, 0.95
+_ONE_OF_MANY = (
+    "The benchmark is as risky as the manager, who gambles on a step in the fee and does not mind on which "
+    "states. This is one of many best portfolios: the limit of a slightly different benchmark."
+)
 
 
 class BenchmarkFee(TerminalWealthProblem):
@@ -100,7 +104,7 @@ class BenchmarkFee(TerminalWealthProblem):
         return self.fees[0] or self.fees[1] * 1e-14 ** (1 / (1 - self.risk_aversion)), *self.fees[1:]
 
     def _idle(self) -> dict[str, str]:
-        return dict.fromkeys(("benefit_drift", "benefit_volatility"), "without benefits" * (not self.benefits))
+        return dict.fromkeys(("benefit_drift", "benefit_volatility"), "" if self.benefits else "without benefits")
 
     def payout(self, time: Any, state: Any) -> Any:
         if not self.benefits:
@@ -125,6 +129,7 @@ class BenchmarkFee(TerminalWealthProblem):
         """Finite differences in log ξ with nodes on the kinks and jumps. The budget is priced on the grid."""
         return super().solve_on_grid(resolution)
 
+    # The methods are listed in the order in which the class names them.
     solve_exactly = TerminalWealthProblem.solve_exactly
 
     @hjb_method
@@ -161,11 +166,8 @@ class BenchmarkFee(TerminalWealthProblem):
         def fund(offset: float) -> Claim:
             return Claim.of(piece for _, piece in bands.choices(benchmark, free_slope, aim, offset))
 
-        guess = (
-            -0.5
-            * math.copysign(1, free_slope - benchmark.slope)
-            * (free_slope + benchmark.slope - 2 * market.deviation)
-        )
+        direction = math.copysign(1, free_slope - benchmark.slope)
+        guess = -0.5 * direction * (free_slope + benchmark.slope - 2 * market.deviation)
         offset = valuer.multiplier(lambda offset: valuer.price(fund(offset)).log - math.log(self.wealth - owed), guess)
         choices = bands.choices(benchmark, free_slope, aim, offset)
 
@@ -181,11 +183,8 @@ class BenchmarkFee(TerminalWealthProblem):
         }
         likely_fees = {self.fees[regime.band] for regime, piece in choices if piece.lower < 6 and piece.upper > -6}
         gambles = abs(free_slope - benchmark.slope) < _EQUALLY_RISKY and len(likely_fees) > 1
-        notes = [
-            "The benchmark is as risky as the manager, who gambles on a step in the fee and does not mind on which "
-            "states. This is one of many best portfolios: the limit of a slightly different benchmark."
-        ]
-        return OptimalFunds([[fund(offset)]], results, fields=self._regime_fields(choices), notes=notes * gambles)
+        notes = [_ONE_OF_MANY] if gambles else []
+        return OptimalFunds([[fund(offset)]], results, fields=self._regime_fields(choices), notes=notes)
 
     def _regime_fields(self, choices: list[tuple[Regime, Piece]]) -> dict[str, Field]:
         """The thresholds are in order of state, each between the regime of the same number and the next."""
@@ -227,9 +226,8 @@ class BenchmarkFee(TerminalWealthProblem):
                 label = _BANDS[band] + (", copying the benchmark" if on_edge else "")
                 span = final_prices(market, ends[number : number + 2])
                 marks.append(Band(span, -np.inf, np.inf, label, (1, 0, 2)[band], 0.3 if on_edge else 0.12))
-        marks += [
-            Rule(y=100 * (self.hurdle + side * self.band), label="steps in the fee" * (side > 0)) for side in (-1, 1)
-        ]
+        marks.append(Rule(y=100 * (self.hurdle - self.band)))
+        marks.append(Rule(y=100 * (self.hurdle + self.band), label="steps in the fee"))
         limits = tuple(final_prices(market, ends[[0, -1]]))
         return against_price(
             market, "The manager's regimes", "log return over the benchmark (%)", marks, x_limits=limits
@@ -246,7 +244,7 @@ class BenchmarkFee(TerminalWealthProblem):
         for end in self._shown_states(answer):
             (log, slope), _ = fund.moment(end * clock - market.deviation * (1 - clock), np.sqrt(1 - clock))
             wealth = self.with_reserve(Moment(log + market.log_bond(times), slope), times, end * clock)
-            label = f"stock moves steadily to {float(f'{final_prices(market, end):.3g}'):,g}"
+            label = f"steadily to a log return of {np.log(final_prices(market, end)):.1%}"
             marks.append(Line(times, wealth.slope * market.stock_weights[0], label))
         marks += [
             Line(times[[0, -1]], [share] * 2, label, "dashed", colour)

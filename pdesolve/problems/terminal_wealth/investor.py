@@ -78,7 +78,7 @@ class InsuredInvestor:
                 volatility=exposure,
             )
             value = judged.solve(resolution).answer().estimates["value"]
-        return solved, found["exposure"], Estimate.each(lambda own: {"": float(inverse(own))}, value)[""]
+        return solved, found["exposure"], Estimate.of(inverse, value)
 
 
 class PaidManager:

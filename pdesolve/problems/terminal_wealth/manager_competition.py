@@ -68,8 +68,8 @@ class ManagerCompetition(TerminalWealthProblem):
 
     def _idle(self) -> dict[str, str]:
         return {
-            "index_share": 'unless benchmark is "index"' * (self.benchmark != "index"),
-            "shortfall": 'with benchmark = "none"' * (self.benchmark == "none"),
+            "index_share": 'unless benchmark is "index"' if self.benchmark != "index" else "",
+            "shortfall": 'with benchmark = "none"' if self.benchmark == "none" else "",
         }
 
     def economy(self) -> BlackScholes:
@@ -113,7 +113,7 @@ class ManagerCompetition(TerminalWealthProblem):
             note += ", but it is unstable: best responses in turn move away from it."
         else:
             note += f", since the feedback between the managers, {self.feedback:.3g}, is below 1."
-        return OptimalFunds(funds, results, notes=[note] * (min(self.risk_aversion) < 1))
+        return OptimalFunds(funds, results, notes=[note] if min(self.risk_aversion) < 1 else [])
 
     def _game(self, valuer: Valuer, benchmark: str, shortfall: tuple[float, float]) -> Competition:
         managers = (valuer, self.risk_aversion, self.envy, self.wealth)
@@ -152,7 +152,8 @@ class ManagerCompetition(TerminalWealthProblem):
                 )
                 for i in BOTH
             ]
-            marks += [Rule(y=self.index_share, label="index")] * (benchmark == "index")
+            if benchmark == "index":
+                marks.append(Rule(y=self.index_share, label="index"))
             title = f"{benchmark.capitalize()} guarantee"
             charts.append(Chart(title, "shortfall allowed to each (%)", "stock share today", marks, log_x=True))
         return charts

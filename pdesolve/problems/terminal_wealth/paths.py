@@ -23,7 +23,7 @@ class FundPaths:
         self.problem, self.answer, self.market = problem, answer, problem.economy()
         self.times = Strategy.dates(self.market.horizon, steps)
         self.clock = self.market.clock(self.times)
-        self.prices = is_risk_neutral(measure)
+        self.is_risk_neutral = is_risk_neutral(measure)
         self.yardsticks = problem.yardsticks()
         rows, bonds = self.market.clock(answer["time"]), self.market.log_bond(answer["time"][:, None])
         self.surfaces = {
@@ -63,9 +63,9 @@ class FundPaths:
 
     def advance(self, step: int, state: State, increments: Array) -> State:
         market, (start, end) = self.market, self.times[step : step + 2]
-        increments = np.atleast_2d(increments) - self.prices * self.market.risk_prices_over(start, end)[:, None] * (
-            end - start
-        )
+        increments = np.atleast_2d(increments)
+        if self.is_risk_neutral:
+            increments = increments - market.risk_prices_over(start, end)[:, None] * (end - start)
         change, short_rate = market.advance(start, end, state["short_rate"], increments)
         after = {"state": state["state"] + change, "short_rate": short_rate}
 

@@ -104,7 +104,7 @@ class RateGuarantee(TerminalWealthProblem):
             )
 
     def _idle(self) -> dict[str, str]:
-        return dict.fromkeys(_VASICEK, 'unless market is "vasicek"' * (self.market != "vasicek"))
+        return dict.fromkeys(_VASICEK, 'unless market is "vasicek"' if self.market != "vasicek" else "")
 
     def plan(self, valuer: Valuer) -> OptimalFunds:
         market = valuer.market
@@ -122,7 +122,7 @@ class RateGuarantee(TerminalWealthProblem):
             "kernel_variance": market.deviation**2,
             "zero_yield": market.zero_yield,
         }
-        notes = [_ALL_IN_BONDS] * (log_share == -math.inf)
+        notes = [_ALL_IN_BONDS] if log_share == -math.inf else []
         return OptimalFunds([[wealth]], results, notes=notes, ceilings={"fund_share": 1.0, "wealth_equivalent": 1.0})
 
     # The method that is named first is the default.

@@ -26,7 +26,8 @@ def fund_strategy(fund: Fund, steps: int, measure: str) -> Strategy:
     bonus_dates: Any = fund.interval * np.arange(1, fund.dates + 1)
     times, volatility = Strategy.dates(bonus_dates[-1], steps, bonus_dates), fund.multiplier * fund.volatility
     paying = set(nearest_steps(times, bonus_dates))
-    trend = (not is_risk_neutral(measure)) * fund.multiplier * fund.risk_premium - 0.5 * volatility**2
+    premium = 0.0 if is_risk_neutral(measure) else fund.risk_premium
+    trend = fund.multiplier * premium - 0.5 * volatility**2
 
     def advance(step: int, state: State, increments: Array) -> State:
         ratio = 1 + (state["funding_ratio"] - 1) * np.exp(

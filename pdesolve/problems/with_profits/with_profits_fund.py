@@ -123,7 +123,7 @@ class WithProfitsFund(Problem):
         return fund_strategy(self.fund, steps, measure)
 
     def _idle(self) -> dict[str, str]:
-        return {"variance_aversion": 'unless optimise is "mean-variance"' * (self.optimise != "mean-variance")}
+        return {"variance_aversion": 'unless optimise is "mean-variance"' if self.optimise != "mean-variance" else ""}
 
     @direct_method("series", tol=1e-6)
     def series(self, tol: float) -> Answer:

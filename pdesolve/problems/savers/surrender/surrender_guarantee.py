@@ -18,12 +18,11 @@ from pdesolve import (
     plot,
 )
 from pdesolve.finance.curves import Constant, Curve, NumberOrCurve, as_curve
-from pdesolve.finance.members import Sex
-from pdesolve.finance.mortality import Mortality, annuity_certain
+from pdesolve.finance.mortality import Mortality, annuity_certain, hazard_of
+from pdesolve.finance.parameters import Sex, mortality_parameter, sex_parameter, with_default
 from pdesolve.finance.present_value import ACCURACY
-from pdesolve.problems.savers.base import with_default
 from pdesolve.problems.savers.equation import SaverEquation
-from pdesolve.problems.savers.guarantee import OUTPUTS, GuaranteeProblem, Monitoring, monitoring
+from pdesolve.problems.savers.guarantee import OUTPUTS, Frequency, GuaranteeProblem
 from pdesolve.problems.savers.guarantee_paths import GuaranteedSaver
 from pdesolve.problems.savers.insured_fund import InsuredFund
 from pdesolve.problems.savers.surrender import accrued_hjb
@@ -48,22 +47,22 @@ class SurrenderGuarantee(GuaranteeProblem):
         "terminal_weight_root": "terminal_weight to the power 1/risk_aversion",
     }
 
-    wealth: float = with_default("wealth", 200_000.0)
-    horizon: float = with_default("horizon", 15.0)
-    rate: NumberOrCurve = with_default("rate", 0.01885)
-    drift: float = with_default("drift", 0.05885)
-    risk_aversion: float = with_default("risk_aversion", 5.0)
-    discount: Curve = with_default("discount", 0.01885)
-    income: Curve = with_default("income", 30_000.0)
+    wealth: float = with_default(GuaranteeProblem, "wealth", 200_000.0)
+    horizon: float = with_default(GuaranteeProblem, "horizon", 15.0)
+    rate: NumberOrCurve = with_default(GuaranteeProblem, "rate", 0.01885)
+    drift: float = with_default(GuaranteeProblem, "drift", 0.05885)
+    risk_aversion: float = with_default(GuaranteeProblem, "risk_aversion", 5.0)
+    discount: Curve = with_default(GuaranteeProblem, "discount", 0.01885)
+    income: Curve = with_default(GuaranteeProblem, "income", 30_000.0)
     terminal_weight: float | None = parameter(  # type: ignore[assignment]
         None, "weight on the utility of wealth at the horizon; by default that of a life annuity", at_least=0
     )
-    monitoring: Monitoring = monitoring(4)
+    monitoring: Frequency = with_default(GuaranteeProblem, "monitoring", 4)
     guarantee: Literal["return", "zero"] = parameter("return", "contributions with interest, or only no debt")
     guaranteed_rate: float = parameter(0.009425, "interest guaranteed on contributions, at most rate", RATE)
     age: float = parameter(50.0, "age today", YEARS, at_least=0)
-    mortality: Mortality | None = parameter("gompertz", "a Gompertz-Makeham law or a life table")
-    sex: Sex | None = parameter(None, "which table to use, if mortality has one for each sex")
+    mortality: Mortality | None = mortality_parameter("gompertz")
+    sex: Sex | None = sex_parameter()
     bequest_weight: float | None = parameter(
         None, "weight on the utility of a bequest; by default that of an annuity certain", at_least=0
     )
@@ -92,12 +91,11 @@ class SurrenderGuarantee(GuaranteeProblem):
             fund.check_affordable()
 
     def _idle(self) -> dict[str, str]:
-        immortal = "without mortality" * (self.mortality is None)
         return super()._idle() | {
-            "guaranteed_rate": 'with guarantee = "zero"' * (self.guarantee == "zero"),
-            "bequest_years": "once bequest_weight is given" * (self.bequest_weight is not None),
-            "bequest_weight": immortal and "without mortality, except on sum_insured",
-            "annuity_rate": "once terminal_weight is given" * (self.terminal_weight is not None),
+            "guaranteed_rate": 'with guarantee = "zero"' if self.guarantee == "zero" else "",
+            "bequest_years": "once bequest_weight is given" if self.bequest_weight is not None else "",
+            "bequest_weight": "without mortality, except on sum_insured" if self.mortality is None else "",
+            "annuity_rate": "once terminal_weight is given" if self.terminal_weight is not None else "",
         }
 
     @grid_method(
@@ -132,11 +130,8 @@ class SurrenderGuarantee(GuaranteeProblem):
         found["sum_insured"] = integrated * float(saver.insurance_rate(0.0)) * found["fund_value"]
         found["bequest_weight_root"] = integrated * saver.bequest_root
         found["terminal_weight_root"] = integrated * saver.terminal_root
-        results, bounds = (
-            {name: found[name] for name in self.outputs},
-            answer.bounds | {"wealth_equivalent": (0.0, 1.0)},
-        )
-        return replace(answer, results=results, errors={}, bounds=bounds)
+        results = {name: found[name] for name in self.outputs}
+        return replace(answer, results=results, errors={}, bounds=answer.bounds | {"wealth_equivalent": (0.0, 1.0)})
 
     def strategy(self, answer: Answer, *, steps: int = 240, measure: str = "real") -> Strategy:
         """Hold the fund and the put, and raise the fund to the boundary whenever it is below it on a date.
@@ -186,8 +181,7 @@ def _with_put(fund: AccruedGuarantee, answer: Answer) -> Answer:
 @lru_cache(maxsize=8)
 def _fund(problem: SurrenderGuarantee) -> AccruedGuarantee | InsuredFund:
     """Cached, so that the grids of one solve share the saver's curves."""
-    hazard = Constant(0.0) if problem.mortality is None else problem.mortality.hazard_curve(problem.age)
-    saver = problem.saver(hazard=hazard, **problem._weights())
+    saver = problem.saver(hazard=hazard_of(problem.mortality, problem.age), **problem._weights())
     if problem.guarantee == "zero":
         return InsuredFund(saver, problem.wealth, Constant(0.0), problem.monitoring_dates())
     if problem.guaranteed_rate == problem.rate:
