@@ -1,8 +1,8 @@
 """The saver's HJB equation, written for the certainty equivalent W in place of the value V.
 
-V = F(t)^R u(W), where F is the annuity factor in a market that pays just the rate of impatience. V spans
-many orders of magnitude at high risk aversion, while W is a sum of money, nearly linear in wealth. With
-k = weight^(1/R)/F for consumption c and the sum insured D, and φ(q) = u(q) − u(1),
+V = F(t)^R u(W), where F is the saver's `plain_annuity`. V spans many orders of magnitude at high risk aversion,
+while W is a sum of money, nearly linear in wealth. With k = weight^(1/R)/F for consumption c and the sum insured D,
+and φ(q) = u(q) − u(1),
 
     W_t + drift W_x + ½σ²a²(W_xx − R W_x²/W) − (β + μ)W + k_c W(1 + φ(c/k_c W)) + μ k_D W(1 + φ(D/k_D W)) = 0.
 
@@ -16,10 +16,8 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pdesolve import Axis, Control, ControlEquation, Linear, Resolution
-from pdesolve.finance.present_value import PresentValue
 from pdesolve.limits import MAX_CONTROL_WORK
 from pdesolve.problems.savers.saver import Saver
 from pdesolve.typing import Array, Coefficient
@@ -47,36 +45,14 @@ class SaverEquation:
 
     def __init__(self, saver: Saver) -> None:
         self.saver, self.utility, aversion = saver, saver.utility, saver.risk_aversion
-        self.yardstick = PresentValue(
-            lambda t: saver.discount(t) + saver.hazard(t),
-            lambda t: saver.consumption_root + saver.hazard(t) * saver.bequest_root,
-            saver.horizon,
-            saver.preference_breaks,
-            saver.terminal_root,
-        )
         roots = {"consumption": saver.consumption_root, "sum_insured": saver.bequest_root}
         self.roots = {name: root for name, root in roots.items() if root}
         self.least_ratio = max(_STEEPEST ** (-1 / (aversion - 1)) if aversion > 1 else 0.0, 1e-30)
         self._at = lru_cache(maxsize=4)(self._curves)
 
-    def free_growth(self, time: ArrayLike) -> Any:
-        """In closed form, W over total wealth for the unconstrained saver: (f/F)^(R/(1−R)), or its limit."""
-        saver, aversion = self.saver, self.saver.risk_aversion
-        yardstick = self.yardstick(time)
-        if abs(aversion - 1) > 0.02:
-            return (saver.annuity(time) / yardstick) ** (aversion / (1 - aversion))
-        gain = PresentValue(
-            saver.annuity_rate,
-            lambda t: (saver.certain_return(t) - saver.discount(t)) * self.yardstick(t),
-            saver.horizon,
-            saver.preference_breaks,
-        )(time)
-        tilt = (1 - aversion) / aversion
-        return np.exp(np.log1p(tilt * gain / yardstick) / tilt if tilt else gain / yardstick)
-
     def equivalent_fund(self, t: float, value: Any, slope: Any) -> Any:
         """The total wealth at which the unconstrained saver has the marginal utility of this W and W_x."""
-        scale = self.saver.annuity(t) / self.yardstick(t)
+        scale = self.saver.annuity(t) / self.saver.plain_annuity(t)
         return scale * np.maximum(slope, _TINY) ** (-1 / self.saver.risk_aversion) * value
 
     def with_enough_steps(self, resolution: Resolution, per_e_fold: float = 1.0, extra: int = 0) -> Resolution:
@@ -173,6 +149,6 @@ class SaverEquation:
 
     def _curves(self, t: float) -> tuple[float, float, list[tuple[float, float]]]:
         """Impatience, the hazard, and for each use of money its k and its price."""
-        hazard, yardstick = float(self.saver.hazard(t)), max(float(self.yardstick(t)), _TINY)
-        uses = [(root / yardstick, 1.0 if name == "consumption" else hazard) for name, root in self.roots.items()]
+        hazard, annuity = float(self.saver.hazard(t)), max(float(self.saver.plain_annuity(t)), _TINY)
+        uses = [(root / annuity, 1.0 if name == "consumption" else hazard) for name, root in self.roots.items()]
         return float(self.saver.discount(t)), hazard, uses

@@ -88,7 +88,7 @@ def solve_on_grid(problem: Any, resolution: Resolution) -> Answer:
         "put_value": total * (1 - fund),
         "consumption": total * saver.consumption_rate(0.0) * fund,
         "stock_amount": total * stock,
-        "wealth_equivalent": solution.answer().estimates["value"] / model.free_growth(0.0),
+        "wealth_equivalent": solution.answer().estimates["value"] / saver.equivalent_ratio(0.0),
         "human_capital": problem.fund.saver.human_capital(0.0),
     }
     results = {name: Estimate(1.0, _ROUNDING + misplaced / total) * result for name, result in results.items()}

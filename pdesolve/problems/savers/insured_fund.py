@@ -30,16 +30,15 @@ from pdesolve import (
 )
 from pdesolve.finance.curves import Curve
 from pdesolve.finance.present_value import ACCURACY
+from pdesolve.finance.quadrature import gauss_panels
 from pdesolve.problems.savers.guarantee import fund_answer
 from pdesolve.problems.savers.guarantee_paths import GuaranteedSaver, with_utility
 from pdesolve.problems.savers.monitoring import Monitoring
-from pdesolve.problems.savers.paths import accumulation
 from pdesolve.problems.savers.saver import Saver
 from pdesolve.problems.savers.stored_put import StoredPut
 from pdesolve.typing import Array
 from pdesolve.units import MONEY, YEARS
 
-_GAUSS = np.polynomial.legendre.leggauss(3)
 _DEVIATIONS, _LONGEST_REACH = 5.0, 18.0
 _NARROWEST_FOCUS, _WIDEST_FOCUS = 1e-4, 1.5
 _CELLS_BESIDE_BOUNDARY = 3
@@ -62,7 +61,7 @@ class InsuredFund:
         return self.floor(time) + self.saver.human_capital(time)
 
     def growth(self, time: Any) -> Any:
-        return np.exp(accumulation(self.saver, time) - self._escape * time - self.saver.payout_integral(time))
+        return np.exp(self.saver.log_forward(time) - self._escape * time)
 
     @cached_property
     def total_wealth(self) -> float:
@@ -84,7 +83,7 @@ class InsuredFund:
         short = np.flatnonzero(spare <= 1e-12 * self.total_wealth * np.minimum(times, 1.0))
         if len(short):
             time = times[short[0]]
-            most = self.floor(time) + spare[short[0]] * math.exp(accumulation(self.saver, time))
+            most = self.floor(time) + spare[short[0]] * math.exp(self.saver.log_bank(time))
             raise InputError(
                 f"floor is {self.floor(time):,.2f} at t = {time:.4g}, but wealth and income come to only {most:,.2f} "
                 "by then, with nothing consumed. Lower the floor, or raise wealth or income."
@@ -102,7 +101,7 @@ class InsuredFund:
             ends = np.append(self._breaks, self.saver.horizon)
             even = np.linspace(1e-5, 1, 4001) * self.saver.horizon
             times = np.unique(np.concatenate([even, ends, ends * (1 - 1e-9)]))
-        spare = self.total_wealth - self.strike(times) * np.exp(-accumulation(self.saver, times))
+        spare = self.total_wealth - self.strike(times) * np.exp(-self.saver.log_bank(times))
         return times, spare, np.exp(-self.saver.payout_integral(times))
 
     @cached_property
@@ -120,13 +119,17 @@ class InsuredFund:
         saver, horizon = self.saver, self.saver.horizon
 
         def payoff(time: Any, state: Array) -> Array:
-            deflator = np.exp(-accumulation(saver, time))
+            deflator = np.exp(-saver.log_bank(time))
             return deflator * self.strike(time) - deflator * self.growth(time) * state
 
         final_strike, final_growth = float(self.strike(horizon)), float(self.growth(horizon))
         kinks = [final_strike / final_growth] if final_strike > 0 and final_growth > 1e-12 else []
         axis, binding_time = self._axis(kinks)
-        is_quiet = self.volatility * math.sqrt(horizon) < 0.02
+        if self.dates is None:
+            is_quiet = self.volatility * math.sqrt(horizon) < 0.02
+            breaks = [*self._breaks, *self._first_steps(), *([binding_time] if is_quiet else [])]
+        else:
+            breaks = [*(self._breaks if monitoring.is_thinned else saver.market_breaks), *monitoring.breaks]
         return LinearEquation(
             horizon=horizon,
             axis=axis,
@@ -136,9 +139,7 @@ class InsuredFund:
             obstacle=monitoring.obstacle(lambda t, delay, x: payoff(t + delay, x)),
             exercise_times=monitoring.exercise_times,
             kinks=kinks,
-            breaks=[*self._breaks, *self._first_steps(), *([binding_time] if is_quiet else [])]
-            if self.dates is None
-            else [*(self._breaks if monitoring.is_thinned else saver.market_breaks), *monitoring.breaks],
+            breaks=breaks,
         )
 
     def _first_steps(self) -> Array:
@@ -169,7 +170,7 @@ class InsuredFund:
 
     def solve(self, resolution: Resolution) -> Answer:
         events = self.floor.breaks(self.saver.horizon)
-        allowed = _THINNING * (self.dates is not None and len(self.dates) > _CHEAP_DATES)
+        allowed = _THINNING if self.dates is not None and len(self.dates) > _CHEAP_DATES else 0.0
         monitoring = Monitoring(self.saver, self.dates, allowed, resolution.level, events)
         if monitoring.is_thinned:  # The fund moves by so little between dates that a coarse grid cannot see it.
             resolution = resolution.at_least(nodes=101)
@@ -184,10 +185,8 @@ class InsuredFund:
         )
         answer = fund_answer(self.saver, self.total_wealth, doubtful, exposure, partial(self._fields, put, monitoring))
         answer.results["wealth_equivalent"] = self._wealth_equivalent(put, fund)
-        answer.errors["wealth_equivalent"], answer.bounds["wealth_equivalent"] = (
-            10 * ACCURACY + monitoring.error,
-            (0.0, 1.0),
-        )
+        answer.errors["wealth_equivalent"] = 10 * ACCURACY + monitoring.error
+        answer.bounds["wealth_equivalent"] = (0.0, 1.0)
         return answer
 
     def strategy(self, answer: Answer, steps: int, measure: str) -> Strategy:
@@ -230,14 +229,12 @@ class InsuredFund:
     def _wealth_equivalent(self, put: GridSolution, fund: float) -> float:
         """From the utility lost to the floor, ∫ (u′(y) − u′(A)) A′ dy above today's fund, where A = y + put."""
         total, utility = self.total_wealth, self.saver.utility
-        knots = np.log(np.append(fund, put.nodes[put.nodes > fund]))
-        halves = 0.5 * np.diff(knots)[:, None]
-        funds = np.exp(knots[:-1, None] + halves * (1 + _GAUSS[0]))
-        free = put.free_run(fund)
+        logs, weights = gauss_panels(np.log(np.append(fund, put.nodes[put.nodes > fund])), 3)
+        funds, free = np.exp(logs), put.free_run(fund)
         # In logs, since far cells are too uneven for a polynomial in the fund itself.
-        value, slope, _ = interpolate(np.log(put.nodes[free]), put.values[free], np.log(funds))
+        value, slope, _ = interpolate(np.log(put.nodes[free]), put.values[free], logs)
         gap = utility.marginal(funds / total) - utility.marginal((funds + np.maximum(value, 0.0)) / total)
-        loss = float(np.sum(halves * _GAUSS[1] * gap * np.clip(1 + slope / funds, 0.0, 1.0) * funds / total))
+        loss = float(np.sum(weights * gap * np.clip(1 + slope / funds, 0.0, 1.0) * funds / total))
         # Past the last node the put is flat. It is not zero if the fund is spent by the horizon and a floor is due.
         last, cost = put.nodes[-1] / total, (put.nodes[-1] + max(put.values[-1], 0.0)) / total
         loss += last ** (1 - self.saver.risk_aversion) * float(utility.relative(cost / last))
@@ -261,6 +258,6 @@ class InsuredFund:
             "fund_growth": Field(self.growth(times), along, "fund for each unit of scaled_fund"),
             "strike": Field(self.strike(times), along, "floor plus human capital", MONEY),
             "put": Field(
-                put.surface * np.exp(accumulation(self.saver, times))[:, None], ("time", "scaled_fund"), "put", MONEY
+                put.surface * np.exp(self.saver.log_bank(times))[:, None], ("time", "scaled_fund"), "put", MONEY
             ),
         } | region_fields(region_times, regions, "fund", MONEY, dated=self.dates is not None)

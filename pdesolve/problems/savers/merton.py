@@ -88,13 +88,13 @@ class Merton(SaverProblem):
     def by_formula(self, tol: float) -> Answer:
         """The closed form, with its two integrals by Gauss quadrature."""
         saver = self.saver()
-        total, growth = self.total_wealth(saver), SaverEquation(saver).free_growth
+        total = self.total_wealth(saver)
         human_capital = float(saver.human_capital(0.0))
         results = {
             "consumption": total * saver.consumption_rate(0.0),
             "stock_amount": total * saver.share(0.0),
             "sum_insured": total * saver.insurance_rate(0.0),
-            "certainty_equivalent": total * growth(0.0),
+            "certainty_equivalent": total * saver.equivalent_ratio(0.0),
         }
         errors = {name: ACCURACY * (2 + human_capital / total) * abs(value) for name, value in results.items()}
         results["human_capital"], errors["human_capital"] = human_capital, ACCURACY * human_capital
@@ -105,7 +105,7 @@ class Merton(SaverProblem):
             rates |= {"consumption": saver.consumption_rate(times)} if saver.consumption_weight else {}
             rates |= {"sum_insured": saver.insurance_rate(times)} if saver.bequest_weight else {}
             policies = {name: np.outer(rate, states) for name, rate in rates.items()}
-            return _fields(saver, times, states, np.outer(growth(times), states), policies)
+            return _fields(saver, times, states, np.outer(saver.equivalent_ratio(times), states), policies)
 
         return Answer(results, errors, fields)
 

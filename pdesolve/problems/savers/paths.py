@@ -23,11 +23,6 @@ QUANTITIES = {
 _PANELS = [["wealth"], ["consumption", "income"], ["stock_amount"], ["sum_insured"]]
 
 
-def accumulation(saver: Saver, time: Any) -> Any:
-    """The log of what a unit in the bank grows to, with the mortality credit."""
-    return saver.rate.integral(time) + saver.hazard.integral(time)
-
-
 def premium_under(saver: Saver, measure: str) -> Callable[[Any], Any]:
     return (lambda time: 0.0) if is_risk_neutral(measure) else saver.premium
 
@@ -40,7 +35,7 @@ class FundSchedule:
         variances, premium = np.diff(saver.fund_variance(times)), premium_under(saver, measure)
         self.shares, middles = saver.share(times) + 0 * times, 0.5 * (times[1:] + times[:-1])
         self.volatility = np.copysign(np.sqrt(np.abs(variances) / np.diff(times)), saver.share(middles))
-        interest = accumulation(saver, times)
+        interest = saver.log_bank(times)
         self.deflator = np.exp(-interest)
         self.kept = np.exp(-np.diff(saver.payout_integral(times)))
         self.human_capital, self.income = saver.human_capital(times), saver.income(times)
@@ -107,14 +102,14 @@ def computed_strategy(saver: Saver, wealth: float, answer: Answer, steps: int, m
         total, hazard = state["total"], saver.hazard(t)
         spending = chosen("consumption", t, total) + hazard * chosen("sum_insured", t, total)
         earning = (saver.interest(t) + hazard) * total + premium(t) * chosen("stock_amount", t, total)
-        return {"total": earning - spending, "spent": np.exp(-accumulation(saver, t)) * spending}
+        return {"total": earning - spending, "spent": np.exp(-saver.log_bank(t)) * spending}
 
     def observe(t: float, state: State) -> dict[str, Any]:
         total, names = state["total"], ("stock_amount", "consumption", *["sum_insured"] * bool(saver.bequest_weight))
         seen = {"wealth": total - saver.human_capital(t), "income": saver.income(t)}
         seen |= {name: chosen(name, t, total) for name in names}
         seen["stock_share"] = seen["stock_amount"] / total
-        budget = state["spent"] + np.exp(-accumulation(saver, t)) * total
+        budget = state["spent"] + np.exp(-saver.log_bank(t)) * total
         return seen | ({"budget": budget} if is_risk_neutral(measure) else {})
 
     return follow_policy(

@@ -62,13 +62,21 @@ class Saver:
         caution = 0.5 * self.risk_aversion * self.fund_volatility(time) ** 2
         return self.interest(time) + self.share(time) * self.premium(time) - caution
 
+    def log_bank(self, time: Any) -> Any:
+        """The log of what a unit in the bank grows to, with the mortality credit."""
+        return self.rate.integral(time) + self.hazard.integral(time)
+
+    def log_forward(self, time: Any) -> Any:
+        """The log of her total wealth's forward value, over today's."""
+        return self.log_bank(time) - self.payout_integral(time)
+
     def integral(self, flow: Callable[..., Any]) -> Callable[[Any], Any]:
-        """That from 0 of a function of the market."""
+        """The integral from 0 of a function of time that bends only where the market does."""
         return running_integral(flow, self.horizon, self.market_breaks)
 
     @cached_property
     def fund_variance(self) -> Callable[[Any], Any]:
-        """That of the log of total wealth, up to a time."""
+        """The variance of the log of total wealth, up to a time."""
         return self.integral(lambda t: self.fund_volatility(t) ** 2)
 
     @cached_property
@@ -118,6 +126,32 @@ class Saver:
     def annuity(self) -> PresentValue:
         """f(t). The value of total wealth Y is f^R u(Y), plus a constant at R = 1."""
         return PresentValue(self.annuity_rate, self._spending, self.horizon, self.preference_breaks, self.terminal_root)
+
+    @cached_property
+    def plain_annuity(self) -> PresentValue:
+        """F(t), which is f in a market that pays just the rate of impatience."""
+        return PresentValue(
+            lambda t: self.discount(t) + self.hazard(t),
+            self._spending,
+            self.horizon,
+            self.preference_breaks,
+            self.terminal_root,
+        )
+
+    def equivalent_ratio(self, time: ArrayLike) -> Any:
+        """Her certainty equivalent over her total wealth: (f/F)^(R/(1−R)), or its limit at R = 1."""
+        aversion, plain = self.risk_aversion, self.plain_annuity(time)
+        if abs(aversion - 1) > 0.02:
+            return (self.annuity(time) / plain) ** (aversion / (1 - aversion))
+        # f − F is this times the tilt, so near R = 1 it keeps its digits.
+        gain = PresentValue(
+            self.annuity_rate,
+            lambda t: (self.certain_return(t) - self.discount(t)) * self.plain_annuity(t),
+            self.horizon,
+            self.preference_breaks,
+        )(time)
+        tilt = (1 - aversion) / aversion
+        return np.exp(np.log1p(tilt * gain / plain) / tilt if tilt else gain / plain)
 
     def annuity_rate(self, time: ArrayLike) -> Any:
         """r̃ + μ, the rate at which `annuity` discounts."""

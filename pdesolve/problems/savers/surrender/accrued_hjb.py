@@ -36,7 +36,7 @@ from pdesolve.problems.savers.charts import POLICIES
 from pdesolve.problems.savers.equation import SaverEquation
 from pdesolve.problems.savers.guarantee import fund_answer
 from pdesolve.problems.savers.guarantee_paths import GUARANTEE_QUANTITIES, locate
-from pdesolve.problems.savers.paths import accumulation, premium_under
+from pdesolve.problems.savers.paths import premium_under
 from pdesolve.problems.savers.saver import Saver
 from pdesolve.typing import Array, State
 from pdesolve.units import MONEY, YEARS
@@ -69,7 +69,7 @@ def solve_on_grid(saver: Saver, wealth: float, guaranteed_rate: float, resolutio
     # The free fund with the same marginal utility, which spends what she does.
     fund = total * model.equivalent_fund(0.0, found["value"], found["slope_2"])
     answer = fund_answer(saver, total, fund, 0.0, partial(_fields, solution, total, _trend(saver)))
-    worth = {"wealth_equivalent": found["value"] / model.free_growth(0.0)}
+    worth = {"wealth_equivalent": found["value"] / saver.equivalent_ratio(0.0)}
     return replace(answer, results=answer.estimates | worth, errors={}, irregular=True)
 
 
@@ -89,7 +89,7 @@ def strategy(saver: Saver, wealth: float, guaranteed_rate: float, answer: Answer
             + earned
             + premium(t) * chosen("stock_amount", t, surplus, strike),
             "strike": (saver.interest(t) + hazard) * strike - earned - spending,
-            "spent": np.exp(-accumulation(saver, t)) * spending,
+            "spent": np.exp(-saver.log_bank(t)) * spending,
         }
 
     def observe(t: float, state: State) -> dict[str, Any]:
@@ -97,7 +97,7 @@ def strategy(saver: Saver, wealth: float, guaranteed_rate: float, answer: Answer
         seen = {name: chosen(name, t, surplus, strike) for name in POLICIES if f"policy_{name}" in answer.data}
         seen |= {"wealth": guarantee + surplus, "guarantee": guarantee, "surplus": surplus, "income": saver.income(t)}
         seen["stock_share"] = seen["stock_amount"] / (surplus + strike)
-        budget = state["spent"] + np.exp(-accumulation(saver, t)) * (surplus + strike)
+        budget = state["spent"] + np.exp(-saver.log_bank(t)) * (surplus + strike)
         return seen | ({"budget": budget} if is_risk_neutral(measure) else {})
 
     panels = [("wealth", "guarantee"), ("surplus",), ("stock_share",), ("consumption", "income")]
@@ -162,7 +162,7 @@ def _equation(model: SaverEquation, total: float, guaranteed_rate: float) -> Con
     controls["stock_amount"] = replace(controls["stock_amount"], lower=least, upper=most)
     margin = saver.rate.integral(saver.horizon) / saver.horizon - guaranteed_rate
     times = np.linspace(0, saver.horizon, 41)
-    sure = np.exp(accumulation(saver, times) - saver.payout_integral(times))  # Total wealth with no stock.
+    sure = np.exp(saver.log_forward(times))  # Total wealth with no stock.
     if saver.spread and (sure * total < saver.human_capital(times) - 1e-9 * total).any():
         raise InputError(
             "This saver would borrow against her income, which makes the guarantee negative, and method hjb is not "
@@ -190,7 +190,7 @@ def _equation(model: SaverEquation, total: float, guaranteed_rate: float) -> Con
         # Once K is spent, the guarantee is below any wealth that she could reach, and she is free.
         edges=(
             (StateConstraint(), Linear()),
-            (Dirichlet(lambda t, z, k: model.free_growth(t) * z), Linear()),
+            (Dirichlet(lambda t, z, k: saver.equivalent_ratio(t) * z), Linear()),
         ),
         breaks=[*breaks, *early[early < 0.4 * saver.horizon]],
         start=(0.0, 1.0),

@@ -22,7 +22,6 @@ import scipy
 from pdesolve import Axis, Dirichlet, Estimate, Linear, PathEquation
 from pdesolve.finance.present_value import PresentValue
 from pdesolve.problems.savers.monitoring import Monitoring
-from pdesolve.problems.savers.paths import accumulation
 from pdesolve.problems.savers.saver import Saver
 from pdesolve.typing import Array
 
@@ -212,7 +211,7 @@ class SurplusEquation:
     def _likely_parts(self, t: Any) -> tuple[Any, Any, Any]:
         """K on the likely path, and the income to come at the guaranteed rate and at the market's."""
         saver, t = self.saver, np.minimum(t, (1 - 1e-12) * self.saver.horizon)
-        strike = self.total * np.exp(accumulation(saver, t) - saver.payout_integral(t) + self._lead(t))
+        strike = self.total * np.exp(saver.log_forward(t) + self._lead(t))
         return strike, self._income(t), saver.human_capital(t)
 
     def strike(self, t: Any, lane: Any) -> Any:
@@ -283,7 +282,7 @@ class SurplusEquation:
         """At some times: the share of the horizon, the payout, the margin, and human capital over the forward value."""
         saver, shares = self.saver, (np.arange(24) + 0.5) / 24
         t = saver.horizon * shares
-        forwards = self.total * np.exp(accumulation(saver, t) - saver.payout_integral(t))
+        forwards = self.total * np.exp(saver.log_forward(t))
         columns = shares, saver.payout_rate(t), self._margin(t) + 0 * t, saver.human_capital(t) / forwards
         return np.transpose(columns).tolist()
 

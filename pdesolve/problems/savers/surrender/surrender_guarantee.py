@@ -21,7 +21,6 @@ from pdesolve.finance.curves import Constant, Curve, NumberOrCurve, as_curve
 from pdesolve.finance.mortality import Mortality, annuity_certain, hazard_of
 from pdesolve.finance.parameters import Sex, mortality_parameter, sex_parameter, with_default
 from pdesolve.finance.present_value import ACCURACY
-from pdesolve.problems.savers.equation import SaverEquation
 from pdesolve.problems.savers.guarantee import OUTPUTS, Frequency, GuaranteeProblem
 from pdesolve.problems.savers.guarantee_paths import GuaranteedSaver
 from pdesolve.problems.savers.insured_fund import InsuredFund
@@ -126,7 +125,7 @@ class SurrenderGuarantee(GuaranteeProblem):
         saver, found, integrated = _fund(self).saver, answer.estimates, Estimate(1.0, 10 * ACCURACY)
         if saver.max_share == 0:
             free = replace(saver, min_share=None, max_share=None)
-            found["wealth_equivalent"] *= SaverEquation(saver).free_growth(0.0) / SaverEquation(free).free_growth(0.0)
+            found["wealth_equivalent"] *= saver.equivalent_ratio(0.0) / free.equivalent_ratio(0.0)
         found["sum_insured"] = integrated * float(saver.insurance_rate(0.0)) * found["fund_value"]
         found["bequest_weight_root"] = integrated * saver.bequest_root
         found["terminal_weight_root"] = integrated * saver.terminal_root
