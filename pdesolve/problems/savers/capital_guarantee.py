@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pdesolve import Answer, Chart, Grid, Line, Resolution, Strategy, grid_method, parameter, plot
+from pdesolve import Answer, Chart, Grid, InputError, Line, Resolution, Strategy, grid_method, parameter, plot
 from pdesolve.finance.curves import Curve
 from pdesolve.problems.savers import floor_hjb
 from pdesolve.problems.savers.charts import POLICIES, policy_charts
@@ -46,7 +46,13 @@ class CapitalGuarantee(GuaranteeProblem):
     @grid_method("hjb", **floor_hjb.SETTINGS)
     def _hjb(self, resolution: Resolution) -> Answer:
         """The saver's own HJB equation, with the floor as a state constraint."""
-        return floor_hjb.solve_on_grid(self, resolution)
+        if self.monitoring not in ("continuous", "terminal"):
+            raise InputError(
+                f'monitoring is {self.monitoring}, but method hjb needs "continuous" or "terminal". Set one of '
+                "those, or use method option."
+            )
+        continuous = self.monitoring == "continuous"
+        return floor_hjb.solve_on_grid(self.fund.saver, self.wealth, self.floor, continuous, resolution)
 
     def _with_put(self, answer: Answer) -> Answer:
         """Method hjb finds the same strategy but no put, so for its plots the put is priced here."""

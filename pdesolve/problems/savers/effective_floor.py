@@ -42,7 +42,8 @@ class EffectiveFloor:
         self._edges = np.concatenate([[0.0], self.breaks, [horizon]])
         self.drops: dict[float, float] = {}
         # From each of these times on, m's discounted cost is the level given, or None where m is the floor.
-        self._starts, self._levels = [0.0], list[float | None]([self.final * math.exp(-saver.rate.integral(horizon))])
+        self._starts = [0.0]
+        self._levels: list[float | None] = [self.final * math.exp(-saver.rate.integral(horizon))]
         if continuous:
             self._trace()
 

@@ -20,7 +20,7 @@ from pdesolve import (
     Resolution,
     StateConstraint,
 )
-from pdesolve.finance.curves import SmoothedSteps, StepUp
+from pdesolve.finance.curves import Curve, SmoothedSteps, StepUp
 from pdesolve.limits import MAX_CONTROL_WORK
 from pdesolve.problems.savers.charts import POLICIES
 from pdesolve.problems.savers.effective_floor import FEW_DATES, EffectiveFloor, least_wealth
@@ -54,21 +54,15 @@ _RUN_UP = (np.arange(4, 16) / 16) ** 2
 _HALVED_TIMES, _MOST_DATES = 0.5 ** np.arange(1.0, 11.0), 60
 
 
-def solve_on_grid(problem: Any, resolution: Resolution) -> Answer:
+def solve_on_grid(stated: Saver, wealth: float, promised: Curve, continuous: bool, resolution: Resolution) -> Answer:
     """Solve for the certainty equivalent, in units of today's total wealth, against wealth above the floor."""
-    if problem.monitoring not in ("continuous", "terminal"):
-        raise InputError(
-            f'monitoring is {problem.monitoring}, but method hjb needs "continuous" or "terminal". Set one of those, '
-            "or use method option."
-        )
-    saver, misplaced = resolution.once("saver", partial(_with_smooth_income, problem.fund.saver))
-    total, model = problem.total_wealth(saver), SaverEquation(saver)
-    continuous = problem.monitoring == "continuous"
-    floor = resolution.once("effective floor", lambda: least_wealth(saver, problem.floor, continuous, problem.wealth))
-    cushion = (problem.wealth - floor(0.0)) / total
+    saver, misplaced = resolution.once("saver", partial(_with_smooth_income, stated))
+    total, model = wealth + float(saver.human_capital(0.0)), SaverEquation(saver)
+    floor = resolution.once("effective floor", lambda: least_wealth(saver, promised, continuous, wealth))
+    cushion = (wealth - floor(0.0)) / total
     if cushion < 0 or (cushion == 0 and floor.slack(floor.nudge) == 0):
         raise InputError(
-            f"floor: keeping it for sure takes wealth of {floor(0.0):g} today, and wealth is {problem.wealth:g}, "
+            f"floor: keeping it for sure takes wealth of {floor(0.0):g} today, and wealth is {wealth:g}, "
             "which leaves nothing to spend. Lower the floor, or raise wealth or income."
         )
     if len(floor.saved_for) > _MOST_DATES:
@@ -89,7 +83,7 @@ def solve_on_grid(problem: Any, resolution: Resolution) -> Answer:
         "consumption": total * saver.consumption_rate(0.0) * fund,
         "stock_amount": total * stock,
         "wealth_equivalent": solution.answer().estimates["value"] / saver.equivalent_ratio(0.0),
-        "human_capital": problem.fund.saver.human_capital(0.0),
+        "human_capital": stated.human_capital(0.0),
     }
     results = {name: Estimate(1.0, _ROUNDING + misplaced / total) * result for name, result in results.items()}
     bounds = {

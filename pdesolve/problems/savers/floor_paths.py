@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from pdesolve import Answer, Field, Strategy, follow_policy, read_surface
+from pdesolve import Answer, Field, Strategy, follow_policy
 from pdesolve.finance.curves import Curve
 from pdesolve.finance.measures import is_risk_neutral
 from pdesolve.problems.savers.effective_floor import EffectiveFloor
 from pdesolve.problems.savers.equation import SaverEquation
-from pdesolve.problems.savers.guarantee_paths import GUARANTEE_QUANTITIES, PATH_PANELS
-from pdesolve.problems.savers.paths import FundSchedule, premium_under
+from pdesolve.problems.savers.guarantee_paths import GUARANTEE_QUANTITIES, guarantee_panels
+from pdesolve.problems.savers.paths import FundSchedule, premium_under, read_policy
 from pdesolve.problems.savers.saver import Saver
 from pdesolve.typing import Array, State
 
@@ -20,20 +20,15 @@ def floor_strategy(
     saver: Saver, wealth: float, floor: Curve, continuous: bool, answer: Answer, steps: int, measure: str
 ) -> Strategy:
     """The state is the cushion above the least wealth. The fund and the put are those that the policy implies."""
-    least, model = (
-        EffectiveFloor(saver, floor, continuous, answer.stats.get("income_lived_on", 0.0)),
-        SaverEquation(saver),
-    )
+    least = EffectiveFloor(saver, floor, continuous, answer.stats.get("income_lived_on", 0.0))
     times = Strategy.dates(saver.horizon, steps, [*least.breaks, *least.drops])
     free, premium = FundSchedule(saver, times, measure), premium_under(saver, measure)
-    slopes = np.gradient(answer["value"], answer["cushion"], axis=1)
+    model, slopes = SaverEquation(saver), np.gradient(answer["value"], answer["cushion"], axis=1)
     funds = [model.equivalent_fund(*row) for row in zip(answer["time"], answer["value"], slopes, strict=True)]
     policies = Answer({}, fields={**answer.data, "policy_fund": Field(np.array(funds), ("time", "cushion"))})
 
     def chosen(name: str, t: float, cushion: Any) -> Any:
-        if f"policy_{name}" not in policies.data:
-            return 0.0
-        return read_surface(policies, f"policy_{name}", min(t, answer["time"][-1]), cushion)
+        return read_policy(policies, name, min(t, answer["time"][-1]), cushion)
 
     def consumption(t: float, cushion: Array) -> Any:
         return np.minimum(chosen("consumption", t, cushion), np.where(cushion > 0, np.inf, least.slack(t)))
@@ -63,7 +58,6 @@ def floor_strategy(
         fall = sum(fall for date, fall in least.drops.items() if abs(date - t) < 1e-9 and date < saver.horizon)
         return state | {"cushion": state["cushion"] + fall}
 
-    pairs = [(name, f"free_{name}") for name in ("wealth", "stock_share", "consumption", "stock_amount")]
     alone = follow_policy(
         times=times,
         start={"cushion": wealth - least(0.0), "spent": 0.0, "free": wealth + free.human_capital[0]},
@@ -73,9 +67,7 @@ def floor_strategy(
         quantities=GUARANTEE_QUANTITIES,
         lowest=0.0,
         on_date=on_date,
-        path_panels=PATH_PANELS,
-        fan_panels=[pairs[0], ("surplus",), ("fund_share",), *pairs[1:]],
-        density_panels=pairs[:1],
+        **guarantee_panels("consumption", "stock_amount"),
     )
 
     def advance(step: int, state: State, increments: Array) -> State:

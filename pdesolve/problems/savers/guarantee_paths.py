@@ -1,6 +1,5 @@
 """The strategy of a saver with a guarantee: hold a fund and a put, and raise the fund at the put's boundary."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -15,6 +14,7 @@ from pdesolve.finance.measures import is_risk_neutral
 from pdesolve.finance.present_value import PresentValue
 from pdesolve.problems.savers.paths import QUANTITIES, FundSchedule
 from pdesolve.problems.savers.saver import Saver
+from pdesolve.problems.savers.stored_put import Put
 from pdesolve.typing import Array, State
 from pdesolve.units import MONEY, MONEY_A_YEAR
 
@@ -41,7 +41,7 @@ GUARANTEE_QUANTITIES = {
         for name in _CHOICES
     },
 }
-PATH_PANELS = (
+_PATH_PANELS = (
     ("fund", "boundary", "strike"),
     ("fund_share",),
     ("put", "payoff"),
@@ -56,18 +56,11 @@ _SHORT_OF_JUMP = 0.02
 _TINY = 1e-300
 
 
-class Put(ABC):
-    """The put that insures the guarantee, as a solved problem's fields give it. It is known at `times`."""
-
-    times: Array
-
-    @abstractmethod
-    def boundary(self, time: float, strike: Any) -> Any:
-        """The highest fund at which to exercise, or 0 if there is none."""
-
-    @abstractmethod
-    def price(self, row: int, fund: Array, strike: Any) -> tuple[Array, Array]:
-        """The value of holding on at `times[row]`, and its slope in the fund."""
+def guarantee_panels(*compared: str) -> dict[str, Any]:
+    """A strategy's panels. The fans set wealth, the stock share and the `compared` beside the free saver's."""
+    wealth, *others = [(name, f"free_{name}") for name in ("wealth", "stock_share", *compared)]
+    fans = [wealth, ("surplus",), ("fund_share",), *others]
+    return {"path_panels": _PATH_PANELS, "fan_panels": fans, "density_panels": [wealth]}
 
 
 class GuaranteedSaver:
@@ -79,7 +72,7 @@ class GuaranteedSaver:
     def __init__(
         self, saver: Saver, guarantee: Curve | float, monitored: Array | None, put: Put, steps: int, measure: str
     ) -> None:
-        self.put, self.prices, self.continuous = put, is_risk_neutral(measure), monitored is None
+        self.put, self.is_risk_neutral, self.continuous = put, is_risk_neutral(measure), monitored is None
         horizon, accrues = saver.horizon, not isinstance(guarantee, Curve)
         events: list[Any] = [put.times, [] if monitored is None else monitored]
         events.append(guarantee.jumps(horizon) if isinstance(guarantee, Curve) else [])
@@ -95,12 +88,11 @@ class GuaranteedSaver:
             self.paid_in = self.accrual * income[:-1] - income[1:]
 
     def strategy(self, wealth: float, fund_share: float) -> Strategy:
-        start = {"free_fund": wealth + self.plan.human_capital[0], "fund_share": fund_share, "spent": 0.0}
-        start["at_risk"] = 0.0
-        insured = "cover" if self.accrues and wealth > 0.25 * start["free_fund"] else "sum_insured"
+        total = wealth + self.plan.human_capital[0]
+        start = {"free_fund": total, "fund_share": fund_share, "spent": 0.0, "at_risk": 0.0}
+        insured = "cover" if self.accrues and wealth > 0.25 * total else "sum_insured"
         insured = insured if self.plan.saver.bequest_weight else "stock_amount"
         saved = "contribution" if self.accrues else "consumption"
-        pairs = [(name, f"free_{name}") for name in ("wealth", "stock_share", saved, insured)]
         return Strategy(
             times=self.times,
             start=start | ({"guarantee": wealth, "free_guarantee": wealth} if self.accrues else {}),
@@ -109,9 +101,7 @@ class GuaranteedSaver:
             quantities=GUARANTEE_QUANTITIES,
             factors=2 if self.continuous else 1,
             report=list(self.rows),
-            path_panels=PATH_PANELS,
-            fan_panels=[pairs[0], ("surplus",), ("fund_share",), *pairs[1:]],
-            density_panels=pairs[:1],
+            **guarantee_panels(saved, insured),
         )
 
     def _guarantee(self, time: float, state: State) -> Any:
@@ -184,7 +174,7 @@ class GuaranteedSaver:
                 seen[f"{prefix}contribution"] = plan.income[step] - seen[f"{prefix}consumption"]
                 if "sum_insured" in seen and np.all(seen[f"{prefix}wealth"]):
                     seen[f"{prefix}cover"] = seen[f"{prefix}sum_insured"] / seen[f"{prefix}wealth"]
-        if self.prices:
+        if self.is_risk_neutral:
             seen["budget"] = state["spent"] + plan.deflator[step] * total
         return seen
 
@@ -219,19 +209,3 @@ def with_utility(strategy: Strategy, plan: FundSchedule, equivalent: float) -> S
         return seen
 
     return replace(strategy, start={**strategy.start, "gain": 0.0}, advance=advance, observe=observe)
-
-
-def locate(nodes: Array, points: Any) -> tuple[Any, Any]:
-    """The cell of each point, and how far across it the point lies. The end cells go on for ever."""
-    cell = np.searchsorted(nodes[1:-1], points)
-    return cell, (points - nodes[cell]) / (nodes[cell + 1] - nodes[cell])
-
-
-def hermite(nodes: Array, ends: tuple[Array, ...], cell: Any, across: Array) -> tuple[Array, Array]:
-    """The cubic with the value and slope in `ends` at both nodes of each cell, straight past them; and its slope."""
-    left, left_slope, right, right_slope = ends
-    width, inside = nodes[cell + 1] - nodes[cell], np.clip(across, 0.0, 1.0)
-    chord = (right - left) / width
-    bend, twist = 3 * chord - 2 * left_slope - right_slope, left_slope + right_slope - 2 * chord
-    slope = left_slope + inside * (2 * bend + 3 * inside * twist)
-    return left + width * (inside * (left_slope + inside * (bend + inside * twist)) + (across - inside) * slope), slope

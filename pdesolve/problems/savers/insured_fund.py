@@ -35,7 +35,7 @@ from pdesolve.problems.savers.guarantee import fund_answer
 from pdesolve.problems.savers.guarantee_paths import GuaranteedSaver, with_utility
 from pdesolve.problems.savers.monitoring import Monitoring
 from pdesolve.problems.savers.saver import Saver
-from pdesolve.problems.savers.stored_put import StoredPut
+from pdesolve.problems.savers.stored_put import FloorPut
 from pdesolve.typing import Array
 from pdesolve.units import MONEY, YEARS
 
@@ -190,10 +190,10 @@ class InsuredFund:
         return answer
 
     def strategy(self, answer: Answer, steps: int, measure: str) -> Strategy:
-        put = StoredPut(answer, self.dates is None)
+        put = FloorPut(answer, self.dates is None)
         saver = GuaranteedSaver(self.saver, self.floor, self.dates, put, steps, measure)
         strategy = saver.strategy(self.wealth, answer.results["fund_share"])
-        if saver.prices or "wealth_equivalent" not in answer.results:
+        if saver.is_risk_neutral or "wealth_equivalent" not in answer.results:
             return strategy
         return with_utility(strategy, saver.plan, answer.results["wealth_equivalent"])
 

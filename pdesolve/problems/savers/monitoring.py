@@ -48,7 +48,7 @@ class Monitoring:
 
     @property
     def error(self) -> float:
-        """That of the fund share, from thinning."""
+        """The error that thinning leaves in the fund share."""
         return self._error / self.first if self.is_thinned else 0.0
 
     @property
@@ -73,9 +73,8 @@ class Monitoring:
 
     def is_open(self, time: Any) -> Any:
         ahead = self.kept[self.kept.searchsorted(time, "right").clip(max=len(self.kept) - 1)] - time
-        return self._in_stretch(time) | ((ahead > 0) | (time >= self.kept[-1])) & (
-            ahead < _INSTANT * self.saver.horizon
-        )
+        is_due = ((ahead > 0) | (time >= self.kept[-1])) & (ahead < _INSTANT * self.saver.horizon)
+        return self._in_stretch(time) | is_due
 
     def boundary(self, times: Array, funds: Array) -> tuple[Array, Array]:
         """The rows of a solution's boundary at which exercise is allowed, as the dates themselves would have them."""

@@ -1,6 +1,7 @@
 """The unconstrained saver's strategy along random paths. The savers with a guarantee build on it."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,11 @@ _PANELS = [["wealth"], ["consumption", "income"], ["stock_amount"], ["sum_insure
 
 def premium_under(saver: Saver, measure: str) -> Callable[[Any], Any]:
     return (lambda time: 0.0) if is_risk_neutral(measure) else saver.premium
+
+
+def read_policy(answer: Answer, name: str, t: float, *state: Any) -> Any:
+    """A decision from its surface. One that the saver gives no weight has no surface, and is 0."""
+    return read_surface(answer, f"policy_{name}", t, *state) if f"policy_{name}" in answer.data else 0.0
 
 
 class FundSchedule:
@@ -93,10 +99,8 @@ def free_strategy(saver: Saver, wealth: float, steps: int, measure: str) -> Stra
 
 def computed_strategy(saver: Saver, wealth: float, answer: Answer, steps: int, measure: str) -> Strategy:
     """The strategy in an answer's policies, which are functions of total wealth."""
-    premium = premium_under(saver, measure)
-
-    def chosen(name: str, t: float, total: Array) -> Any:
-        return read_surface(answer, f"policy_{name}", t, total) if f"policy_{name}" in answer.data else 0.0
+    premium, chosen = premium_under(saver, measure), partial(read_policy, answer)
+    decisions = ["stock_amount", "consumption", *(["sum_insured"] if saver.bequest_weight else [])]
 
     def drift(t: float, state: State) -> dict[str, Any]:
         total, hazard = state["total"], saver.hazard(t)
@@ -105,9 +109,9 @@ def computed_strategy(saver: Saver, wealth: float, answer: Answer, steps: int, m
         return {"total": earning - spending, "spent": np.exp(-saver.log_bank(t)) * spending}
 
     def observe(t: float, state: State) -> dict[str, Any]:
-        total, names = state["total"], ("stock_amount", "consumption", *["sum_insured"] * bool(saver.bequest_weight))
+        total = state["total"]
         seen = {"wealth": total - saver.human_capital(t), "income": saver.income(t)}
-        seen |= {name: chosen(name, t, total) for name in names}
+        seen |= {name: chosen(name, t, total) for name in decisions}
         seen["stock_share"] = seen["stock_amount"] / total
         budget = state["spent"] + np.exp(-saver.log_bank(t)) * total
         return seen | ({"budget": budget} if is_risk_neutral(measure) else {})

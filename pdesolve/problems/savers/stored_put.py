@@ -1,16 +1,30 @@
-"""The put of an InsuredFund, read back from its fields for simulation."""
+"""The put that insures a guarantee, read back from a solution's fields."""
 
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 
 from pdesolve import Answer
-from pdesolve.problems.savers.guarantee_paths import Put, hermite, locate
 from pdesolve.typing import Array
 
 
-class StoredPut(Put):
-    """The put as the fields of InsuredFund hold it."""
+class Put(ABC):
+    """The put that insures the guarantee, as a solved problem's fields give it. It is known at `times`."""
+
+    times: Array
+
+    @abstractmethod
+    def boundary(self, time: float, strike: Any) -> Any:
+        """The highest fund at which to exercise, or 0 if there is none."""
+
+    @abstractmethod
+    def price(self, row: int, fund: Array, strike: Any) -> tuple[Array, Array]:
+        """The value of holding on at `times[row]`, and its slope in the fund."""
+
+
+class FloorPut(Put):
+    """For a floor that is known in advance, as InsuredFund stores it."""
 
     def __init__(self, answer: Answer, continuous: bool) -> None:
         self.answer, self.times, self.continuous = answer, answer["time"], continuous
@@ -37,3 +51,19 @@ class StoredPut(Put):
         slopes = np.gradient(values, nodes, edge_order=2)
         cell, across = locate(nodes, fund)
         return hermite(nodes, (values[cell], slopes[cell], values[cell + 1], slopes[cell + 1]), cell, across)
+
+
+def locate(nodes: Array, points: Any) -> tuple[Any, Any]:
+    """The cell of each point, and how far across it the point lies. The end cells go on for ever."""
+    cell = np.searchsorted(nodes[1:-1], points)
+    return cell, (points - nodes[cell]) / (nodes[cell + 1] - nodes[cell])
+
+
+def hermite(nodes: Array, ends: tuple[Array, ...], cell: Any, across: Array) -> tuple[Array, Array]:
+    """The cubic with the value and slope in `ends` at both nodes of each cell, straight past them; and its slope."""
+    left, left_slope, right, right_slope = ends
+    width, inside = nodes[cell + 1] - nodes[cell], np.clip(across, 0.0, 1.0)
+    chord = (right - left) / width
+    bend, twist = 3 * chord - 2 * left_slope - right_slope, left_slope + right_slope - 2 * chord
+    slope = left_slope + inside * (2 * bend + 3 * inside * twist)
+    return left + width * (inside * (left_slope + inside * (bend + inside * twist)) + (across - inside) * slope), slope

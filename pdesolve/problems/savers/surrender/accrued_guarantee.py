@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import scipy
@@ -26,6 +25,7 @@ from pdesolve.problems.savers.saver import Saver
 from pdesolve.problems.savers.surrender.accrued_put import AccruedPut, put_fields
 from pdesolve.problems.savers.surrender.strategy_worth import wealth_equivalent
 from pdesolve.problems.savers.surrender.surplus_equation import SurplusEquation
+from pdesolve.typing import Array
 from pdesolve.units import MONEY
 
 _GUARANTEE_NODES, _REACHED_LANES = 41, (1.5, -0.8)
@@ -50,7 +50,7 @@ class AccruedGuarantee:
     saver: Saver
     wealth: float
     guaranteed_rate: float
-    dates: Any
+    dates: Array | None
 
     @cached_property
     def monitoring(self) -> Monitoring:
@@ -78,7 +78,7 @@ class AccruedGuarantee:
 
     @property
     def _lanes(self) -> tuple[int, ...]:
-        return _LANES[self.saver.spread > _CALM :]
+        return _LANES[1:] if self.saver.spread > _CALM else _LANES
 
     @property
     def has_margin(self) -> bool:
@@ -86,7 +86,7 @@ class AccruedGuarantee:
 
     def solve(self, resolution: Resolution) -> Answer:
         """Fund and put cost total wealth, which is the strike, just where they leave no surplus."""
-        level = max(resolution.level, _LAST_USUAL_LEVEL) * self.monitoring.is_thinned
+        level = max(resolution.level, _LAST_USUAL_LEVEL) if self.monitoring.is_thinned else 0
         model, equation = resolution.once(("equation", level), partial(self._stated, resolution.grid, level))
         sized, from_lanes = self._sized(resolution, equation)
         solved = equation.solve(sized)
@@ -100,7 +100,8 @@ class AccruedGuarantee:
         share = Estimate(1 / state, scatter / state + model.monitoring.error) + from_lanes
         fund = model.total * share * (model.without_top_up if self.has_margin else 1.0)
         answer = fund_answer(self.saver, model.total, fund, exposure, partial(self._fields, model, solved))
-        answer.notes += [] if self.has_margin else [_NO_MARGIN]
+        if not self.has_margin:
+            answer.notes.append(_NO_MARGIN)
         return answer
 
     def _stated(self, grid: Grid, level: int) -> tuple[SurplusEquation, PathEquation]:

@@ -26,19 +26,14 @@ from pdesolve import (
     Linear,
     Resolution,
     StateConstraint,
-    Strategy,
-    follow_policy,
-    read_surface,
 )
-from pdesolve.finance.measures import is_risk_neutral
 from pdesolve.limits import MAX_CONTROL_WORK
 from pdesolve.problems.savers.charts import POLICIES
 from pdesolve.problems.savers.equation import SaverEquation
 from pdesolve.problems.savers.guarantee import fund_answer
-from pdesolve.problems.savers.guarantee_paths import GUARANTEE_QUANTITIES, locate
-from pdesolve.problems.savers.paths import premium_under
 from pdesolve.problems.savers.saver import Saver
-from pdesolve.typing import Array, State
+from pdesolve.problems.savers.stored_put import locate
+from pdesolve.typing import Array
 from pdesolve.units import MONEY, YEARS
 
 SETTINGS: dict[str, Any] = {
@@ -73,50 +68,7 @@ def solve_on_grid(saver: Saver, wealth: float, guaranteed_rate: float, resolutio
     return replace(answer, results=answer.estimates | worth, errors={}, irregular=True)
 
 
-def strategy(saver: Saver, wealth: float, guaranteed_rate: float, answer: Answer, steps: int, measure: str) -> Strategy:
-    """Follow the computed policy."""
-    premium = premium_under(saver, measure)
-
-    def chosen(name: str, t: float, surplus: Array, strike: Array) -> Any:
-        return read_surface(answer, f"policy_{name}", t, surplus, strike) if f"policy_{name}" in answer.data else 0.0
-
-    def drift(t: float, state: State) -> dict[str, Any]:
-        surplus, strike, hazard = state["surplus"], state["strike"], saver.hazard(t)
-        spending = chosen("consumption", t, surplus, strike) + hazard * chosen("sum_insured", t, surplus, strike)
-        earned = _earned((saver.interest(t) - guaranteed_rate) * (strike - saver.human_capital(t)), surplus)
-        return {
-            "surplus": (saver.interest(t) + hazard) * surplus
-            + earned
-            + premium(t) * chosen("stock_amount", t, surplus, strike),
-            "strike": (saver.interest(t) + hazard) * strike - earned - spending,
-            "spent": np.exp(-saver.log_bank(t)) * spending,
-        }
-
-    def observe(t: float, state: State) -> dict[str, Any]:
-        surplus, strike, guarantee = state["surplus"], state["strike"], state["strike"] - saver.human_capital(t)
-        seen = {name: chosen(name, t, surplus, strike) for name in POLICIES if f"policy_{name}" in answer.data}
-        seen |= {"wealth": guarantee + surplus, "guarantee": guarantee, "surplus": surplus, "income": saver.income(t)}
-        seen["stock_share"] = seen["stock_amount"] / (surplus + strike)
-        budget = state["spent"] + np.exp(-saver.log_bank(t)) * (surplus + strike)
-        return seen | ({"budget": budget} if is_risk_neutral(measure) else {})
-
-    panels = [("wealth", "guarantee"), ("surplus",), ("stock_share",), ("consumption", "income")]
-    return follow_policy(
-        times=Strategy.dates(saver.horizon, steps, saver.breaks),
-        start={"surplus": 0.0, "strike": wealth + float(saver.human_capital(0.0)), "spent": 0.0},
-        drift=drift,
-        volatility=lambda t, *state: (saver.volatility * chosen("stock_amount", t, *state), 0.0),
-        observe=observe,
-        quantities=GUARANTEE_QUANTITIES,
-        lowest=(0.0, -math.inf),
-        correlation=0.0,
-        path_panels=panels,
-        fan_panels=panels,
-        density_panels=[("wealth",)],
-    )
-
-
-def _earned(margin_on_guarantee: Array, surplus: Array) -> Array:
+def surplus_earned(margin_on_guarantee: Array, surplus: Array) -> Array:
     """A negative guarantee would eat into the surplus. With none left, the guarantee itself gives way."""
     return np.where(surplus > 0, margin_on_guarantee, np.maximum(margin_on_guarantee, 0.0))
 
@@ -141,7 +93,7 @@ def _equation(model: SaverEquation, total: float, guaranteed_rate: float) -> Con
     def drift(t: float, z: Array, k: Array, level: Array, tilt: Array, stock: Array, *spending: Array) -> Any:
         """The margin between the two rates, earned on the guarantee, is all that builds a surplus from nothing."""
         growth, margin, capital = curves(t)
-        earned = _earned(margin * (k - capital), z)
+        earned = surplus_earned(margin * (k - capital), z)
         invested = parts["drift"](t, z, level, tilt, stock, *[0.0] * len(spending))
         return growth * z + earned + invested, growth * k - earned + parts["drift"](t, z, 0.0, 0.0, 0.0, *spending)
 

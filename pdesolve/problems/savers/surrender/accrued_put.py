@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from pdesolve import Answer, Chart, Field, GridSolution, Line
-from pdesolve.problems.savers.guarantee_paths import Put, hermite, locate
+from pdesolve.problems.savers.stored_put import Put, hermite, locate
 from pdesolve.problems.savers.surrender.surplus_equation import SurplusEquation
 from pdesolve.typing import Array
 from pdesolve.units import MONEY, YEARS

@@ -106,16 +106,20 @@ class SurplusEquation:
         """The fund's standard deviation, in logs, over the first period."""
         return max(math.sqrt(self.saver.fund_variance(self.first_period)), _NARROWEST_FOCUS)
 
+    @property
+    def _spending(self) -> float:
+        """What the fund pays out today, a year."""
+        return self.payout_today * self.fund_share * self.total
+
     @cached_property
     def _saving(self) -> float:
         """Today's contributions, a year, or what the fund's noise makes of them in the shortest period."""
-        spending = self.payout_today * self.fund_share * self.total
-        return max(float(self.saver.income(0.0)) - spending, spending * self.layer)
+        return max(float(self.saver.income(0.0)) - self._spending, self._spending * self.layer)
 
     @property
     def _top_up(self) -> float:
         """What is added to a guarantee that is watched at all times and starts from next to nothing."""
-        return max(self._saving * _SHORTEST_PERIOD - self.wealth, 0.0) * (self.monitoring.dates is None)
+        return max(self._saving * _SHORTEST_PERIOD - self.wealth, 0.0) if self.monitoring.dates is None else 0.0
 
     @property
     def without_top_up(self) -> Estimate:
@@ -129,7 +133,7 @@ class SurplusEquation:
             return Estimate(1.0)
         volatility, skipped = float(self.saver.fund_volatility(0.0)), _SHORTEST_PERIOD
         move = math.sqrt(3) * volatility * (math.sqrt(skipped) - math.sqrt(self.wealth / self._saving))
-        noise = self.payout_today * self.fund_share * self.total * self.layer / self._saving
+        noise = self._spending * self.layer / self._saving
         return Estimate(math.exp(-move), _NEXT_TERM * skipped + noise * move)
 
     @cached_property
@@ -137,8 +141,7 @@ class SurplusEquation:
         """Whether the guarantee may well be 0 within some years. The surplus then bends sharply across the lanes."""
         saver, years = self.saver, np.linspace(0.1, 0.5, 5) * min(self.saver.horizon, 10.0)
         guarantees = self.likely(years)[0] - saver.human_capital(years)
-        spending = self.payout_today * self.fund_share * self.total
-        return bool((guarantees < 1.5 * spending * years * np.sqrt(saver.fund_variance(years))).any())
+        return bool((guarantees < 1.5 * self._spending * years * np.sqrt(saver.fund_variance(years))).any())
 
     @cached_property
     def lowest(self) -> float:

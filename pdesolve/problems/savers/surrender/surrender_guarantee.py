@@ -26,6 +26,7 @@ from pdesolve.problems.savers.guarantee_paths import GuaranteedSaver
 from pdesolve.problems.savers.insured_fund import InsuredFund
 from pdesolve.problems.savers.surrender import accrued_hjb
 from pdesolve.problems.savers.surrender.accrued_guarantee import AccruedGuarantee
+from pdesolve.problems.savers.surrender.accrued_paths import optimal_strategy
 from pdesolve.problems.savers.surrender.accrued_put import AccruedPut, boundary_charts
 from pdesolve.units import RATE, YEARS
 
@@ -139,7 +140,7 @@ class SurrenderGuarantee(GuaranteeProblem):
         """
         fund = _fund(self)
         if "surplus" in answer.data:
-            return accrued_hjb.strategy(fund.saver, self.wealth, self.guaranteed_rate, answer, steps, measure)
+            return optimal_strategy(fund.saver, self.wealth, self.guaranteed_rate, answer, steps, measure)
         if isinstance(fund, InsuredFund):
             return fund.strategy(answer, steps, measure)
         put = AccruedPut(_with_put(fund, answer))
