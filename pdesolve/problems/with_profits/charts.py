@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from pdesolve import Answer, Chart, Line, Rule
+from pdesolve.problems.with_profits.fund import Fund
 from pdesolve.problems.with_profits.fund_grid import FundGrid, largest_multiplier, stationary_moments
-from pdesolve.problems.with_profits.series import Fund, long_run, mean_first_bonus, stationary_waits, threshold_waits
+from pdesolve.problems.with_profits.series import long_run, mean_first_bonus, stationary_waits, threshold_waits
 from pdesolve.typing import Array, Mark, Style
 from pdesolve.units import in_years
 

@@ -11,8 +11,8 @@ import scipy
 
 from pdesolve import ConvergenceError, Estimate, InputError, Resolution
 from pdesolve.finance.random_walks import infinite_sum
+from pdesolve.problems.with_profits.fund import EPS, Fund, deviation
 from pdesolve.problems.with_profits.reflected_walk import ReflectedWalk
-from pdesolve.problems.with_profits.series import EPS, Fund, deviation
 from pdesolve.typing import Array
 
 # Past this standard deviation of a step, the weights of the payout's square underflow.

@@ -8,7 +8,7 @@ import numpy as np
 from pdesolve import Quantity, Strategy
 from pdesolve.finance.dates import nearest_steps
 from pdesolve.finance.measures import is_risk_neutral
-from pdesolve.problems.with_profits.series import Fund
+from pdesolve.problems.with_profits.fund import Fund
 from pdesolve.typing import Array, State
 
 _QUANTITIES = {

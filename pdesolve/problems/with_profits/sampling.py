@@ -9,7 +9,7 @@ import numpy as np
 
 from pdesolve import Estimate
 from pdesolve.finance.random_walks import renewal
-from pdesolve.problems.with_profits.series import EPS, Fund, deviation
+from pdesolve.problems.with_profits.fund import EPS, Fund, deviation
 from pdesolve.typing import Array
 
 _BATCHES = 32

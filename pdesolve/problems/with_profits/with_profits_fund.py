@@ -23,12 +23,11 @@ from pdesolve import (
     plot,
     solve,
 )
-from pdesolve.problems.with_profits import charts
-from pdesolve.problems.with_profits import series as with_profits
+from pdesolve.problems.with_profits import charts, series
+from pdesolve.problems.with_profits.fund import EPS, Fund
 from pdesolve.problems.with_profits.fund_grid import MAX_SPREAD, FundGrid
 from pdesolve.problems.with_profits.paths import fund_strategy
 from pdesolve.problems.with_profits.sampling import Sampler
-from pdesolve.problems.with_profits.series import EPS, Fund
 from pdesolve.units import RATE, VOLATILITY, YEARS
 
 # The most bonus dates before the horizon, and the length of the waiting-time curves.
@@ -129,21 +128,26 @@ class WithProfitsFund(Problem):
     def series(self, tol: float) -> Answer:
         """Sparre Andersen's series and renewal sums. The stationary payout and best multiplier come from the grid."""
         fund = self.fund
-        figures = with_profits.threshold_payout(fund)
+        figures = series.threshold_payout(fund)
         stats = {"terms": fund.dates}
         if fund.is_stationary or self._has_best:
             grid = solve(_PayoutsAlone(**self.params), method="grid", tol=tol)
             figures = grid.estimates | figures
             stats |= {name: grid.stats[name] for name in ("nodes", "steps", "levels", "extrapolated", "work")}
         if fund.is_stationary:
-            figures |= with_profits.long_run(fund)
+            figures |= series.long_run(fund)
         return self._answer(figures, stats)
 
     @grid_method("grid", vetted=True, tol=1e-6, min_levels=4, max_work=_MAX_GRID_WORK, steps=1)
     def grid(self, resolution: Resolution) -> Answer:
         """The funding ratio's transition operator on a grid, with one step for each bonus date."""
         grid = FundGrid.at(self.fund, resolution)
-        return self._on_grid(grid, grid.long_run() if self.fund.is_stationary and self._finds_waits else {})
+        figures = grid.payouts()
+        if self.fund.is_stationary and self._finds_waits:
+            figures |= grid.long_run()
+        if self._has_best:
+            figures |= grid.best(self.variance_aversion if self.optimise == "mean-variance" else 0.0)
+        return self._answer(figures, {"nodes": len(grid.walk.nodes), "steps": grid.fund.dates})
 
     @direct_method("simulation", tol=1e-2)
     def simulation(self, tol: float) -> Answer:
@@ -192,12 +196,6 @@ class WithProfitsFund(Problem):
     def _has_best(self) -> bool:
         return self.optimise != "none" and self.risk_premium > 0 and self.threshold > 1
 
-    def _on_grid(self, grid: FundGrid, figures: dict[str, Estimate]) -> Answer:
-        figures = figures | grid.payouts()
-        if self._has_best:
-            figures |= grid.best(self.variance_aversion if self.optimise == "mean-variance" else 0.0)
-        return self._answer(figures, {"nodes": len(grid.walk.nodes), "steps": grid.fund.dates})
-
     def _answer(self, figures: Mapping[str, Estimate], stats: dict[str, int]) -> Answer:
         fund, notes = self.fund, self._notes()
         exact = {
@@ -233,7 +231,7 @@ class WithProfitsFund(Problem):
 
     def _curves(self) -> dict[str, Field]:
         fund = self.fund
-        later = with_profits.threshold_waits(fund, MAX_BONUS_DATES)
+        later = series.threshold_waits(fund, MAX_BONUS_DATES)
         times = fund.interval * np.arange(1, MAX_BONUS_DATES + 1, dtype=float)
         fields = {
             "wait": Field(times, ("wait",), "time from the start", YEARS),
@@ -241,9 +239,9 @@ class WithProfitsFund(Problem):
         }
         starts = {"": later}
         if fund.is_stationary:
-            starts["stationary_"] = with_profits.stationary_waits(fund, MAX_BONUS_DATES)
+            starts["stationary_"] = series.stationary_waits(fund, MAX_BONUS_DATES)
         for prefix, waits in starts.items():
-            counts = with_profits.bonus_counts(fund, waits, later)
+            counts = series.bonus_counts(fund, waits, later)
             for name, values, dim, label in (
                 ("wait_probability", waits.probability, "wait", "probability of the first bonus on this date"),
                 ("no_bonus_probability", waits.survival, "wait", "probability of no bonus so far"),
