@@ -17,10 +17,10 @@ from pdesolve.problems.terminal_wealth.base import (
     risk_aversion_of,
     stock_shares,
 )
-from pdesolve.problems.terminal_wealth.curve_market import CurveMarket
 from pdesolve.problems.terminal_wealth.funds import Yardstick
 from pdesolve.problems.terminal_wealth.investor import NOTE, InsuredInvestor, hjb_method, policy_fields
-from pdesolve.problems.terminal_wealth.markets import BlackScholes, Market, Vasicek
+from pdesolve.problems.terminal_wealth.markets import BlackScholes, Market
+from pdesolve.problems.terminal_wealth.moving_rates import CurveMarket, Vasicek
 from pdesolve.problems.terminal_wealth.piecewise import Claim, Power
 from pdesolve.problems.terminal_wealth.valuation import ExactValuer, Valuer
 from pdesolve.typing import Array, Mark

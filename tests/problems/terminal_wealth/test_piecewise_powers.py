@@ -5,7 +5,8 @@ import pytest
 from scipy import integrate, stats
 
 from pdesolve.problems.terminal_wealth.fee_bands import FeeBands
-from pdesolve.problems.terminal_wealth.markets import BlackScholes, Vasicek
+from pdesolve.problems.terminal_wealth.markets import BlackScholes
+from pdesolve.problems.terminal_wealth.moving_rates import Vasicek
 from pdesolve.problems.terminal_wealth.piecewise import FAR, Claim, Piece, Power
 
 FLOORED = Claim.larger(Power(0.1, 0.8), Power(0.5))
