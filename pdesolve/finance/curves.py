@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sized
 from copy import deepcopy
 from functools import cached_property
 from numbers import Real
@@ -25,6 +25,7 @@ from pdesolve.tables.times import Time, date_orders, parse_time
 _FORMS = "a number, {times, values}, {file}, {start, step_up, per_year} or a function of time"
 # A jump at k/n must be seen at k/n, however that was rounded.
 _ROUNDING = 1e-14
+_GAUSS = np.polynomial.legendre.leggauss(5)
 
 
 class Curve(PlainData):
@@ -80,9 +81,6 @@ class Curve(PlainData):
         return as_curve(given)
 
 
-_GAUSS = np.polynomial.legendre.leggauss(5)
-
-
 class Constant(Curve):
     def __init__(self, value: float) -> None:
         self.value = checked_number("the value", value)
@@ -114,8 +112,7 @@ class Table(Curve):
         if shape not in ("step", "linear"):
             raise unknown_name("curve shape", shape, ("step", "linear"))
         self.times, self.values, self.shape = checked_numbers("times", times), checked_numbers("values", values), shape
-        if len(self.times) != len(self.values):
-            raise InputError(f"there are {len(self.times)} times and {len(self.values)} values; give one of each.")
+        _check_paired(self.times, self.values)
         if np.any(np.diff(self.times) <= 0):
             raise InputError("times must increase; sort them and remove repeats.")
 
@@ -295,8 +292,7 @@ def as_curve(given: Any) -> Curve:
             raise unknown_name("curve key", key, keys)
     if set(given) - set(TERMS) == {"times", "values"}:
         times, values = _checked_times(given["times"]), checked_numbers("values", given["values"]).tolist()
-        if len(times) != len(values):
-            raise InputError(f"there are {len(times)} times and {len(values)} values; give one of each.")
+        _check_paired(times, values)
         if set(given) <= {"times", "values", "shape"} and all(isinstance(time, Real) for time in given["times"]):
             return Table(**given)
         return Quoted(Quotes({None: Points(times, values, [])}), Terms.read(given))
@@ -332,6 +328,11 @@ def checked_number(name: str, given: Any) -> float:
 
 def checked_numbers(name: str, given: Any) -> Array:
     return np.array([checked_number(f"each of {name}", item) for item in _checked_list(name, given)])
+
+
+def _check_paired(times: Sized, values: Sized) -> None:
+    if len(times) != len(values):
+        raise InputError(f"there are {len(times)} times and {len(values)} values; give one of each.")
 
 
 def _checked_times(given: Any) -> list[Time]:

@@ -55,13 +55,11 @@ class SurfaceTable(Surface):
         self.values = np.array([checked_numbers("values", row) for row in values])
 
     def at(self, time: Any, spot: Any) -> Any:
-        (early, late, a), (low, high, b), table = (
-            neighbours(self.times, time),
-            neighbours(self.spots, spot),
-            self.values,
-        )
-        rows = [table[row, low] + b * (table[row, high] - table[row, low]) for row in (early, late)]
-        return rows[0] + a * (rows[1] - rows[0])
+        early, late, later = neighbours(self.times, time)
+        low, high, higher = neighbours(self.spots, spot)
+        table = self.values
+        before, after = (table[row, low] + higher * (table[row, high] - table[row, low]) for row in (early, late))
+        return before + later * (after - before)
 
     def breaks(self, horizon: float) -> Array:
         return self.times[(self.times > 0) & (self.times < horizon)]

@@ -41,6 +41,6 @@ class CRRA:
 
 
 def utility_of(risk_aversion: float) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """It and its inverse. Near log utility a large constant is left out; elsewhere that would add one."""
+    """The utility and its inverse. Near R = 1, u(1) is huge and is taken off; elsewhere that would cost digits."""
     utility = CRRA(risk_aversion)
     return (utility.relative, utility.inverse_relative) if abs(risk_aversion - 1) < 0.1 else (utility, utility.inverse)

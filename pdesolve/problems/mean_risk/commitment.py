@@ -28,7 +28,7 @@ from pdesolve import (
 from pdesolve.problems.mean_risk.base import MeanRiskProblem
 from pdesolve.problems.mean_risk.budget import Budget, Reserve
 from pdesolve.problems.mean_risk.equations import amount_limits, fitted, wall_focus
-from pdesolve.problems.mean_risk.plans import plan_times, state_of, surfaces, today
+from pdesolve.problems.mean_risk.plans import outcome, plan_times, surfaces, today
 from pdesolve.typing import Array
 from pdesolve.units import MONEY
 
@@ -91,7 +91,7 @@ def _without_limits(problem: MeanRiskProblem, budget: Budget, aversion: float, f
     def at(t: Any, shortfall: Any) -> dict[str, Any]:
         (loss, stock), grown = factors(t), shortfall * np.exp(problem.rate * (problem.horizon - t))
         mean, variance = plan.enjoyment(t) + target - loss * grown, loss * (1 - loss) * grown**2
-        return state_of(mean - 0.5 * aversion * variance, mean, variance, stock * shortfall)
+        return outcome(mean - 0.5 * aversion * variance, mean, variance, stock * shortfall)
 
     state = Field(np.linspace(0, 3 * final_gap / growth, 61), ("state",), "shortfall from the target path", MONEY)
     results = today(at(0.0, final_gap / growth), plan) | {"target": target}
@@ -132,7 +132,7 @@ class _Confined:
         mean, variance = float(plan.enjoyment(0.0)) + target - 1 / aversion, loss - 1 / aversion**2
         if not any(solved.policy("stock").any() for solved in solutions):
             variance = 0.0  # Else it is the difference of two equal numbers, and its root converges slowly.
-        results = today(state_of(mean - 0.5 * aversion * variance, mean, variance, stock), plan) | {"target": target}
+        results = today(outcome(mean - 0.5 * aversion * variance, mean, variance, stock), plan) | {"target": target}
         nodes, times = solutions[1].nodes, solutions[1].times
 
         def at(t: Any, gap: Any) -> dict[str, Any]:
@@ -144,7 +144,7 @@ class _Confined:
             miss = target * own + 0.5 * target**2 * (np.tensordot(slopes, losses, 1) + moved)
             means, variances = plan.enjoyment(t) + target - miss, np.maximum(target**2 * own - miss**2, 0.0)
             held = np.tensordot(weights, [solved.policy("stock") for solved in solutions], 1) * path
-            return state_of(means - 0.5 * aversion * variances, means, variances, held)
+            return outcome(means - 0.5 * aversion * variances, means, variances, held)
 
         state = Field(nodes, ("state",), "shortfall, as a share of the target path")
         return Answer(results, fields=lambda: surfaces(times, state, at, plan))

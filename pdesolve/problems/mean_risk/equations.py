@@ -216,11 +216,10 @@ def in_total_wealth(problem: MeanRiskProblem, resolution: Resolution, aversion: 
     )
     share[0, 0] = at_start.results["stock_amount"]
     saving_gain = mean[1] - 1 - 0.5 * aversion * (variance[1] - variance[0])
-    strategy = tabulated(solved.times, Factors(mean[0], variance[0], share[0], saving_gain))
-    planned = with_falling_aversion(problem, problem.budget(), strategy, solved.times)
-    kinks = _kink_error(problem, solved.times, share[0], solved.stats["steps"]) * (
-        mean[0, 0] + abs(variance[0, 0]) ** 0.5
-    )
+    equilibrium = tabulated(solved.times, Factors(mean[0], variance[0], share[0], saving_gain))
+    planned = with_falling_aversion(problem, problem.budget(), equilibrium, solved.times)
+    size = mean[0, 0] + abs(variance[0, 0]) ** 0.5
+    kinks = _kink_error(problem, solved.times, share[0], solved.stats["steps"]) * size
     errors = {name: (error + kinks) * planned.results["total_wealth"] for name, error in at_start.errors.items()}
 
     def fields() -> dict[str, Field]:

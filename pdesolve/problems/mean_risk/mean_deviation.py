@@ -9,7 +9,7 @@ from pdesolve import Answer, Chart, Resolution, direct_method, grid_method, para
 from pdesolve.problems.mean_risk.charts import policy_charts, switching_charts
 from pdesolve.problems.mean_risk.equations import MAX_GRID_WORK, in_wealth
 from pdesolve.problems.mean_risk.paths import SimulatedInvestor
-from pdesolve.problems.mean_risk.plans import twice, with_constant_aversion
+from pdesolve.problems.mean_risk.plans import with_constant_aversion, with_errors
 
 
 class MeanDeviation(SimulatedInvestor):
@@ -32,7 +32,7 @@ class MeanDeviation(SimulatedInvestor):
     def exact(self, tol: float) -> Answer:
         """The closed form."""
         self.refuse_limits("exact")
-        return twice(self, lambda budget, finely: with_constant_aversion(self, budget, 0.0))
+        return with_errors(self, lambda budget, finely: with_constant_aversion(self, budget, 0.0))
 
     @grid_method("hjb", vetted=True, min_levels=4, nodes=25, steps=8, damping=0, max_work=MAX_GRID_WORK)
     def hjb(self, resolution: Resolution) -> Answer:

@@ -29,7 +29,7 @@ from pdesolve.problems.mean_risk.charts import frontier_chart, policy_charts, sh
 from pdesolve.problems.mean_risk.equations import MAX_GRID_WORK, fitted, in_total_wealth, in_wealth, last_share
 from pdesolve.problems.mean_risk.ode_system import Investor
 from pdesolve.problems.mean_risk.paths import SimulatedInvestor
-from pdesolve.problems.mean_risk.plans import plan_times, twice, with_constant_aversion, with_falling_aversion
+from pdesolve.problems.mean_risk.plans import plan_times, with_constant_aversion, with_errors, with_falling_aversion
 from pdesolve.units import MONEY
 
 # Aversions to compare with, as multiples of the investor's own.
@@ -90,7 +90,7 @@ class MeanVariance(SimulatedInvestor):
     def ode(self, tol: float) -> Answer:
         """The ODE system, with the switches of consumption as events. Under constant aversion, its closed form."""
         self.refuse_limits("ode")
-        return self._with_frontier(twice(self, self._reduced))
+        return self._with_frontier(with_errors(self, self._reduced))
 
     @grid_method("hjb", vetted=True, min_levels=4, nodes=25, steps=8, damping=0, max_work=MAX_GRID_WORK)
     def hjb(self, resolution: Resolution) -> Answer:
@@ -110,8 +110,8 @@ class MeanVariance(SimulatedInvestor):
         base = fitted(self, resolution, last_share(self, self.variance_aversion)).grid.steps or 1
         if (steps := resolution.refined(base)) > MAX_STEPS:
             raise ConvergenceError(f"The integral equation needs more than {MAX_STEPS:,} steps. Use method ode.")
-        strategy = self._investor().by_integral_equation(self.horizon * (1 - np.linspace(1, 0, steps + 1) ** 2))
-        answer = with_falling_aversion(self, self.budget(), strategy, plan_times(self.horizon))
+        equilibrium = self._investor().by_integral_equation(self.horizon * (1 - np.linspace(1, 0, steps + 1) ** 2))
+        answer = with_falling_aversion(self, self.budget(), equilibrium, plan_times(self.horizon))
         answer.errors = {name: 1e-11 * abs(value) for name, value in answer.results.items()}
         return self._with_frontier(replace(answer, stats={"nodes": 1, "steps": steps}))
 
@@ -129,8 +129,8 @@ class MeanVariance(SimulatedInvestor):
         if self.commitment == "initial":
             return commitment.closed_form(self, budget, self.variance_aversion)
         if self.on_total_wealth:
-            strategy = self._investor().by_ode(*((1e-13, 41) if finely else (1e-12, 24)))
-            return with_falling_aversion(self, budget, strategy, plan_times(self.horizon))
+            equilibrium = self._investor().by_ode(*((1e-13, 41) if finely else (1e-12, 24)))
+            return with_falling_aversion(self, budget, equilibrium, plan_times(self.horizon))
         return with_constant_aversion(self, budget, 1 / self.variance_aversion)
 
     def _sketch(self) -> Answer:

@@ -34,7 +34,7 @@ class Factors(NamedTuple):
     saving_gain: Any
 
 
-class Strategy(NamedTuple):
+class Equilibrium(NamedTuple):
     """The factors as a function of time, and when the investor would like to consume the maximum."""
 
     factors: Callable[[Any], Factors]
@@ -53,7 +53,7 @@ class Investor:
     aversion: float
     shares: tuple[float, float] = (-math.inf, math.inf)
 
-    def by_ode(self, rtol: float, least_steps: int) -> Strategy:
+    def by_ode(self, rtol: float, least_steps: int) -> Equilibrium:
         """Integrate back from the horizon, with the switches of consumption as events."""
 
         def slopes(left: float, logs: Array) -> tuple[float, float]:
@@ -91,9 +91,9 @@ class Investor:
             return self._factors(log_mean, log_spread, self._best_share(log_mean, log_spread))
 
         switches = sorted(self.horizon - left for left in found.t_events[0].tolist() if 0 < left < self.horizon)
-        return Strategy(factors, bool(switching(self.horizon, found.y[:, -1]) < 0), switches)
+        return Equilibrium(factors, bool(switching(self.horizon, found.y[:, -1]) < 0), switches)
 
-    def by_integral_equation(self, times: Array) -> Strategy:
+    def by_integral_equation(self, times: Array) -> Equilibrium:
         """Iterate Kronborg's equation 4.95 to its fixed point, with the trapezoid rule on increasing `times`.
 
         It is done window by window from the horizon. Over a long time the iterates swell before they shrink.
@@ -128,8 +128,8 @@ class Investor:
         return Factors(np.exp(log_mean), variance, share, self._saving_gain(log_mean, log_spread))
 
 
-def tabulated(times: Array, table: Factors) -> Strategy:
-    """The strategy whose factors are known at increasing times that end at the horizon."""
+def tabulated(times: Array, table: Factors) -> Equilibrium:
+    """The equilibrium whose factors are known at increasing times that end at the horizon."""
     left = times[-1] - times[:-1]
     switching = table.saving_gain[:-1] / left
     if np.abs(switching).max() < _NOISE:
@@ -140,7 +140,7 @@ def tabulated(times: Array, table: Factors) -> Strategy:
         # A spline can ring; a switch counts only between times of different sign.
         for cell in np.flatnonzero((switching[:-1] < 0) != (switching[1:] < 0)):
             switches.append(float(min(roots, key=lambda root: abs(root - times[cell : cell + 2].mean()))))
-    return Strategy(
+    return Equilibrium(
         lambda time: Factors(*(np.interp(time, times, column) for column in table)), bool(switching[0] < 0), switches
     )
 

@@ -1,8 +1,4 @@
-"""Following the mean-risk investor's policies along paths.
-
-A step is half of the riskless motion, which is exact, then the stock's gain by Platen's weak second-order
-scheme, then the other half. So the bias in a mean or a variance falls with the square of the step.
-"""
+"""Following the mean-risk investor's policies along paths."""
 
 import math
 from typing import Any

@@ -11,12 +11,16 @@ import scipy
 from pdesolve import Answer, Estimate, Field
 from pdesolve.problems.mean_risk.base import MeanRiskProblem
 from pdesolve.problems.mean_risk.budget import Budget, ConsumptionPlan
-from pdesolve.problems.mean_risk.ode_system import Factors, Strategy
+from pdesolve.problems.mean_risk.ode_system import Equilibrium, Factors
 from pdesolve.typing import Array
-from pdesolve.units import MONEY, MONEY_A_YEAR
+from pdesolve.units import MONEY, MONEY_A_YEAR, YEARS
 
 _ALONG = ("time", "state")
 _ROUNDING = 1e-13
+OVERSPENDS = (
+    "Consuming the maximum costs more than wealth and income are worth, so the investor plans to end in debt. "
+    "Set min_share or max_share to keep wealth from going negative."
+)
 
 
 def plan_times(horizon: float) -> Array:
@@ -24,7 +28,7 @@ def plan_times(horizon: float) -> Array:
     return horizon * (1 - np.linspace(1, 0, 201) ** 2)
 
 
-def twice(problem: MeanRiskProblem, solve: Callable[[Budget, bool], Answer]) -> Answer:
+def with_errors(problem: MeanRiskProblem, solve: Callable[[Budget, bool], Answer]) -> Answer:
     """`solve(budget, finely)` with errors, from a rough run whose integrals are split at other times."""
     budget = problem.budget()
     panels = (problem.horizon * np.arange(1, 98) / 98).tolist()
@@ -51,9 +55,7 @@ def with_constant_aversion(problem: MeanRiskProblem, budget: Budget, tolerance: 
         gains = risk * problem.risk_price * left * scipy.special.exprel(-problem.discount * left)
         mean = growth * (wealth + plan.capital(t)) + plan.enjoyment(t) + gains
         variance = risk**2 * left * scipy.special.exprel(-2 * problem.discount * left)
-        return state_of(
-            problem.objective(t, wealth, mean, variance), mean, variance, risk / problem.volatility / growth
-        )
+        return outcome(problem.objective(t, wealth, mean, variance), mean, variance, risk / problem.volatility / growth)
 
     def fields() -> dict[str, Field]:
         times = plan_times(problem.horizon)
@@ -67,12 +69,6 @@ def with_constant_aversion(problem: MeanRiskProblem, budget: Budget, tolerance: 
     return answer
 
 
-OVERSPENDS = (
-    "Consuming the maximum costs more than wealth and income are worth, so the investor plans to end in debt. "
-    "Set min_share or max_share to keep wealth from going negative."
-)
-
-
 def wealth_range(problem: MeanRiskProblem, plan: ConsumptionPlan, tolerance: float) -> tuple[float, float]:
     """Where wealth is likely to be, with no limits and constant aversion."""
     times = np.linspace(0, problem.horizon, 33)
@@ -83,18 +79,18 @@ def wealth_range(problem: MeanRiskProblem, plan: ConsumptionPlan, tolerance: flo
     return float(riskless.min() - margin), float(riskless.max() + margin)
 
 
-def with_falling_aversion(problem: MeanRiskProblem, budget: Budget, strategy: Strategy, times: Array) -> Answer:
+def with_falling_aversion(problem: MeanRiskProblem, budget: Budget, equilibrium: Equilibrium, times: Array) -> Answer:
     """The answer for the aversion γ/w, from its factors for a unit of total wealth w."""
-    plan = budget.plan(strategy.starts_high, strategy.switches).affordable()
+    plan = budget.plan(equilibrium.starts_high, equilibrium.switches).affordable()
 
     def at(t: Any, total: Any, factors: Factors) -> dict[str, Any]:
         # The objective is homogeneous in w, and this form of it holds at w = 0 too.
         value = plan.enjoyment(t) + total * problem.objective(t, 1.0, factors.mean, factors.variance)
         mean = plan.enjoyment(t) + total * factors.mean
-        return state_of(value, mean, factors.variance * total**2, factors.share * total)
+        return outcome(value, mean, factors.variance * total**2, factors.share * total)
 
     def fields() -> dict[str, Field]:
-        curves = strategy.factors(times)
+        curves = equilibrium.factors(times)
         columns = Factors(*(curve[:, None] for curve in curves))
         top = 3 * budget.frugal.total_wealth * math.exp(max(problem.rate, 0) * problem.horizon) or 1.0
         state = Field(np.linspace(0, abs(top), 61), ("state",), "wealth plus future net income", MONEY)
@@ -106,7 +102,7 @@ def with_falling_aversion(problem: MeanRiskProblem, budget: Budget, strategy: St
             "total_wealth_share": Field(curves.share, ("time",), "p, the stock's share of total wealth"),
         }
 
-    results = today(at(0.0, plan.total_wealth, strategy.factors(0.0)), plan) | {"total_wealth": plan.total_wealth}
+    results = today(at(0.0, plan.total_wealth, equilibrium.factors(0.0)), plan) | {"total_wealth": plan.total_wealth}
     answer = Answer(results, fields=fields, bounds=dict.fromkeys(("standard_deviation", "total_wealth"), (0, math.inf)))
     if plan.switches:
         results["switch_time"] = plan.switches[0]
@@ -120,16 +116,18 @@ def with_falling_aversion(problem: MeanRiskProblem, budget: Budget, strategy: St
     return answer
 
 
-def state_of(value: Any, mean: Any, variance: Any, stock: Any) -> dict[str, Any]:
+def outcome(value: Any, mean: Any, variance: Any, stock: Any) -> dict[str, Any]:
+    """What the investor has and does in some states, by the names of the surfaces."""
     return {"value": value, "mean": mean, "variance": variance, "policy_stock_amount": stock}
 
 
-def today(state: dict[str, Any], plan: ConsumptionPlan) -> dict[str, float]:
+def today(found: dict[str, Any], plan: ConsumptionPlan) -> dict[str, float]:
+    """The results, from the `outcome` in today's state."""
     return {
-        "mean": float(state["mean"]),
-        "standard_deviation": math.sqrt(max(state["variance"], 0.0)),
-        "value": float(state["value"]),
-        "stock_amount": float(state["policy_stock_amount"]) + 0.0,
+        "mean": float(found["mean"]),
+        "standard_deviation": math.sqrt(max(found["variance"], 0.0)),
+        "value": float(found["value"]),
+        "stock_amount": float(found["policy_stock_amount"]) + 0.0,
         "consumption": float(plan.consumption(0.0)),
     }
 
@@ -148,10 +146,10 @@ def surfaces(
     }
     empty, starts = np.zeros((len(times), len(state.values))), np.array([0.0, *plan.switches])
     return {
-        "time": Field(times, ("time",), "time", "years"),
+        "time": Field(times, ("time",), "time", YEARS),
         "state": state,
         **{name: Field(found[name] + empty, _ALONG, *caption) for name, caption in captions.items()},
-        "plan_time": Field(starts, ("plan_time",), "today, then each switch of consumption", "years"),
+        "plan_time": Field(starts, ("plan_time",), "today, then each switch of consumption", YEARS),
         "plan_high": Field(
             plan.is_high(starts).astype(float), ("plan_time",), "1 if the maximum is consumed from then"
         ),
