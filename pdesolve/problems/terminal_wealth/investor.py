@@ -36,6 +36,8 @@ NOTE = "Method hjb finds no payoff. Simulations, and plots other than policy, us
 # Where utility is straight the best gamble has no bound. This one ends it within 1e-8 of the horizon.
 _MOST_LEVERAGE = 1e4
 _DEVIATIONS, _LONGEST_REACH, _SAMPLES = 5.0, 30.0, 200_001
+# A spread of free wealth, in logs, that the coarsest grids do not resolve.
+_NARROW = 0.05
 
 
 hjb_method = grid_method(
@@ -94,12 +96,14 @@ class PaidManager:
         samples = np.union1d(np.geomspace(steps[0] / math.exp(span), steps[-1] * math.e, _SAMPLES), steps)
         corners, gaps = _upper_hull(samples, earned(samples))
         heights = earned(corners)
-        ends, width = np.unique(gaps), max(abs(premium) / risk_aversion, 0.05)
+        ends, spread = np.unique(gaps), abs(premium) / risk_aversion
         points = [start, *ends, *steps]
-        # The error at a kink is in proportion to the cell.
-        # A large premium smooths it, and tiny cells only add rounding.
-        finest = min(max(3e-4 * premium**4, 1e-6), 0.03)
-        focus = [(start, width), *((step, finest, 0.3) for step in steps if step in ends)]
+        # She can stand still on a step, so the cell's average there is never smoothed away. That leaves an error in
+        # proportion to the cell, which extrapolation misjudges. A large premium hides it, and tiny cells add rounding.
+        finest = min(max(3e-6 * premium**4, 1e-6), 1e-3)
+        focus = [(start, max(spread, _NARROW)), *((step, finest, 0.3) for step in steps if step in ends)]
+        if 0 < spread < _NARROW:  # Where a gamble ends away from a step, the value bends within this spread.
+            focus += [(end, spread) for end in ends if end not in steps]
         self.equation = _equation(
             premium,
             lambda y: np.maximum(earned(y), np.interp(y, corners, heights, -np.inf, -np.inf)),

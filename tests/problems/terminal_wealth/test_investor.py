@@ -24,6 +24,25 @@ def test_it_finds_what_the_payoff_gives(model):
         assert abs(value - exact.results[name]) <= found.errors[name] + 1e-12 < 1e-3
 
 
+@pytest.mark.parametrize(
+    ("manager", "market"),
+    [
+        (
+            {"fees": (0.0004624, 0.001, 0.001016), "hurdle": 0.021309, "band": 0, "benchmark_share": 0.7393},
+            {"risk_aversion": 8.3492, "rate": 0.049643, "drift": 0.11958, "volatility": 0.34162, "horizon": 3.9578},
+        ),
+        (
+            {"fees": (0.0005399, 0.001, 0.001711), "hurdle": -0.051773, "band": 0.10456, "benchmark_share": 1.2003},
+            {"risk_aversion": 1, "rate": 0.03405, "drift": 0.057653, "volatility": 0.13683, "horizon": 0.26151},
+        ),
+    ],
+    ids=["far from the benchmark", "near the benchmark"],
+)
+def test_the_estimate_holds_beside_a_step_and_where_a_gamble_ends(manager, market):
+    found, exact = (pdesolve.solve(BenchmarkFee(**manager, **market), method=method) for method in ("hjb", "exact"))
+    assert abs(found.results["stock_share"] - exact.results["stock_share"]) <= found.errors["stock_share"]
+
+
 def test_it_would_see_a_wrong_threshold(monkeypatch):
     switch = fee_bands.FeeBands._switch
     monkeypatch.setattr(fee_bands.FeeBands, "_switch", lambda *arguments: switch(*arguments) + 0.1)
