@@ -57,21 +57,21 @@ def annuity(years, rate):
 @pytest.mark.parametrize("name", INVESTORS)
 def test_simulated_moments_match(name):
     solution = investor(name)
-    payoff = solution.simulate(20_000, seed=7, steps=40)["payoff"]
+    payoff = solution.simulate(20_000, seed=7, steps=40, over_time=False)["payoff"]
     assert abs(payoff.mean[-1] - solution.results["mean"]) < 3 * payoff.mean_error[-1]
     assert abs(payoff.variance[-1] - solution.results["standard_deviation"] ** 2) < 3 * payoff.variance_error[-1]
 
 
-@pytest.mark.parametrize("params", [SAVER, SAVER | LIMITS, SAVER | LIMITS | {"commitment": "initial"}])
-def test_the_surfaces_at_a_later_time_give_todays_moments(params):
+@pytest.mark.parametrize("name", ["no limits", "limits", "committed with limits"])
+def test_the_surfaces_at_a_later_time_give_todays_moments(name):
     """The mean is a martingale along simulated paths, and the law of total variance holds."""
-    solution = solve(**params, tol=1e-4)
+    solution = solve(**SAVER) if name == "no limits" else investor(name)
     data, wealth = solution.to_xarray(), solution.simulate(1000, seed=3, keep=1000)["wealth"]
     half = len(wealth.time) // 2
     t, state = wealth.time[half], wealth.paths[half]
     if "target" in solution.results:
         state = 1 - state / (solution.results["target"] * math.exp(-0.03 * (20 - t)) - 0.1 * annuity(20 - t, 0.03))
-    means, variances = (np.interp(state, data["state"], data[name].interp(time=t)) for name in ("mean", "variance"))
+    means, variances = (np.interp(state, data["state"], data[own].interp(time=t)) for own in ("mean", "variance"))
     totals = variances + (means - solution.results["mean"]) ** 2
     assert abs(means.mean() - solution.results["mean"]) < 3 * means.std() / math.sqrt(1000)
     assert abs(totals.mean() - solution.results["standard_deviation"] ** 2) < 3 * totals.std() / math.sqrt(1000)
@@ -90,7 +90,7 @@ def test_paths_keep_to_the_limits(name):
 
 
 def test_under_the_pricing_measure_the_plan_costs_the_budget():
-    payoff = solve(discount=0.04).simulate(20_000, seed=5, steps=20, measure="pricing")["payoff"]
+    payoff = solve(discount=0.04).simulate(20_000, seed=5, steps=20, measure="pricing", over_time=False)["payoff"]
     assert abs(payoff.mean[-1] - 1e6 - 360000 * annuity(15, 0.04)) < 3 * payoff.mean_error[-1]
 
 
@@ -164,7 +164,7 @@ def test_mean_deviation_holds_no_stock(method, discount, consumption):
 
 def test_a_forced_share_makes_the_deviation_investor_take_more():
     solution = solve("mean-deviation", min_share=0.2, tol=1e-4)
-    payoff = solution.simulate(20_000, seed=7, steps=40)["payoff"]
+    payoff = solution.simulate(20_000, seed=7, steps=40, over_time=False)["payoff"]
     assert solution.results["stock_amount"] > 0.3 * 1e6
     assert abs(payoff.mean[-1] - solution.results["mean"]) < 3 * payoff.mean_error[-1]
 
@@ -256,7 +256,8 @@ def test_threads_do_not_disturb_each_other():
 def test_a_saved_solution_simulates_and_plots(name, tmp_path):
     investor(name).save(tmp_path / "run.nc")
     loaded = pdesolve.load(tmp_path / "run.nc")
-    assert loaded.simulate(50)["payoff"].mean == pytest.approx(investor(name).simulate(50)["payoff"].mean)
+    again, first = (solution.simulate(50, steps=10)["payoff"].mean for solution in (loaded, investor(name)))
+    assert again == pytest.approx(first)
     for kind in ("share", "switching", "policy"):
         assert loaded.plot(kind).axes[0].has_data()
 

@@ -3,21 +3,8 @@ import pytest
 from pdesolve import InputError, problem, solve
 
 
-def solved(method=None, **params):
-    return solve(problem("capital-guarantee", **params), method=method)
-
-
-@pytest.mark.parametrize(
-    "params",
-    [
-        {"consumption_weight": 0, "income": 40000},
-        {"terminal_weight": 0, "wealth": 60000, "floor": 50000, "risk_aversion": 1, "drift": 0.045, "income": 9000},
-    ],
-)
-def test_the_put_and_the_savers_own_equation_agree_within_their_estimates(params):
-    by_put, by_hjb = (solved(method, monitoring="continuous", **params) for method in ("option", "hjb"))
-    for name in ("fund_share", "wealth_equivalent"):
-        assert abs(by_put.results[name] - by_hjb.results[name]) <= by_put.errors[name] + by_hjb.errors[name] < 1e-3
+def solved(**params):
+    return solve(problem("capital-guarantee", **params))
 
 
 def test_closer_monitoring_costs_more():

@@ -1,5 +1,6 @@
 import math
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
 import numpy as np
 import pytest
@@ -53,7 +54,8 @@ def test_the_annuity_solves_its_equation_up_to_the_horizon():
 @pytest.mark.parametrize(
     "params",
     [
-        *({"risk_aversion": r, "wealth": w, "horizon": 45} for r in (0.5, 1, 10) for w in (1, 1e9)),
+        # The grid counts in today's total wealth, so each risk aversion has one equation whatever the wealth.
+        *({"risk_aversion": r, "wealth": w, "horizon": 45} for r, w in ((0.5, 1), (1, 1e9), (10, 1), (10, 1e9))),
         {"wealth": 1, "income": 0},
         {"terminal_weight": 0},
         {"consumption_weight": 0, "risk_aversion": 1.01},
@@ -85,6 +87,7 @@ def test_merton_policies_are_right_at_every_time_and_state():
         {"risk_aversion": 1, "wealth": 1e9, "horizon": 45},
         {"risk_aversion": 10, "wealth": 1e4, "horizon": 45},
         {"consumption_weight": 0},
+        {"terminal_weight": 0, "wealth": 60000, "floor": 50000, "risk_aversion": 1, "drift": 0.045, "income": 9000},
         {"terminal_weight": 0, "wealth": 1e4, "floor": -5e4},
         {"wealth": 1e4, "floor": {"times": [0, 4, 10], "values": [0, 2.4e5, 0], "shape": "linear"}, "income": 7e4},
     ],
@@ -92,10 +95,9 @@ def test_merton_policies_are_right_at_every_time_and_state():
 )
 def test_the_two_capital_guarantee_methods_agree(params):
     params = {"monitoring": "continuous", "income": 40000, **params}
-    by_hjb = solve("capital-guarantee", "hjb", **params)
-    assert_agree(
-        by_hjb, solve("capital-guarantee", tol=1e-6, **params), ["fund_share", "consumption", "wealth_equivalent"]
-    )
+    by_hjb, by_put = solve("capital-guarantee", "hjb", **params), solve("capital-guarantee", tol=1e-6, **params)
+    assert_agree(by_hjb, by_put, ["fund_share", "consumption", "wealth_equivalent"])
+    assert all(by_hjb.errors[name] + by_put.errors[name] < 1e-3 for name in ("fund_share", "wealth_equivalent"))
 
 
 RISING_FLOOR = {"wealth": 1e5, "floor": {"start": 9e4, "step_up": 0.03, "per_year": 1}, "monitoring": "continuous"}
@@ -135,18 +137,16 @@ def test_any_one_volatility_prices_inside_the_range(spot, low, gap, share):
     assert 0 <= wide["lower"] <= known["lower"] + 0.01 <= wide["upper"] + 0.02 <= 10
 
 
+@cache
+def in_units_of(size):
+    butterfly = solve("uncertain-volatility", tol=1e-3, spot=100 * size, strikes=[90 * size, 100 * size, 110 * size])
+    return [butterfly.results["upper"] / size, solve("merton", wealth=size, income=size).results["consumption"] / size]
+
+
 @quick
 @given(unit=st.floats(1e-3, 1e6))
 def test_results_scale_with_the_unit_of_money(unit):
-    def both(size):
-        strikes = [90 * size, 100 * size, 110 * size]
-        butterfly = solve("uncertain-volatility", tol=1e-3, spot=100 * size, strikes=strikes)
-        return [
-            butterfly.results["upper"] / size,
-            solve("merton", wealth=size, income=size).results["consumption"] / size,
-        ]
-
-    assert both(unit) == pytest.approx(both(1.0), rel=1e-8)
+    assert in_units_of(unit) == pytest.approx(in_units_of(1.0), rel=1e-8)
 
 
 def test_a_butterfly_at_maturity_is_its_payoff():

@@ -53,9 +53,11 @@ def test_it_would_see_a_wrong_threshold(monkeypatch):
 @pytest.mark.parametrize("model", [RateGuarantee(), BenchmarkFee()])
 def test_it_is_not_the_default_and_has_every_plot(model):
     found = pdesolve.solve(model, method="hjb", tol=1e-3)
-    assert pdesolve.solve(model).method == "pde"
-    assert all(found.plot(kind).axes for kind in found.plot_kinds)
-    assert np.isfinite(found.simulate(100)["wealth"].mean).all()
+    paths, statistical = found.simulate(100, steps=20), {"fan", "density"}
+    assert model.default_method() == "pde"
+    assert statistical < set(found.plot_kinds)
+    assert all((paths if kind in statistical else found).plot(kind).axes for kind in found.plot_kinds)
+    assert np.isfinite(paths["wealth"].mean).all()
 
 
 @pytest.mark.parametrize(

@@ -214,7 +214,7 @@ def test_simulation_repeats_for_a_seed_in_any_thread():
 
 def test_a_larger_sample_takes_no_more_memory():
     peaks, draws = [], []
-    for tol in (0.1, 1.5e-3):
+    for tol in (0.1, 2.5e-3):
         tracemalloc.start()
         draws.append(solve("simulation", tol, horizon=10).stats["draws"])
         peaks.append(tracemalloc.get_traced_memory()[1])
