@@ -96,10 +96,11 @@ class Dated(Problem):
     """A problem whose times may be tenors or dates. Its fields hold years, and the dates are kept beside them.
 
     A subclass declares `valuation_date` and `day_count`. Its times are the parameters in years, and the first of
-    each pair in those named in `_schedules`.
+    each pair in those named in `_schedules`. Those in `_ages` are not counted from today, and so take no date.
     """
 
     _schedules: ClassVar[tuple[str, ...]] = ()
+    _ages: ClassVar[tuple[str, ...]] = ()
     _given_dates: dict[str, Any] = PrivateAttr({})
     _reading: str = PrivateAttr("")
 
@@ -112,6 +113,8 @@ class Dated(Problem):
                 except InputError as error:
                     raise InputError(f"{name}: {error}") from None
                 if has_dates(values[name]):
+                    if name in self._ages:
+                        raise InputError(f"{name} is the date {values[name]}. Give years, or give a date_of_birth.")
                     dates[name] = values[name]
         if not dates:
             super().__init__(**values)

@@ -2,7 +2,7 @@
 
 from datetime import date
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 from pdesolve.core.errors import InputError
 from pdesolve.finance.dates import Dated, as_date
@@ -16,6 +16,8 @@ class Member(Dated):
 
     A subclass declares `age`, `horizon`, `date_of_birth` and `retirement_age`.
     """
+
+    _ages: ClassVar[tuple[str, ...]] = ("age",)
 
     def __init__(self, /, **values: Any) -> None:
         derived: dict[str, float] = {}

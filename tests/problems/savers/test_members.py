@@ -142,6 +142,7 @@ def test_sex_picks_the_table():
         ({"retirement_age": 67, "age": 70}, "age is already 70"),
         ({"retirement_age": 67, "age": 40, "horizon": 10}, "Leave one of them out"),
         ({"date_of_birth": "1980-01-01"}, "needs a valuation_date"),
+        ({"age": "1980-01-01", "valuation_date": "2026-01-01"}, "age is the date 1980-01-01.*date_of_birth"),
         ({"mortality": TABLES}, 'sex = "female"'),
         ({"income_growth": 0.02}, "one number"),
     ],
