@@ -17,10 +17,10 @@ from pdesolve.problems.terminal_wealth.base import (
     risk_aversion_of,
     stock_shares,
 )
-from pdesolve.problems.terminal_wealth.curve_market import CurveMarket
 from pdesolve.problems.terminal_wealth.funds import Yardstick
 from pdesolve.problems.terminal_wealth.investor import NOTE, InsuredInvestor, hjb_method, policy_fields
-from pdesolve.problems.terminal_wealth.markets import BlackScholes, Market, Vasicek
+from pdesolve.problems.terminal_wealth.markets import BlackScholes, Market
+from pdesolve.problems.terminal_wealth.moving_rates import CurveMarket, Vasicek
 from pdesolve.problems.terminal_wealth.piecewise import Claim, Power
 from pdesolve.problems.terminal_wealth.valuation import ExactValuer, Valuer
 from pdesolve.typing import Array, Mark
@@ -104,7 +104,7 @@ class RateGuarantee(TerminalWealthProblem):
             )
 
     def _idle(self) -> dict[str, str]:
-        return dict.fromkeys(_VASICEK, 'unless market is "vasicek"' * (self.market != "vasicek"))
+        return dict.fromkeys(_VASICEK, 'unless market is "vasicek"' if self.market != "vasicek" else "")
 
     def plan(self, valuer: Valuer) -> OptimalFunds:
         market = valuer.market
@@ -122,7 +122,7 @@ class RateGuarantee(TerminalWealthProblem):
             "kernel_variance": market.deviation**2,
             "zero_yield": market.zero_yield,
         }
-        notes = [_ALL_IN_BONDS] * (log_share == -math.inf)
+        notes = [_ALL_IN_BONDS] if log_share == -math.inf else []
         return OptimalFunds([[wealth]], results, notes=notes, ceilings={"fund_share": 1.0, "wealth_equivalent": 1.0})
 
     # The method that is named first is the default.
