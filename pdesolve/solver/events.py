@@ -27,7 +27,12 @@ def terminal_values(equation: Equation, setting: Setting, may_stop: bool, unstop
     With `unstopped`, the one unknown is followed by itself with stopping forbidden.
     """
     if unstopped:
-        both = partial(_stopped_and_not, equation, setting)
+
+        def both(points: Array) -> Array:
+            call = setting.mesh.evaluate
+            values = np.array(_with_and_without_stopping(equation, setting, equation.terminal, call, _same, points))
+            return _knocked_out(setting, 0, points, values, call, _same).T
+
         on_nodes, averaged = cell_averages(both, setting.mesh.nodes, equation._kinks)
         return on_nodes.T, averaged.T
     found = np.zeros((2, equation._unknowns, *setting.mesh.shape))
@@ -36,18 +41,25 @@ def terminal_values(equation: Equation, setting: Setting, may_stop: bool, unstop
     return found[0], found[1]
 
 
-def _stopped(equation: Equation, timetable: Timetable, points: Array, values: Array, call: Any) -> Array:
+def _stopped(equation: Equation, timetable: Timetable, call: Any, points: Array, values: Array, side: int) -> Array:
+    """With any stopping just before the horizon's events, if `side` is −1, or just after them."""
     for name, reward, sign in equation._parties if timetable.stops_at_horizon else ():
-        stopped = call(name, reward, points, t=timetable.time.times[0] - timetable.time.nudge)
+        stopped = call(name, reward, points, t=timetable.time.times[0] + side * timetable.time.nudge)
         values = (np.maximum if sign > 0 else np.minimum)(values, stopped)
     return values
 
 
-def _stopped_and_not(equation: Equation, setting: Setting, points: Array) -> Array:
-    call, both = setting.mesh.evaluate, np.empty((2, len(points)))
-    both[1] = _after_jumps(setting, 0, points, partial(call, "terminal", equation.terminal), call, _same)
-    both[0] = _stopped(equation, setting.timetable, points, both[1], call)
-    return _knocked_out(setting, 0, points, both, call, _same).T
+def _with_and_without_stopping(
+    equation: Equation, setting: Setting, payoff: Coefficient, call: Any, column: Any, points: Array
+) -> tuple[Array, Array]:
+    """The value at the horizon, but for any knock-out."""
+    timetable, paid = setting.timetable, partial(call, "terminal", payoff)
+    unstopped = held = _after_jumps(setting, 0, points, paid, call, column)
+    if 0 in timetable.jumps:
+        held = _after_jumps(
+            setting, 0, points, lambda x: _stopped(equation, timetable, call, x, paid(x), 1), call, column
+        )
+    return _stopped(equation, timetable, call, points, held, -1), unstopped
 
 
 def _same(values: Any) -> Any:
@@ -62,8 +74,10 @@ def _terminal_value(equation: Any, setting: Setting, may_stop: bool, payoff: Coe
         """On every line or, if `lanes` are given, where they broadcast with the points."""
         call: Any = partial(_on_lanes, mesh, lanes[0]) if lanes else mesh.evaluate
         column = _same if lanes else partial(_column, mesh)
-        values = _after_jumps(setting, 0, points, partial(call, "terminal", payoff), call, column)
-        values = _stopped(equation, timetable, points, values, call) if may_stop else values
+        if may_stop:
+            values = _with_and_without_stopping(equation, setting, payoff, call, column, points)[0]
+        else:
+            values = _after_jumps(setting, 0, points, partial(call, "terminal", payoff), call, column)
         return _knocked_out(setting, 0, points, values, call, column) if may_stop or not is_stopped else values
 
     if equation._spans_plane and mesh.lanes is not None:
@@ -183,14 +197,14 @@ def exercise(stepper: Stepper, index: int, party: Party) -> None:
     equation, mesh, timetable, history = stepper.equation, stepper.mesh, stepper.setting.timetable, stepper.history
     time, nudge, sign = timetable.time.times[index], timetable.time.nudge, party.sign
     just_before = equation._stops_any_time or index in timetable.jumps
+    # Under continuous exercise the next stage has seen to that, unless there is none.
+    just_after = not equation._stops_any_time or (index == 0 and index in timetable.jumps)
 
     def reward(points: Array) -> Array:
-        chances = [(time - nudge, points)] if just_before else []
-        if not equation._stops_any_time:
-            chances.append((time + nudge, timetable.moved(index, points)))
-        rewards = [mesh.evaluate(party.name, party.reward, x, t=t) for t, x in chances]
-        if not equation._stops_any_time:
-            rewards[-1] += _column(mesh, timetable.paid(index, points))
+        rewards = [mesh.evaluate(party.name, party.reward, points, t=time - nudge)] if just_before else []
+        if just_after:
+            later = mesh.evaluate(party.name, party.reward, timetable.moved(index, points), t=time + nudge)
+            rewards.append(later + _column(mesh, timetable.paid(index, points)))
         return reduce(np.maximum, [sign * own for own in rewards])
 
     values, regions = plain(sign * stepper.functions[0]), np.empty((1, *mesh.shape[1:], 4))

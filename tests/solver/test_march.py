@@ -110,3 +110,12 @@ def test_the_value_that_rides_along_is_that_with_no_obstacle(options, sign):
 def test_interpolate_refuses_values_that_do_not_match_the_nodes():
     with pytest.raises(pdesolve.InputError, match="a value for each"):
         pdesolve.interpolate([0, 1, 2, 3], [0, 1], 2.5)
+
+
+@pytest.mark.parametrize("dates", [None, [1.0]])
+@pytest.mark.parametrize("kind", [LinearEquation, ControlEquation, PathEquation])
+def test_one_may_stop_just_after_a_jump_at_the_horizon(kind, dates):
+    exercise = {} if dates is None else {"exercise": "european"}
+    expected = pdesolve.solve(pdesolve.problem("american-option", proportional_dividends=[[1, 0.2]], **exercise))
+    equation = stated(kind, terminal=0.0, jumps=[Jump(1.0, lambda x: 0.8 * x)], exercise_times=dates, kinks=[100, 125])
+    assert pdesolve.solve(equation, tol=1e-4).results["value"] == pytest.approx(expected.results["price"], abs=2e-3)
