@@ -23,6 +23,7 @@ from pdesolve.plots.ticks import label_ticks, thin_ticks
 _PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933")
 _NAMED = {"black": "#222222", "grey": "#777777"}
 _FLAT, _PLAIN, _REMARK_WIDTH = 3e-4, "{x:,.0f}", 50
+_TITLE: dict[str, Any] = {"loc": "left", "fontsize": 11}
 _STYLES: dict[str, dict[str, Any]] = {
     "solid": {},
     "dashed": {"linestyle": "--"},
@@ -46,9 +47,11 @@ def draw(
         _draw_chart(chart, panel)
         if age is not None and chart.x_label == "time (years)":
             _show_ages(panel, age)
+        elif ax is None:  # Nothing is above the panel, so matplotlib need not measure it each time to place the title.
+            panel.set_title(panel.get_title("left"), y=1.0, **_TITLE)
     figure: Any = panels[0].figure
     if ax is None:
-        figure.draw_without_rendering()
+        figure.get_layout_engine().execute(figure)
         for panel in panels:
             thin_ticks(panel)
         clear_legends(figure)
@@ -92,7 +95,7 @@ def _draw_chart(chart: Chart, ax: Axes) -> None:
     _draw_bands(ax, bands, chart)
     ax.set_xlabel(_literal(chart.x_label))
     ax.set_ylabel(_literal(chart.y_label))
-    ax.set_title(_literal(chart.title), loc="left", fontsize=11)
+    ax.set_title(_literal(chart.title), **_TITLE)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(alpha=0.25, linewidth=0.5)
     label_ticks(ax.xaxis)
