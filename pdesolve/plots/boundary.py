@@ -10,6 +10,7 @@ import numpy as np
 from pdesolve.core.answer import Answer
 from pdesolve.core.arrays import Array
 from pdesolve.core.charts import Band, Chart, Line, Mark, Surface
+from pdesolve.plots.labels import TIME
 
 _MOST_MARKED_DATES = 40
 
@@ -51,7 +52,7 @@ def boundary_chart(
             x, low, high = (np.insert(np.where(alone, np.nan, part), cuts, np.nan) for part in (times, lower, upper))
             marks.append(Band(x, low, high, "" if alone.all() else label))
             marks.append(_bars(times[alone], lower[alone], upper[alone], span, label if alone.all() else ""))
-        edges = [edge for edge in (np.where(_is_edge(e), e, np.nan) for e in (lower, upper)) if np.isfinite(edge).any()]
+        edges = [edge for edge in map(true_edge, (lower, upper)) if np.isfinite(edge).any()]
         for edge in edges:
             name = "boundary" if edge is edges[0] and not prefix else ""
             if not dated:
@@ -60,7 +61,7 @@ def boundary_chart(
         heights += edges
     remark = "" if len(times) else f"The {region} is empty."
     limits = _limits(np.concatenate([np.empty(0), *heights]))
-    return Chart(title, "time (years)", y_label, [*marks, *lines], (0.0, span or 1.0), limits, remark=remark)
+    return Chart(title, TIME, y_label, [*marks, *lines], (0.0, span or 1.0), limits, remark=remark)
 
 
 def other_party(answer: Answer, prefix: str = "upper_") -> Answer:
@@ -92,8 +93,9 @@ def stopping_chart(answer: Answer) -> Chart:
     return replace(charts[0], marks=[*charts[0].marks, *marks], y_limits=both, remark=charts[0].remark * (not limits))
 
 
-def _is_edge(ends: Array) -> Array:
-    return np.isfinite(ends) & (ends != 0)
+def true_edge(ends: Array) -> Array:
+    """A region's ends, with NaN where it runs on to the end of the axis, which is infinite or 0."""
+    return np.where(np.isfinite(ends) & (ends != 0), ends, np.nan)
 
 
 def _bars(times: Array, lower: Array, upper: Array, span: float, label: str) -> Band:

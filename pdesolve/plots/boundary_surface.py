@@ -6,10 +6,9 @@ import numpy as np
 
 from pdesolve.core.answer import Answer
 from pdesolve.core.charts import Chart, Line, Style, Surface
-from pdesolve.plots.labels import short
+from pdesolve.plots.labels import TIME, short
 from pdesolve.units import in_years
 
-_TIME = "time (years)"
 _SLICES = 4
 
 
@@ -43,7 +42,7 @@ def boundary_surface_charts(answer: Answer, today: float, title: str) -> list[Ch
     times, levels = answer["exercise_time"], state.values
     heights = np.where(np.isfinite(edge.values), edge.values, np.nan)
     if not np.isfinite(heights).any():
-        return [Chart(title, _TIME, state.caption, [], remark="The exercise region is empty.")]
+        return [Chart(title, TIME, state.caption, [], remark="The exercise region is empty.")]
 
     def spread(size: int) -> list[int]:
         return np.linspace(0, size - 1, _SLICES + 2)[1:-1].round().astype(int).tolist()
@@ -51,13 +50,12 @@ def boundary_surface_charts(answer: Answer, today: float, title: str) -> list[Ch
     columns = sorted({*spread(len(levels)), int(np.argmin(np.abs(levels - today)))})
     rows = sorted({0, *spread(len(times))})
     by_time = [Line(levels, heights[row], f"t = {in_years(times[row])}") for row in rows]
-    charts = [Chart("At fixed times", state.caption, edge.caption, by_time)]
     if len(times) == 1:
         return [Chart(title, state.caption, edge.caption, by_time)]
     style: Style = "marked" if len(times) <= 24 else "solid"
     by_level = [Line(times, heights[:, at], f"{state.label} {short(levels[at])}", style) for at in columns]
     return [
-        Chart(title, _TIME, state.caption, [Surface(times, levels, heights, edge.caption)]),
-        Chart(f"At fixed values of the {state.label}", _TIME, edge.caption, by_level),
-        *charts,
+        Chart(title, TIME, state.caption, [Surface(times, levels, heights, edge.caption)]),
+        Chart(f"At fixed values of the {state.label}", TIME, edge.caption, by_level),
+        Chart("At fixed times", state.caption, edge.caption, by_time),
     ]

@@ -11,12 +11,11 @@ from pdesolve.core.charts import Chart, Line, Mark, Rule
 from pdesolve.core.problem import Problem
 from pdesolve.plots.boundary import stopping_chart
 from pdesolve.plots.impulses import MOST_PANELS, impulse_charts, in_regime
-from pdesolve.plots.labels import short
-from pdesolve.plots.plane import region_charts, section_charts
+from pdesolve.plots.labels import capitalised, short
+from pdesolve.plots.plane import region_charts, rows_to_show, section_charts
 from pdesolve.units import in_years
 
 Catalogue = dict[str, Callable[[], Chart | Sequence[Chart]]]
-_SHARES_OF_HORIZON = (0.0, 0.5, 0.9)
 
 
 def catalogue(problem: Problem, answer: Answer) -> Catalogue:
@@ -101,7 +100,7 @@ def _profiles(answer: Answer, name: str) -> Chart:
     marks: list[Mark] = [Line(states, field.values[shown])] if field.values.ndim == 1 else []
     if field.values.ndim == 2:
         times = answer["time"]
-        rows = sorted({int(np.argmin(np.abs(times - share * times[-1]))) for share in _SHARES_OF_HORIZON})
+        rows = rows_to_show(times, times[-1])
         marks += [
             Line(states, field.values[row, shown], f"t = {in_years(times[row])}" * (len(times) > 1)) for row in rows
         ]
@@ -110,10 +109,9 @@ def _profiles(answer: Answer, name: str) -> Chart:
             reward, values = answer[obstacle][shown], field.values[..., shown]
             reward = np.where((reward < values.min()) | (reward > 1.1 * abs(values).max()), np.nan, reward)
             marks.append(Line(states, reward, answer.data[obstacle].label, "dashed", colour))
-    label = field.label or name
     log_x = bool(states[0] > 0 and states[-1] > 100 * states[0])
     # What is in proportion to the state should look straight, not like an explosion at the far end.
     heights = np.concatenate([np.asarray(mark.y) for mark in marks if isinstance(mark, Line)])
     log_y = log_x and bool(0 < 30 * heights.min() < heights.max() < 1e6 * heights.min())
-    title = label[0].upper() + label[1:]
+    title = capitalised(field.label or name)
     return Chart(title, state.caption, field.caption or name, marks, log_x=log_x, log_y=log_y)

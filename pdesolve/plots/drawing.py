@@ -16,6 +16,7 @@ from pdesolve.core.atomic import atomic_path
 from pdesolve.core.charts import Band, Chart, Line, Rule, Surface
 from pdesolve.core.errors import InputError
 from pdesolve.plots.formats import image_format
+from pdesolve.plots.labels import TIME
 from pdesolve.plots.legends import add_legend, clear_legends
 from pdesolve.plots.ticks import label_ticks, thin_ticks
 
@@ -45,7 +46,7 @@ def draw(
         raise InputError(f"ax: this plot needs {len(charts)} matplotlib Axes. Pass that many, or leave ax out.")
     for chart, panel in zip(charts, panels, strict=True):
         _draw_chart(chart, panel)
-        if age is not None and chart.x_label == "time (years)":
+        if age is not None and chart.x_label == TIME:
             _show_ages(panel, age)
         elif ax is None:  # Nothing is above the panel, so matplotlib need not measure it each time to place the title.
             panel.set_title(panel.get_title("left"), y=1.0, **_TITLE)

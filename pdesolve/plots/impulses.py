@@ -7,6 +7,7 @@ import numpy as np
 from pdesolve.core.answer import Answer
 from pdesolve.core.charts import Chart, Line, Mark, Rule, Style, Surface
 from pdesolve.plots.boundary import boundary_chart, other_party
+from pdesolve.plots.labels import capitalised
 from pdesolve.units import in_years
 
 MOST_PANELS = 6
@@ -79,7 +80,7 @@ def _planes(answer: Answer) -> list[Chart]:
     x, y = (state.values[own] for state, own in zip(states, inside, strict=True))
     return [
         Chart(
-            size.label.capitalize() + f" at t = {in_years(times.values[row])}" * (len(answer["time"]) > 1),
+            capitalised(size.label) + f" at t = {in_years(times.values[row])}" * (len(answer["time"]) > 1),
             states[0].caption,
             states[1].caption,
             [Surface(x, y, size.values[row, inside[0], inside[1]], size.caption, stepped=True)],

@@ -6,11 +6,16 @@ from numpy.typing import NDArray
 from pdesolve.core.answer import Answer
 from pdesolve.core.arrays import Array
 from pdesolve.core.charts import Band, Chart, Line, Mark, Style
-from pdesolve.plots.boundary import other_party
-from pdesolve.plots.labels import short
+from pdesolve.plots.boundary import other_party, true_edge
+from pdesolve.plots.labels import TIME, capitalised, short
 from pdesolve.units import in_years
 
 _SHARES_OF_RANGE, _SHARES_OF_HORIZON = (0.1, 0.35, 0.65, 0.9), (0.0, 0.5, 0.9)
+
+
+def rows_to_show(times: Array, horizon: float) -> list[int]:
+    """Those nearest to today, to half way and to shortly before the horizon."""
+    return sorted({int(np.argmin(np.abs(times - share * horizon))) for share in _SHARES_OF_HORIZON})
 
 
 def region_charts(answer: Answer) -> list[Chart]:
@@ -21,23 +26,15 @@ def region_charts(answer: Answer) -> list[Chart]:
     second, horizon = answer.data[lead.dims[1]], float(answer["time"][-1])
     times = np.unique(np.concatenate([party["exercise_time"] for party in parties.values()]))
     if not len(times):
-        return [Chart("Exercise boundary", "time (years)", lead.caption, [], remark="The exercise region is empty.")]
+        return [Chart("Exercise boundary", TIME, lead.caption, [], remark="The exercise region is empty.")]
     (low, spot, high), (left, level, right) = answer["shown"]
     today = [np.interp(level, second.values, edge[0]) for party in parties.values() for edge in _edges(party)]
-    points = [
-        low,
-        high,
-        *(
-            edge + side * 0.1 * (high - low)
-            for edge in today
-            if abs(edge - spot) < 2 * (high - low)
-            for side in (-1, 1)
-        ),
-    ]
+    near = [edge for edge in today if abs(edge - spot) < 2 * (high - low)]
+    points = [low, high, *(edge + side * 0.1 * (high - low) for edge in near for side in (-1, 1))]
     limits = (max(min(points), 0.0) if low >= 0 else min(points), max(points))
 
     charts: list[Chart] = []
-    for time in times[sorted({int(np.argmin(np.abs(times - share * horizon))) for share in _SHARES_OF_HORIZON})]:
+    for time in times[rows_to_show(times, horizon)]:
         marks: list[Mark] = []
         for colour, (label, party) in enumerate(parties.items()):
             for row in np.flatnonzero(party["exercise_time"] == time)[:1]:
@@ -66,13 +63,13 @@ def _over_time(parties: list[Answer], horizon: float, limits: tuple[float, float
                 lines.append(Line(party["exercise_time"], edge, label, style, colour))
                 label = ""
     if not lines:
-        return Chart("Exercise boundary", "time (years)", lead.caption, [], remark="It is far from today's state.")
+        return Chart("Exercise boundary", TIME, lead.caption, [], remark="It is far from today's state.")
     heights = np.concatenate([np.asarray(line.y) for line in lines])
     bottom, top = np.nanmin(heights), np.nanmax(heights)
     margin = 0.05 * np.ptp(np.clip([bottom, top], *limits))
     cut = None if _within(np.array([bottom, top]), limits).all() else np.clip([bottom - margin, top + margin], *limits)
     shown = None if cut is None else (float(cut[0]), float(cut[1]))
-    return Chart("Exercise boundary", "time (years)", lead.caption, lines, (0.0, horizon), shown)
+    return Chart("Exercise boundary", TIME, lead.caption, lines, (0.0, horizon), shown)
 
 
 def _within(values: Array, limits: tuple[float, float]) -> NDArray[np.bool_]:
@@ -95,9 +92,7 @@ def section_charts(answer: Answer, name: str) -> list[Chart]:
         # A surface that is flat to the solver's accuracy is not to be magnified until its errors show.
         is_flat = size and np.ptp(heights) < 0.01 * size
         limits = (middle - 0.1 * size, middle + 0.1 * size) if is_flat else None
-        charts.append(
-            Chart(f"{label[0].upper()}{label[1:]} today", own.caption, field.caption or name, lines, y_limits=limits)
-        )
+        charts.append(Chart(f"{capitalised(label)} today", own.caption, field.caption or name, lines, y_limits=limits))
     return charts
 
 
@@ -122,5 +117,4 @@ def _parts(party: Answer) -> list[list[Array]]:
 
 def _edges(party: Answer) -> list[Array]:
     """The ends that are boundaries, and not the ends of the axis."""
-    ends = [end for part in _parts(party) for end in part if len(end)]
-    return [np.where(np.isfinite(end) & (end != 0), end, np.nan) for end in ends]
+    return [true_edge(end) for part in _parts(party) for end in part if len(end)]

@@ -27,6 +27,8 @@ Key = TypeVar("Key", bound=Hashable)
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "findiff", "pydantic", "matplotlib")
 _HEADINGS = {
     "payoff": "The policy, simulated",
+    "quantiles": "Simulated quantiles",
+    "budget": "The budget, simulated",
     "case": "Reference values",
     "agreement": "One method against another",
     "order": "Orders of convergence",

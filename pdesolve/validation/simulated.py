@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from pdesolve.plots.labels import percent
 from pdesolve.simulation.outcome import Simulation
 from pdesolve.solution import Solution
 from pdesolve.solving import solve
@@ -30,7 +31,7 @@ def quantiles(entry: Entry) -> Iterator[Outcome]:
         rows = zip(series.levels, series.quantiles[-1], series.quantile_errors[-1], references, strict=True)
         for level, value, error, reference in rows:
             tolerance = settings["within"] if "within" in settings else settings["within_share"] * reference
-            quantity = f"{name} at {100 * level:g}%"
+            quantity = f"{name} at {percent(level)}"
             yield entry.compare(quantity, value / unit, reference, tolerance, estimate=error / unit, method=method)
 
 
