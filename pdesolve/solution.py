@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +23,8 @@ from pdesolve.files.record import Record
 from pdesolve.grids.spec import Grid
 from pdesolve.plots.boundary import other_party
 from pdesolve.plots.catalogue import Catalogue, catalogue, charts_of
-from pdesolve.simulation.engine import simulate, simulated_plots
+from pdesolve.simulation.charts import PLOTTED_PATHS
+from pdesolve.simulation.engine import simulate, simulated_charts
 from pdesolve.simulation.outcome import Simulation
 from pdesolve.solver.surfaces import read_impulse, read_surface, reading_width
 
@@ -130,9 +132,14 @@ class Solution:
         dims = self._answer.data[name].dims
         if dims[0] != "time" or len(state) != len(dims) - 1:
             raise InputError(f"{name} is a function of {', '.join(dims)}. Give an argument for each.")
+        try:
+            given = [np.asarray(own, dtype=float) for own in (t, *state)]
+            np.broadcast(*given)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{', '.join(dims)} must be numbers, or arrays that broadcast: {error}") from None
         place = []
-        for dim, given in zip(dims, (t, *state), strict=True):
-            nodes, points = self._answer[dim], np.asarray(given, dtype=float)
+        for dim, points in zip(dims, given, strict=True):
+            nodes = self._answer[dim]
             # With no horizon there is one time, which stands for all.
             low, high = (nodes[0], nodes[-1]) if len(nodes) > 1 else (0.0, np.inf)
             slack = 1e-12 * np.abs(nodes[[0, -1]])
@@ -165,7 +172,8 @@ class Solution:
         """Draw a plot and return its figure.
 
         `ax` is a matplotlib Axes to draw on, or one for each panel. `path` saves the figure as PNG, SVG
-        or PDF. No display is needed. Besides `plot_kinds`, "distribution" draws that at the horizon.
+        or PDF. No display is needed. Besides `plot_kinds`, an equation has "distribution", at the horizon, and the
+        plots of a simulation: "paths", "fan" and "density".
         """
         from pdesolve.plots.drawing import draw
 
@@ -222,13 +230,16 @@ class Solution:
 
     def _plots(self) -> Catalogue:
         plots = catalogue(self.problem, self._answer)
-        simulated = simulated_plots(self.problem, self.method, self._answer)
-        return plots | {kind: plot for kind, plot in simulated.items() if kind not in plots}
+        for kind in PLOTTED_PATHS if hasattr(self.problem, "strategy") else ():
+            plots.setdefault(kind, partial(simulated_charts, self.problem, self.method, self._answer, kind))
+        return plots
 
     def _charts(self, kind: str | None) -> list[Chart]:
         offered = self._plots()
         if kind == "distribution" and kind not in offered:
             return self.distribution()._charts()
+        if kind in PLOTTED_PATHS and kind not in offered:
+            return simulated_charts(self.problem, self.method, self._answer, kind)
         if not offered:
             raise InputError(f"Method {self.method} of {self.problem.name} has no plots. Try another method.")
         if kind is not None and kind not in offered:

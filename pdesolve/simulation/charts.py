@@ -7,13 +7,12 @@ import numpy as np
 import scipy
 
 from pdesolve.core.charts import Band, Chart, Line, Mark, Rule, Style
-from pdesolve.core.errors import unknown_name
+from pdesolve.core.errors import InputError, unknown_name
 from pdesolve.core.strategy import Panels
-from pdesolve.plots.labels import short
+from pdesolve.plots.labels import TIME, capitalised, percent, short
 from pdesolve.simulation.tally import Series
 from pdesolve.units import in_years
 
-_TIME = "time (years)"
 _STYLES: tuple[Style, ...] = ("solid", "dashed", "dotted")
 # Paths behind the plots that a Solution draws for itself.
 PLOTTED_PATHS = {"paths": 2, "fan": 10_000, "density": 100_000}
@@ -33,7 +32,9 @@ def simulation_charts(series: Mapping[str, Series], panels: Mapping[str, Panels]
     check_kind(kind)
     makers = {"fan": _fan, "paths": _sample_path, "density": _density}
     groups = ([series[name] for name in panel if name in series] for panel in panels[kind])
-    return [makers[kind](group) for group in groups if group]
+    if not (charts := [makers[kind](group) for group in groups if group]):
+        raise InputError(f"The plot {kind!r} needs a quantity at several dates. Simulate with over_time=True.")
+    return charts
 
 
 def _subject(group: Sequence[Series]) -> str:
@@ -50,8 +51,7 @@ def _caption(group: Sequence[Series]) -> str:
 
 
 def _title(group: Sequence[Series]) -> str:
-    subject = _subject(group)
-    return subject[:1].upper() + subject[1:]
+    return capitalised(_subject(group))
 
 
 def _limits(group: Sequence[Series]) -> tuple[float, float] | None:
@@ -64,7 +64,7 @@ def _sample_path(group: Sequence[Series]) -> Chart:
         Line(series.time, series.paths[:, 0], series.label if len(group) > 1 else "", _STYLES[place % 3], place)
         for place, series in enumerate(group)
     ]
-    return Chart(f"{_title(group)}: one path", _TIME, _caption(group), lines, y_limits=_limits(group))
+    return Chart(f"{_title(group)}: one path", TIME, _caption(group), lines, y_limits=_limits(group))
 
 
 def _fan(group: Sequence[Series]) -> Chart:
@@ -78,20 +78,19 @@ def _fan(group: Sequence[Series]) -> Chart:
         if np.array_equal(series.minimum, series.maximum):
             marks.append(Line(time, series.mean, apart, "dashed" if place else "solid", place))
             continue
-        name = "median" if levels[middle] == 0.5 else _percent(levels[middle])
+        name = "median" if levels[middle] == 0.5 else percent(levels[middle])
         marks.append(Line(time, columns[middle], f"{name} {apart}".strip(), "dashed" if place else "solid", place))
         if place:
-            outer = f"its {_percent(levels[0])} and {_percent(levels[-1])}"
-            marks += [Line(time, columns[edge], outer if edge else "", "dotted", place) for edge in (0, -1)]
+            marks += [Line(time, columns[edge], _outer(series) if edge else "", "dotted", place) for edge in (0, -1)]
             continue
         for low in range(len(levels) // 2):
-            span = f"{_percent(levels[low])} to {_percent(levels[-1 - low])}" if low < 3 else ""
+            span = f"{percent(levels[low])} to {percent(levels[-1 - low])}" if low < 3 else ""
             marks.append(Band(time, columns[low], columns[-1 - low], span, place, 0.12 + 0.14 * min(low, 2)))
-    return Chart(_title(group), _TIME, _caption(group), marks, y_limits=_limits(group))
+    return Chart(_title(group), TIME, _caption(group), marks, y_limits=_limits(group))
 
 
-def _percent(level: float) -> str:
-    return f"{100 * level:g}%"
+def _outer(series: Series) -> str:
+    return f"its {percent(series.levels[0])} and {percent(series.levels[-1])}"
 
 
 def _density(group: Sequence[Series]) -> Chart:
@@ -115,8 +114,8 @@ def _density(group: Sequence[Series]) -> Chart:
             continue
         span = (max(low - margin, smooth[0]), min(high + margin, smooth[-1]))
         marks.append(Line(*_smoothed(smooth, shares, span), series.label, _STYLES[place % 3], place))
-        outer = f"its {_percent(series.levels[0])} and {_percent(series.levels[-1])}"
-        marks += [Rule(x=series.quantiles[-1, edge], label=outer if edge else "", colour=place) for edge in (0, -1)]
+        lowest, highest = series.quantiles[-1, [0, -1]]
+        marks += [Rule(x=lowest, colour=place), Rule(x=highest, label=_outer(series), colour=place)]
     return Chart(title, _caption(group), "probability density", marks, x_limits=(low - margin, high + margin))
 
 

@@ -4,7 +4,6 @@ import inspect
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -80,13 +79,9 @@ def simulate(
     return Simulation(problem.name, paths, seed, series, panels, problem._age)
 
 
-def simulated_plots(problem: Problem, method: str, answer: Answer) -> dict[str, Callable[[], list[Chart]]]:
-    """The plots that come from simulating the strategy, if there is one."""
-
-    def charts(kind: str) -> list[Chart]:
-        return simulate(problem, method, answer, PLOTTED_PATHS[kind], over_time=kind != "density")._charts(kind)
-
-    return {kind: partial(charts, kind) for kind in PLOTTED_PATHS} if hasattr(problem, "strategy") else {}
+def simulated_charts(problem: Problem, method: str, answer: Answer, kind: str) -> list[Chart]:
+    """One of the plots in PLOTTED_PATHS, from a simulation of its own."""
+    return simulate(problem, method, answer, PLOTTED_PATHS[kind], over_time=kind != "density")._charts(kind)
 
 
 def _levels(quantiles: Any) -> Array:

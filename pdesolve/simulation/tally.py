@@ -1,5 +1,6 @@
 """Statistics of one quantity, gathered a block of paths at a time."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -53,19 +54,21 @@ class Series:
 
 
 class _Date:
-    """Running sums at one date. Powers are taken about the first block's median, to avoid cancellation."""
+    """Running sums at one date. Powers are about the first block's median, so as not to cancel, and in units of
+    its range, so as neither to overflow nor to vanish."""
 
     def __init__(self) -> None:
-        self.count, self.centre, self.powers = 0, 0.0, np.zeros(4)
+        self.count, self.centre, self.unit, self.powers = 0, 0.0, 1.0, np.zeros(4)
         self.minimum, self.maximum = np.inf, -np.inf
-        self.quantiles: Array | float = 0.0
+        self.by_level: Array | float = 0.0  # The quantiles and the tail means, each with its spread.
         self.paths = np.empty(0)
 
     def add(self, values: Array, levels: Array, keep: int) -> None:
         size, ordered = len(values), np.sort(values)
         if not self.count:
             self.centre, self.paths = ordered[size // 2], values[:keep].copy()
-        deviations = values - self.centre
+            self.unit = 2.0 ** math.frexp(ordered[-1] - ordered[0])[1]  # A power of 2 rounds nothing.
+        deviations = (values - self.centre) / self.unit
         squares = deviations * deviations
         self.powers += (deviations.sum(), squares.sum(), (squares * deviations).sum(), (squares * squares).sum())
         self.minimum, self.maximum = min(self.minimum, ordered[0]), max(self.maximum, ordered[-1])
@@ -77,19 +80,20 @@ class _Date:
         below = ordered[row.astype(int)]
         low, middle, high = below + fraction * (ordered[np.minimum(row + 1, size - 1).astype(int)] - below)
         deviation = (high - low) / (bracket[2] - bracket[0]) * np.sqrt(levels * (1 - levels))
-        found = np.array([middle, deviation, *_tails(ordered, levels, middle)])
+        found = np.array([middle, deviation, *_tails(ordered, levels)])
         self.count += size
-        self.quantiles = self.quantiles + size / self.count * (found - self.quantiles)
+        self.by_level = self.by_level + size / self.count * (found - self.by_level)
 
 
-def _tails(ordered: Array, levels: Array, quantiles: Array) -> Array:
-    """Each tail's mean, as its quantile plus the mean excess (Rockafellar and Uryasev 2002); and its spread."""
-    found = np.empty((2, len(levels)))
-    for column, (level, quantile) in enumerate(zip(levels.tolist(), quantiles.tolist(), strict=True)):
-        split, share = int(ordered.searchsorted(quantile)), min(level, 1 - level)
-        excess = (ordered[split:] if level > 0.5 else ordered[:split]) - quantile
-        mean, square = excess.sum() / len(ordered), np.square(excess).sum() / len(ordered)
-        found[:, column] = quantile + mean / share, np.sqrt(max(square - mean**2, 0.0)) / share
+def _tails(ordered: Array, levels: Array) -> Array:
+    """Each tail's mean, as its innermost path plus the mean excess (Rockafellar and Uryasev 2002); and its spread."""
+    found, size = np.empty((2, len(levels))), len(ordered)
+    for column, level in enumerate(levels.tolist()):
+        share = min(level, 1 - level)
+        tail = (ordered[::-1] if level > 0.5 else ordered)[: math.ceil(share * size)]
+        excess = tail - tail[-1]
+        mean, square = excess.sum() / size, np.square(excess).sum() / size
+        found[:, column] = tail[-1] + mean / share, math.sqrt(max(square - mean**2, 0.0)) / share
     return found
 
 
@@ -111,20 +115,20 @@ class Tally:
     def series(self, quantity: Quantity, times: Array) -> Series:
         steps = sorted(self.dates)
         dates = [self.dates[step] for step in steps]
-        counts = np.array([date.count for date in dates])
+        counts, units = np.array([(date.count, date.unit) for date in dates]).T
         first, second, third, fourth = np.array([date.powers for date in dates]).T / counts
         spread = np.maximum(second - first**2, 0.0)
         central_fourth = fourth - 4 * first * third + 6 * first**2 * second - 3 * first**4
         variance = spread * counts / (counts - 1)
-        quantiles, deviations, tails, tail_deviations = np.moveaxis(np.array([date.quantiles for date in dates]), 1, 0)
+        quantiles, deviations, tails, tail_deviations = np.moveaxis(np.array([date.by_level for date in dates]), 1, 0)
         return Series(
             label=quantity.label,
             unit=quantity.unit,
             time=times[steps],
-            mean=np.array([date.centre for date in dates]) + first,
-            mean_error=np.sqrt(variance / counts),
-            variance=variance,
-            variance_error=np.sqrt(np.maximum(central_fourth - spread**2, 0.0) / counts),
+            mean=np.array([date.centre for date in dates]) + units * first,
+            mean_error=units * np.sqrt(variance / counts),
+            variance=units**2 * variance,
+            variance_error=units**2 * np.sqrt(np.maximum(central_fourth - spread**2, 0.0) / counts),
             levels=self.levels,
             quantiles=quantiles,
             quantile_errors=deviations / np.sqrt(counts)[:, None],

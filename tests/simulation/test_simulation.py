@@ -13,6 +13,7 @@ import pdesolve
 from pdesolve import InputError, Quantity, Strategy
 from pdesolve.cli import main
 from pdesolve.simulation.engine import _follow
+from pdesolve.simulation.tally import Tally
 
 GUARANTEES = {
     "monthly floor": ("capital-guarantee", {"horizon": 3}),
@@ -62,6 +63,17 @@ def test_statistics_and_their_errors_are_those_of_a_normal_law():
         x.quantile_errors[-1], (x.levels * (1 - x.levels) / paths) ** 0.5 / stats.norm.pdf(exact), 0.2
     )
     assert np.all(np.abs(x.quantiles[-1] - 1e9 - exact) < 4 * x.quantile_errors[-1])
+
+
+@pytest.mark.parametrize("unit", [1e-90, 1e90])
+def test_the_error_of_a_variance_survives_any_unit(unit):
+    plain, scaled = Tally(np.array([0.5]), 1), Tally(np.array([0.5]), 1)
+    errors = []
+    for tally, values in ((plain, np.arange(9.0)), (scaled, unit * np.arange(9.0))):
+        tally.add(0, values)
+        tally.end_block(values)
+        errors.append(tally.series(Quantity("utility"), np.zeros(1)).variance_error[0])
+    assert errors[1] / unit**2 == pytest.approx(errors[0])
 
 
 def test_a_seed_repeats():

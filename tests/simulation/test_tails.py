@@ -17,6 +17,12 @@ def test_tail_means_are_those_of_a_lognormal():
     assert (errors < 1e-2 * mean).all()
 
 
+def test_a_tail_mean_of_few_paths_is_that_of_those_paths():
+    wealth = pdesolve.solve(Merton(), method="exact").simulate(50, steps=1, quantiles=[0.025, 0.9])["wealth"]
+    ordered = np.sort(wealth.terminal)
+    assert wealth.tail_means[-1] == pytest.approx([np.average(ordered[:2], weights=[1, 0.25]), ordered[-5:].mean()])
+
+
 def test_the_with_profits_funds_paths_earn_its_payout():
     fund = pdesolve.solve(WithProfitsFund())
     payout = fund.simulate(50_000, steps=80, over_time=False)["payout"]

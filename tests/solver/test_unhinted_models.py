@@ -294,6 +294,8 @@ def test_the_value_and_the_policy_can_be_read_anywhere_and_from_a_file(tmp_path)
         assert found.value(0, 1) == pytest.approx(solution.results["value"], rel=1e-6)
     with pytest.raises(InputError, match="time must be from 0 to 20"):
         solution.value(21, 1)
+    with pytest.raises(InputError, match="arrays that broadcast"):
+        solution.value([0, 1], [1, 2, 3])
     assert solve(FIRM).policy(100, 2)["i"] == pytest.approx(1 / 3, abs=1e-6)
 
 
