@@ -174,6 +174,8 @@ class Chain:
         return scipy.sparse.csr_array((rates.ravel(), (rows, ends.ravel())), shape=(self.size, 2 * self.size))
 
     def _with_decisions(self, t: float, moves: Any, x: Array, stopped: Any, moved: Any, sizes: Array) -> Any:
+        if not (stopped.any() or moved.any()):
+            return moves
         speed = _AT_ONCE * (1 + np.abs(moves).sum(axis=1)).clip(max=1e12)
         moves = scaled(~(stopped | moved), moves)
         if stopped.any():

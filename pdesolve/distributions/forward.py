@@ -18,14 +18,15 @@ _ENDLESS, _MOST_ROUNDS, _SETTLED = 1e7, 12, 1e-10
 
 
 def probabilities(chain: Chain, level: GridLevel, t: float) -> Array:
-    """Those of the running paths and of the stopped ones at each node, once all that happens at `t` is past."""
-    solved = chain.solved
+    """Those of the running paths and of the stopped ones at each node, once all that happens at `t` is past.
+
+    The start must lie outside today's stopping region.
+    """
     start = np.array(chain.equation.start, float).reshape(-1, 1)
-    is_stopped = solved.stops_at(start[0, 0])
-    masses = chain.arrivals(start, is_stopped, 2 if is_stopped else 4).toarray()[0]
+    masses = chain.arrivals(start).toarray()[0]
     if t == math.inf:
         return _stationary(chain, masses)
-    timetable = solved._timetable
+    timetable = chain.solved._timetable
     dates = {float(timetable.time.times[index]): index for index in (*timetable.dates, *timetable.moves)}
     dates = {date: index for date, index in dates.items() if date <= t * (1 + SAME_TIME)}
     if 0.0 in dates and timetable.last in timetable.impulses:
@@ -60,11 +61,13 @@ class _Implicit:
         expected = step * rates.max()
         if generator is not self._generator or abs(step - self._step) > 1e-10 * step:
             flows = step * (flows + landings @ scipy.sparse.diags_array(rates) if expected > 1 else flows)
-            self._factors = scipy.sparse.linalg.splu((scipy.sparse.eye_array(size) - flows[:size]).tocsc())
+            system = (scipy.sparse.eye_array(size) - flows[:size]).tocsc()
+            self._factors = scipy.sparse.linalg.splu(system, "MMD_AT_PLUS_A")  # The pattern is all but symmetric.
             self._stopping, self._generator, self._step = flows[size:], generator, step
         running = known[:size]
-        for _ in range(math.ceil(math.log(_SETTLED) / math.log(expected / (1 + expected))) if 0 < expected <= 1 else 1):
-            given = known + landings @ (step * rates * running) if 0 < expected <= 1 else known
+        iterates = 0 < expected <= 1
+        for _ in range(math.ceil(math.log(_SETTLED) / math.log(expected / (1 + expected))) if iterates else 1):
+            given = known + landings @ (step * rates * running) if iterates else known
             running = self._factors.solve(given[:size])
         return np.concatenate([running, given[size:] + self._stopping @ running])
 

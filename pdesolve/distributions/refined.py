@@ -38,26 +38,30 @@ def distribution(problem: Problem, method: str, grid: Grid | None, t: float | No
     if isinstance(t, bool) or not isinstance(t, Real) or not 0 <= t <= equation.horizon:
         raise InputError(f"t must be a time from 0 to the horizon, {equation.horizon:g}; got {t!r}.")
     if t == 0:
-        return _today(equation)
+        return _law(equation, _at_start(equation, 0.0), 0.0, 0)
     chosen = problem.methods()[method]
     assert isinstance(chosen, GridMethod)
     is_rough = equation._may_stop or equation.impulse is not None or equation._diffuses_twice
 
     def on_grid(resolution: Resolution) -> Answer:
         decides = equation.controls or equation._may_stop or equation.impulse is not None
-        chain = Chain(resolution.solve(chosen.function(problem, resolution), whole=bool(decides)))
+        solved = resolution.solve(chosen.function(problem, resolution), whole=bool(decides))
+        if solved.stops_at(np.ravel(equation.start)[0]):
+            return _at_start(equation, 1.0)
+        chain = Chain(solved)
         answer = _marginals(chain, probabilities(chain, resolution.along(2), float(t)), float(t))
         found = resolution.once(Distribution, dict)
         found[resolution], coarser = answer, found.get(replace(resolution, level=resolution.level - 1))
-        is_smooth = coarser is not None and not (is_rough or answer.irregular)
-        return replace(answer, fields=_extrapolated(coarser, answer)) if is_smooth else answer
+        if coarser is None or is_rough or answer.irregular:
+            return answer
+        return replace(answer, fields=_extrapolated(coarser, answer))
 
     sizes = dict.fromkeys(("nodes", "steps", "path_nodes"))
     settings = chosen.grid if grid is None else grid.model_copy(update=sizes).over(chosen.grid)
     plan = Refinement(on_grid, _scales, settings, 4 if equation._diffuses_twice else 5, _MOST_WORK)
     first = plan.solve(plan.base()).answer
     usual = _ROUGH_TOL if is_rough or first.irregular or equation.controls else _SMOOTH_TOL
-    usual = _SWITCHING_TOL if first.stats["switches"] else usual
+    usual = _SWITCHING_TOL if first.stats.get("switches") else usual
     try:
         answer = plan.to_tolerance(usual if tol is None else checked_tol(tol))
     except IllPosedError as error:
@@ -113,7 +117,7 @@ def _marginals(chain: Chain, masses: Array, t: float) -> Answer:
     return replace(answer, fields=fields)
 
 
-def _extrapolated(coarse: Any, fine: Answer) -> dict[str, Field]:
+def _extrapolated(coarse: Answer, fine: Answer) -> dict[str, Field]:
     fields = dict(fine.data)
     for knots, name in ((f"knots{suffix}", f"cdf{suffix}") for suffix in _SUFFIXES if f"cdf{suffix}" in fields):
         before = interpolate(coarse[knots], coarse[name], fine[knots].clip(*coarse[knots][[0, -1]]), 4).value
@@ -139,13 +143,14 @@ def _law(equation: Any, answer: Answer, t: float, axis: int) -> Distribution:
     )
 
 
-def _today(equation: Equation) -> Distribution:
+def _at_start(equation: Equation, stopped: float) -> Answer:
+    """The law of a state that has not moved."""
     fields: dict[str, Field] = {}
-    results, states = {"stopped": 0.0}, np.ravel(equation.start).astype(float).tolist()
+    results, states = {"stopped": stopped}, np.ravel(equation.start).astype(float).tolist()
     if isinstance(equation, RegimeEquation):
         today = states.pop()
         results |= {f"regime {k}": float(k == today) for k in range(len(equation.regimes._rates))}
     for state, suffix in zip(states, _SUFFIXES, strict=False):
         results |= {f"mean{suffix}": state, f"std{suffix}": 0.0}
         fields |= {f"knots{suffix}": Field(np.array([state]), ()), f"cdf{suffix}": Field(np.ones(1), ())}
-    return _law(equation, Answer(results, dict.fromkeys(results, 0.0), fields), 0.0, 0)
+    return Answer(results, dict.fromkeys(results, 0.0), fields)

@@ -9,16 +9,12 @@ import pdesolve
 from pdesolve import Axis, Control, ControlEquation, Dirichlet, Linear, LinearEquation, Neumann, PoissonJumps, Regimes
 from pdesolve.distributions.chain import Chain
 from pdesolve.distributions.forward import probabilities
+from pdesolve.validation.stress.textbook.stock import Stock
 
 WALK = LinearEquation(horizon=2.0, axis=Axis(-6, 6), drift=0.3, volatility=0.8, terminal=np.cos, start=0.1)
+TERMS = Stock(rate=0.05, growth=0.05, volatility=0.2).terms
 STOCK = LinearEquation(
-    horizon=1.0,
-    axis=Axis(20, 500, log=True),
-    drift=lambda t, x: 0.05 * x,
-    volatility=lambda t, x: 0.2 * x,
-    discount=0.05,
-    terminal=lambda x: np.maximum(100 - x, 0),
-    start=100,
+    horizon=1.0, axis=Axis(20, 500, log=True), terminal=lambda x: np.maximum(100 - x, 0), start=100, **TERMS
 )
 CRASHES = PoissonJumps(0.5, stats.norm(-0.2, 0.2), lambda t, x, size: x * np.exp(size))
 LEVELS = np.array([0.01, 0.2, 0.5, 0.9, 0.99])
@@ -107,6 +103,13 @@ def test_stopped_paths_are_as_many_as_reach_the_perpetual_boundary():
     law, gap, mean, spread = pdesolve.solve(put).distribution(3), math.log(5 / 7), 0.09, 0.2 * math.sqrt(3)
     reached = stats.norm.cdf((gap - mean) / spread) + (5 / 7) ** 1.5 * stats.norm.cdf((gap + mean) / spread)
     assert abs(law.stopped - reached) <= law.errors["stopped"] < 2e-3
+
+
+@pytest.mark.parametrize("dates", [None, [0, 1]])
+def test_a_state_that_is_stopped_today_stays_there(dates):
+    put = replace(STOCK, obstacle=lambda t, x: 100 - x, exercise_times=dates, start=50)
+    law = pdesolve.solve(put, tol=1e-3).distribution(0.5)
+    assert (law.time, law.stopped, law.mean(), law.std(), law.ppf(0.3)) == (0.5, 1, 50, 0, 50)
 
 
 def test_two_correlated_states():
