@@ -14,11 +14,14 @@ from pdesolve.accuracy.extrapolation import fitted_order, limit
 from pdesolve.core.charts import Chart, Line
 from pdesolve.core.errors import ConvergenceError, InputError, unknown_name
 from pdesolve.core.problem import Problem
+from pdesolve.core.strategy import whole_number
 from pdesolve.equations.base import Equation
 from pdesolve.solving import GridLike, as_grid, as_problem, choose_method, refinement
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MOST_LEVELS = 14
 
 
 @dataclass(frozen=True)
@@ -100,9 +103,7 @@ def converge(
     plan = refinement(problem, chosen, settings)
     if levels is None:
         levels = 4 if plan.grid.path_nodes else 5
-    for name, count, least in (("levels", levels, 2), ("skip", skip, 0)):
-        if isinstance(count, bool) or not isinstance(count, int) or not least <= count <= 14:
-            raise InputError(f"{name} must be a whole number from {least} to 14; got {count!r}.")
+    levels, skip = whole_number("levels", levels, 2, _MOST_LEVELS), whole_number("skip", skip, 0, _MOST_LEVELS)
     base = replace(plan.base(), level=skip, pinned=settings is not None and settings.sets_size)
     if base.pinned:
         plan.check_size(plan.grid.nodes or 1, plan.grid.steps or 1, plan.grid.path_nodes or 1)

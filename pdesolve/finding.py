@@ -48,7 +48,8 @@ def find(
         Its name. A curve of money is scaled and any other is shifted, and their value today is found. For
         mortality it is a factor on the hazard.
     target
-        One result and its value, as in {"value": 100}. The value may be the name of another parameter.
+        One result and its value, as in {"value": 100}. The value may be the name of a parameter, even of
+        the one to find.
     between
         The least and greatest value to try. By default the search widens, within the parameter's limits, until one
         round after the target has been crossed.
@@ -74,7 +75,8 @@ def find(
     if not isinstance(problem, Problem):
         raise InputError("find needs a problem with parameters, from pdesolve.problem or a Problem class.")
     started, solver = time.perf_counter(), partial(solve, method=method, tol=tol, grid=grid)
-    search = _Search(dial(problem, parameter, scales_money=True), parameter, *_goal(problem, target), solver)
+    result, goal = checked_target(type(problem), target)
+    search = _Search(dial(problem, parameter, scales_money=True), parameter, result, goal, solver)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)
         if between is None:
@@ -115,26 +117,27 @@ def checked_ends(between: Any) -> tuple[float, float]:
     return ends[0], ends[1]
 
 
-def _goal(problem: Problem, target: Any) -> tuple[str, float]:
-    name, goal = checked_target(type(problem), target)
-    return name, dial(problem, goal).value if isinstance(goal, str) else goal
-
-
 class _Search:
-    """`seen` has the solution at each value that was tried, and `failure` why the last one could not be."""
+    """`seen` and `goals` have the solution and the target at each value tried. `failure` is why the last one failed."""
 
-    def __init__(self, dial: Dial, name: str, result: str, goal: float, solver: Callable[..., Solution]) -> None:
+    def __init__(self, dial: Dial, name: str, result: str, goal: float | str, solver: Callable[..., Solution]) -> None:
         self.dial, self.name, self.result, self.goal, self.solver = dial, name, result, goal, solver
         self.seen: dict[float, Solution] = {}
+        self.goals: dict[float, float] = {}
         self.failure = ""
+
+    @property
+    def _target(self) -> str:
+        return f"{self.goal:g}" if not isinstance(self.goal, str) else self.goal
 
     def gap(self, x: float) -> float:
         if x not in self.seen:
             solution = self.solver(self.dial.turned(x))
             if self.result not in solution.results:
                 raise unknown_name("result in target", self.result, solution.results)
+            self.goals[x] = dial(solution.problem, self.goal).value if isinstance(self.goal, str) else self.goal
             self.seen[x] = solution
-        return self.seen[x].results[self.result] - self.goal
+        return self.seen[x].results[self.result] - self.goals[x]
 
     def side(self, x: float) -> int:
         """0 if the target is met within the error."""
@@ -167,7 +170,7 @@ class _Search:
                 "Choose one with between." if crossings else "Change the target, or say where to look with between."
             )
             how = f"at several values of {self.name}" if crossings else f"at no value of {self.name} that was tried"
-            raise InputError(f"{self.result} meets the target {self.goal:g} {how}. {self._listing()} {remedy}")
+            raise InputError(f"{self.result} meets the target {self._target} {how}. {self._listing()} {remedy}")
         low, high = crossings[0]
         if low < high:
             low = scipy.optimize.brentq(
@@ -179,7 +182,7 @@ class _Search:
         slope = self._slope(low)
         if abs(self.gap(low)) > 2 * self._error(low) + 1e-8 * max(abs(self.gap(x)) for x in crossings[0]):
             raise InputError(
-                f"{self.result} jumps past the target {self.goal:g} at {self.name} = {low:.8g}, and never meets it. "
+                f"{self.result} jumps past the target {self._target} at {self.name} = {low:.8g}, and never meets it. "
                 "Change the target."
             )
         return Estimate(low, 2 * (abs(self.gap(low)) + self._error(low)) / slope)
@@ -205,7 +208,7 @@ class _Search:
         return sorted(clear, key=lambda x: abs(x - root))
 
     def _error(self, x: float) -> float:
-        return self.seen[x].errors[self.result] + 1e-15 * abs(self.goal)
+        return self.seen[x].errors[self.result] + 1e-15 * abs(self.goals[x])
 
     def _tried(self, x: float) -> bool:
         try:

@@ -58,6 +58,11 @@ class Request(NamedTuple):
         return self.model(**self.params)
 
 
+def as_problem_file(problem: str) -> ProblemFile:
+    """A name or a model stands for a problem file that sets nothing."""
+    return read_problem_file(problem) if problem.lower().endswith(".toml") else ProblemFile(problem, {}, {})
+
+
 def request(
     problem: str,
     flags: Mapping[str, str],
@@ -65,7 +70,7 @@ def request(
     tol: float | None = None,
     grid: Path | None = None,
 ) -> Request:
-    stored = read_problem_file(problem) if problem.lower().endswith(".toml") else ProblemFile(problem, {}, {})
+    stored = as_problem_file(problem)
     model, texts = registry.problem_class(stored.problem), {key.replace("-", "_"): text for key, text in flags.items()}
     return Request(
         model,

@@ -54,9 +54,7 @@ def converge(
         for row in study.rows
     ]
     print_table(headers, rows, right=headers)
-    order = (
-        "The value does not change enough to fit an order" if study.order is None else f"Fitted order {study.order:.2f}"
-    )
+    order = "Too few changes to fit an order" if study.order is None else f"Fitted order {study.order:.2f}"
     print(f"\n{order}; best value {study.limit:.10g}.")
     if plot:
         print(f"Wrote {plot}")

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from pdesolve.cli.arguments import ProblemArgument, request
+from pdesolve.cli.arguments import ProblemArgument, as_problem_file, request
 from pdesolve.cli.console import toml_to_print
 from pdesolve.cli.output import print_table
 from pdesolve.core.errors import InputError
@@ -32,9 +32,10 @@ def describe(problem: ProblemArgument, /, *, toml: bool = False) -> None:
     toml
         Print a problem file to edit instead.
     """
-    model = request(problem, {}).model
+    named = as_problem_file(problem).problem
+    model = registry.problem_class(named)
     if toml:
-        print(toml_to_print(problem_file(model, problem if ".py" in problem else model.name)))
+        print(toml_to_print(problem_file(model, named if ".py" in named else model.name)))
         return
     print(f"{model.name}: {model.summary()}")
     if model.source:

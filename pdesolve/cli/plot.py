@@ -1,5 +1,6 @@
 """`pdesolve plot` and `pdesolve export`, which work from a saved solution."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -52,7 +53,7 @@ def export(
     from pdesolve.solution import load
 
     solution = load(file)
-    with output_or_print(output) as path:
+    with nullcontext(output) if output else output_or_print(None) as path:  # An export cannot be resumed.
         solution.export(path, names_in(curves), european=european)
     if output:
         print(f"Wrote {output}")

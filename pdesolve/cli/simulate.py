@@ -19,9 +19,10 @@ from pdesolve.cli.batch import EuropeanOption
 from pdesolve.cli.output import print_json, print_table, showing_grids, to_known_digits
 from pdesolve.core.errors import InputError
 from pdesolve.plots.formats import image_format
+from pdesolve.plots.labels import percent
 from pdesolve.simulation.charts import check_kind
 from pdesolve.simulation.outcome import Simulation
-from pdesolve.solution import Solution
+from pdesolve.solution import Solution, load
 from pdesolve.tables.sheets import check_sheet_path
 
 
@@ -99,40 +100,26 @@ def _solution(
         raise InputError(
             f"{problem} is already solved, so it takes no parameters, method, tol or grid. Leave them out."
         )
-    from pdesolve.solution import load
-
     return load(problem)
 
 
 def _print_ends(simulation: Simulation) -> None:
-    levels = [f"{100 * level:g}%" for level in next(iter(simulation.series.values())).levels]
+    levels = next(iter(simulation.series.values())).levels
+    ends, tails = [], []
+    for name, series in simulation.series.items():
+        mean, error = series.mean[-1], series.mean_error[-1]
+        quantiles = map(_sampled, series.quantiles[-1], series.quantile_errors[-1].clip(error))
+        ends.append((name, f"{series.time[-1]:.4g}", _sampled(mean, error), f"{error:.1e}", *quantiles))
+        tails.append((name, *map(_sampled, series.tail_means[-1], series.tail_mean_errors[-1])))
     print(f"{simulation.problem}: {simulation.paths:,} paths, seed {simulation.seed}; each quantity at its last date\n")
-    rows = [
-        (
-            name,
-            f"{series.time[-1]:.4g}",
-            to_known_digits(series.mean[-1], series.mean_error[-1] or 1e-5 * abs(series.mean[-1])),
-            f"{series.mean_error[-1]:.1e}",
-            *(
-                to_known_digits(value, max(error, series.mean_error[-1]) or 1e-5 * abs(value))
-                for value, error in zip(series.quantiles[-1], series.quantile_errors[-1], strict=True)
-            ),
-        )
-        for name, series in simulation.series.items()
-    ]
-    headers = ("quantity", "time", "mean", "its error", *levels)
-    print_table(headers, rows, right=headers[1:])
+    headers = ["time", "mean", "its error", *map(percent, levels)]
+    print_table(("quantity", *headers), ends, right=headers)
     print("\nThe mean of the paths in each tail\n")
-    tails = [f"above {text}" if float(text[:-1]) > 50 else f"below {text}" for text in levels]
-    rows = [
-        (
-            name,
-            *(
-                to_known_digits(x, error or 1e-5 * abs(x))
-                for x, error in zip(own.tail_means[-1], own.tail_mean_errors[-1], strict=True)
-            ),
-        )
-        for name, own in simulation.series.items()
-    ]
-    print_table(("quantity", *tails), rows, right=tails)
+    headers = [f"{'above' if level > 0.5 else 'below'} {percent(level)}" for level in levels]
+    print_table(("quantity", *headers), tails, right=headers)
     print()
+
+
+def _sampled(value: float, error: float) -> str:
+    """What is the same on every path has no sampling error, but still has the grid's."""
+    return to_known_digits(value, error or 1e-5 * abs(value))

@@ -17,7 +17,6 @@ from pdesolve.cli.arguments import (
     request,
 )
 from pdesolve.cli.output import print_json, print_table, showing_grids, to_known_digits
-from pdesolve.core.atomic import check_writable
 from pdesolve.plots.formats import image_format
 from pdesolve.questions import Question
 from pdesolve.solution import Solution
@@ -55,7 +54,9 @@ def solve(
     if plot:
         image_format(plot)
     if save:
-        check_writable(save)
+        from pdesolve.files.netcdf import check_solution_path
+
+        check_solution_path(save)
     wanted = Question(**question(find, target, between, sensitivity))
     wanted.check(asked.model)
     with showing_grids():
@@ -68,12 +69,12 @@ def solve(
         identity = {"problem": solution.problem.name, "params": solution.params, "method": solution.method}
         print_json(identity | {"results": solution.results, "errors": solution.errors, "stats": solution.stats})
         return
-    print_solution(solution)
+    _print_solution(solution)
     for written in filter(None, (save, plot)):
         print(f"Wrote {written}")
 
 
-def print_solution(solution: Solution) -> None:
+def _print_solution(solution: Solution) -> None:
     stats = solution.stats
     sizes = " × ".join(
         f"{stats[size]:,} {size.replace('_', ' ')}"

@@ -9,7 +9,7 @@ from typing import Any
 
 import xarray
 
-from pdesolve.core.atomic import atomic_path
+from pdesolve.core.atomic import atomic_path, check_writable
 from pdesolve.core.errors import InputError
 from pdesolve.core.problem import Problem
 from pdesolve.files.dataset import FORMAT, FORMAT_VERSION, answer_in, to_dataset
@@ -26,10 +26,16 @@ _COMPRESS_FROM = 2000
 _OTHER_FORMATS = (".csv", ".tsv", ".txt", ".xlsx", ".toml", ".py", ".json", ".png", ".svg", ".pdf")
 
 
-def save(record: Record, plots: Callable[[], Catalogue], path: str | PathLike[str]) -> None:
-    """Write the solution's dataset, with its plots if a reader could not draw them afresh."""
+def check_solution_path(path: str | PathLike[str]) -> None:
+    """Call it before long work, so that a slip is found at once."""
     if Path(path).suffix.lower() in _OTHER_FORMATS:
         raise InputError(f"A solution is saved as NetCDF, not as {Path(path).name!r}. End the name with .nc.")
+    check_writable(path)
+
+
+def save(record: Record, plots: Callable[[], Catalogue], path: str | PathLike[str]) -> None:
+    """Write the solution's dataset, with its plots if a reader could not draw them afresh."""
+    check_solution_path(path)
     dataset, model = to_dataset(record), type(record.problem)
     _check_size(dataset, path)
     if not (is_built_in(model) and _can_rebuild(model, dataset.attrs)):

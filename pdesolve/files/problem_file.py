@@ -1,4 +1,4 @@
-"""Reading and writing problem files and grid files, which are TOML."""
+"""Problem files and grid files, which are TOML, and the values in flags and cells, which are written as there."""
 
 import codecs
 import json

@@ -52,6 +52,7 @@ def test_describe_prints_a_problem_file_with_the_defaults(name, capsys):
         ("solve american-option --tol 1e-12", 1, "Ask for tol"),
         ("solve american-option --plot put.bmp", 2, ".png, .svg or .pdf"),
         ("solve american-option --plot nowhere/put.png", 2, "folder"),
+        ("solve american-option --tol 1e-12 --save put.csv", 2, "End the name with .nc"),
         ("solve missing.toml", 2, "missing.toml"),
         ("solve capital-guarantee --floor 1e6", 2, "floor"),
         ("converge american-option --levels 14", 2, "levels"),
@@ -86,6 +87,12 @@ def test_a_method_that_refines_only_time_is_plotted_against_its_steps():
     chart = converge(problem("mean-variance"), method="integral").chart()
     assert chart.x_label == "steps"
     assert all(np.isfinite(line.y).all() for line in chart.marks)
+
+
+def test_a_target_may_be_the_parameter_that_is_found(capsys):
+    """Exercised at once, the put is worth 100 less the spot."""
+    found = run_json(capsys, "solve", "american-option", "--method=integral", "--find=spot", "--target=price=spot")
+    assert found["results"]["spot"] == pytest.approx(50)
 
 
 def test_help_after_a_problem_lists_its_flags(capsys):

@@ -55,6 +55,12 @@ def test_flags_follow_their_parameters_types(model, capsys, flags):
     assert json.loads(capsys.readouterr().out)["params"] == {"tag": "007", "hedged": True, "rate": -0.01}
 
 
+def test_a_problem_file_is_described_by_its_models_path(model, tmp_path, capsys):
+    (tmp_path / "p.toml").write_text('problem = "tagged.py"', encoding="utf-8")
+    assert main(["describe", str(tmp_path / "p.toml"), "--toml"]) == 0
+    assert tomllib.loads(capsys.readouterr().out)["problem"] == model
+
+
 def test_only_a_boolean_flag_may_stand_bare(model, capsys):
     assert main(["solve", model, "--tag", "--hedged"]) == 2
     assert "--tag needs a value" in capsys.readouterr().err
