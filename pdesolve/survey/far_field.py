@@ -105,7 +105,7 @@ def far_edge(probe: Probe, side: int, limit: float, guess: Coefficient) -> Edge:
     """
     equation = probe.equation
     edge, stationary = equation.edges[side], equation.horizon == math.inf
-    is_open = edge == Linear() and (stationary and not equation.controls)
+    is_open = edge == Linear() and stationary and not equation.controls
     if not (edge == Asymptote() or is_open):
         return edge
     end = (equation.axis.lower, equation.axis.upper)[side]

@@ -61,7 +61,7 @@ class Probe:
         return [self, *(self.at(np.float64(lane)) for lane in self.lanes)]
 
     @np.errstate(all="ignore")
-    def call(self, function: Coefficient, *arguments: Any, name: str = "") -> Array:
+    def call(self, function: Coefficient, *arguments: Any) -> Array:
         """A function of these arguments and any second state, with a value for each."""
         values = np.empty(shape := np.broadcast(*arguments, *self.path).shape)
         try:

@@ -12,7 +12,7 @@ from pdesolve.problems.savers.base import SaverProblem
 from pdesolve.problems.savers.effective_floor import EffectiveFloor
 from pdesolve.solution import Solution
 from pdesolve.solving import solve
-from pdesolve.validation.stress.study import Study, log_uniform
+from pdesolve.validation.stress.study import Study, exactly, log_uniform, on_other_grids
 
 
 def draw_market(generator: np.random.Generator) -> dict[str, Any]:
@@ -108,24 +108,16 @@ def _by_black_scholes(butterfly: Any) -> Answer:
     return Answer({"lower": price}, {"lower": 1e-14 * butterfly.spot})
 
 
-def _on_other_grids(butterfly: Any) -> Solution:
-    """There is no second method, so this is another scheme on other nodes, refined further."""
-    return solve(butterfly, tol=1e-6, grid={"scheme": "bdf2", "stretching": 0.7})
-
-
-def _exactly(problem: Any) -> Solution:
-    return solve(problem, method="exact")
-
-
 def _by_option(saver: Any) -> Solution:
     return solve(saver, method="option", tol=1e-5)
 
 
+_FINER = on_other_grids(1e-6, scheme="bdf2", stretching=0.7)
 STUDIES = [
-    Study("merton", "hjb", (1e-3, 1e-5), _draw_merton, _exactly),
-    Study("investment-costs", "hjb", (1e-3, 1e-5), _draw_costs, _exactly),
+    Study("merton", "hjb", (1e-3, 1e-5), _draw_merton, exactly),
+    Study("investment-costs", "hjb", (1e-3, 1e-5), _draw_costs, exactly),
     Study("uncertain-volatility", "hjb", (1e-4, 5e-6), _draw_known_volatility, _by_black_scholes, "(one volatility)"),
-    Study("uncertain-volatility", "hjb", (1e-3, 2e-5), _draw_butterfly, _on_other_grids, "(against finer grids)"),
+    Study("uncertain-volatility", "hjb", (1e-3, 2e-5), _draw_butterfly, _FINER, "(against finer grids)"),
     Study("capital-guarantee", "hjb", (1e-3, 1e-4), draw_guarantee, _by_option),
     Study("capital-guarantee", "hjb", (1e-3, 3e-4), _draw_rising_floor, _by_option, "(a floor that rises yearly)"),
 ]

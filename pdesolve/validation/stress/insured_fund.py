@@ -7,7 +7,7 @@ import numpy as np
 from pdesolve.solution import Solution
 from pdesolve.solving import solve
 from pdesolve.validation.stress.control import draw_guarantee
-from pdesolve.validation.stress.study import Study, log_uniform
+from pdesolve.validation.stress.study import Solved, Study, log_uniform, on_other_grids
 
 
 def draw_member(generator: np.random.Generator) -> dict[str, Any]:
@@ -44,27 +44,14 @@ def _by_hjb(saver: Any) -> Solution:
     return solve(saver, method="hjb", tol=1e-5)
 
 
-def _on_other_grids(saver: Any) -> Solution:
-    """Monitoring on dates has no second method, so this is another scheme on other nodes, refined further."""
-    return solve(
-        saver,
-        method="option",
-        tol=4e-6 if saver.monitoring in (52, 252) else 1e-6,
-        grid={"scheme": "tr-bdf2", "stretching": 0.7},
-    )
+def _finer(saver: Any) -> Solved:
+    tol = 4e-6 if saver.monitoring in (52, 252) else 1e-6
+    return on_other_grids(tol, "option", scheme="tr-bdf2", stretching=0.7)(saver)
 
 
+_OPTION = ("capital-guarantee", "option", (1e-3, 1e-5))
 STUDIES = [
-    Study(
-        "capital-guarantee",
-        "option",
-        (1e-3, 1e-5),
-        _draw_member_with_floor,
-        _on_other_grids,
-        "(members, against finer grids)",
-    ),
-    Study("capital-guarantee", "option", (1e-3, 1e-5), draw_guarantee, _by_hjb),
-    Study(
-        "capital-guarantee", "option", (1e-3, 1e-5), _draw_with_dates, _on_other_grids, "(dates, against finer grids)"
-    ),
+    Study(*_OPTION, _draw_member_with_floor, _finer, "(members, against finer grids)"),
+    Study(*_OPTION, draw_guarantee, _by_hjb),
+    Study(*_OPTION, _draw_with_dates, _finer, "(dates, against finer grids)"),
 ]

@@ -9,7 +9,7 @@ import scipy
 
 from pdesolve.core.answer import Answer
 from pdesolve.solving import solve
-from pdesolve.validation.stress.study import Study, log_uniform
+from pdesolve.validation.stress.study import Study, exactly, log_uniform, on_other_grids
 
 
 def draw_investor(generator: np.random.Generator) -> dict[str, Any]:
@@ -84,8 +84,7 @@ def by_moments(investor: Any) -> Answer:
 
 _VARIANCE, _GRID = "mean-variance", (1e-3, 1e-5)
 _by_ode = partial(solve, method="ode")
-# Limits have no closed form. Their reference is a solve on other nodes and steps, with a tighter tolerance.
-_on_other_grids = partial(solve, method="hjb", tol=1e-5, grid={"stretching": 1.4, "time_spacing": "uniform"})
+_FINER = on_other_grids(1e-5, "hjb", stretching=1.4, time_spacing="uniform")
 STUDIES = [
     Study(_VARIANCE, "ode", (1e-6, 1e-9), draw_falling, partial(solve, method="integral", tol=1e-10)),
     Study(_VARIANCE, "integral", (1e-5, 1e-8), draw_falling, _by_ode),
@@ -93,7 +92,7 @@ STUDIES = [
     Study(_VARIANCE, "hjb", _GRID, draw_constant, _by_ode, "constant"),
     Study(_VARIANCE, "hjb", _GRID, draw_committed, _by_ode, "committed"),
     Study(_VARIANCE, "hjb", _GRID, draw_fixed_mix, by_moments, "fixed share"),
-    Study(_VARIANCE, "hjb", (1e-3, 1e-4), draw_limited, _on_other_grids, "limits"),
-    Study(_VARIANCE, "hjb", (1e-3, 1e-4), draw_committed_limited, _on_other_grids, "committed with limits"),
-    Study("mean-deviation", "hjb", _GRID, draw_deviation, partial(solve, method="exact")),
+    Study(_VARIANCE, "hjb", (1e-3, 1e-4), draw_limited, _FINER, "limits"),
+    Study(_VARIANCE, "hjb", (1e-3, 1e-4), draw_committed_limited, _FINER, "committed with limits"),
+    Study("mean-deviation", "hjb", _GRID, draw_deviation, exactly),
 ]

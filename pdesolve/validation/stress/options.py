@@ -10,7 +10,7 @@ from pdesolve.core.answer import Answer
 from pdesolve.core.errors import ConvergenceError, InputError
 from pdesolve.solution import Solution
 from pdesolve.solving import problem, solve
-from pdesolve.validation.stress.study import Study, log_uniform
+from pdesolve.validation.stress.study import Draw, Study, log_uniform
 
 
 def draw_option(generator: np.random.Generator) -> dict[str, Any]:
@@ -33,6 +33,18 @@ def draw_option(generator: np.random.Generator) -> dict[str, Any]:
         if boundary:
             params["spot"] = boundary * math.exp(offset if params["kind"] == "put" else -offset)
     return params
+
+
+def exercisable(draw: Draw) -> Draw:
+    """The same options with early exercise: mostly American, and otherwise on two to six dates."""
+
+    def drawn(generator: np.random.Generator) -> dict[str, Any]:
+        params = draw(generator)
+        if generator.random() < 0.7:
+            return params | {"exercise": "american"}
+        return params | {"exercise": "bermudan", "exercise_per_year": generator.integers(2, 7) / params["maturity"]}
+
+    return drawn
 
 
 def _by_integral(option: Any) -> Solution:

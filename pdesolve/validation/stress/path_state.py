@@ -10,10 +10,9 @@ from pdesolve.finance.curves import as_curve
 from pdesolve.solution import Solution
 from pdesolve.solving import problem, solve
 from pdesolve.validation.stress.insured_fund import draw_member
-from pdesolve.validation.stress.study import Study, log_uniform
+from pdesolve.validation.stress.study import Study, log_uniform, on_other_grids
 
 _MARKET = ("spot", "maturity", "rate", "dividend_yield", "volatility")
-_OTHER_GRID = {"scheme": "tr-bdf2", "stretching": 0.8}
 
 
 def _draw_market(generator: np.random.Generator, longest: float, calmest: float) -> dict[str, Any]:
@@ -99,27 +98,19 @@ def _draw_continuous_saver(generator: np.random.Generator) -> dict[str, Any]:
     return _draw_saver(generator) | {"monitoring": "continuous"}
 
 
-def _on_other_nodes(drawn: Any, method: str = "pde") -> Solution:
-    return solve(drawn, method=method, tol=2e-5, grid={"stretching": 0.8})
-
-
-def _on_other_grids(drawn: Any) -> Solution:
-    """There is no second method, so this is another scheme on other nodes, refined further."""
-    tol = 2.5e-5 if "monitoring" in drawn.params else 3e-6
-    return solve(drawn, tol=tol, grid=_OTHER_GRID)
-
-
+_on_other_nodes = partial(on_other_grids, 2e-5, stretching=0.8)
+_by_other_scheme = partial(on_other_grids, scheme="tr-bdf2", stretching=0.8)
 _PUT, _SAVER = "stochastic-strike-put", "surrender-guarantee"
 _TOLERANCES, _LOOSER = (1e-3, 1e-5), (1e-3, 1e-4)
 STUDIES = [
-    Study("stochastic-strike-put", "reduced", (1e-4, 1e-5), _draw_without_inflow, partial(solve, tol=1e-6)),
+    Study(_PUT, "reduced", (1e-4, 1e-5), _draw_without_inflow, partial(solve, tol=1e-6)),
     Study(_PUT, "pde", _TOLERANCES, _draw_lognormal, _by_integral, "(lognormal)"),
     Study(_PUT, "pde", _TOLERANCES, _draw_inflow, _with_strike_curve, "(inflow)"),
-    Study(_PUT, "pde", _TOLERANCES, _draw_linked, _on_other_grids, "(linked, against finer grids)"),
+    Study(_PUT, "pde", _TOLERANCES, _draw_linked, _by_other_scheme(3e-6), "(linked, against finer grids)"),
     Study(_PUT, "pde", _LOOSER, _draw_noisy, _by_integral, "(noisy)"),
-    Study(_PUT, "pde", _LOOSER, _draw_linked_and_noisy, _on_other_nodes, "(linked and noisy, against finer grids)"),
-    Study(_SAVER, "option", (1e-3, 5e-5), _draw_saver, _on_other_grids, "(against finer grids)"),
     Study(
-        _SAVER, "hjb", _LOOSER, _draw_continuous_saver, partial(_on_other_nodes, method="hjb"), "(against finer grids)"
+        _PUT, "pde", _LOOSER, _draw_linked_and_noisy, _on_other_nodes("pde"), "(linked and noisy, against finer grids)"
     ),
+    Study(_SAVER, "option", (1e-3, 5e-5), _draw_saver, _by_other_scheme(2.5e-5), "(against finer grids)"),
+    Study(_SAVER, "hjb", _LOOSER, _draw_continuous_saver, _on_other_nodes("hjb"), "(against finer grids)"),
 ]

@@ -22,6 +22,9 @@ _SIGNIFICANCE = 0.05
 _MOST_REFUSED = 0.01
 
 
+Draw = Callable[[np.random.Generator], dict[str, Any]]
+
+
 class Solved(Protocol):
     @property
     def results(self) -> Mapping[str, float]: ...
@@ -66,7 +69,7 @@ class Study:
     problem: str
     method: str
     tolerances: tuple[float, float]
-    draw: Callable[[np.random.Generator], Mapping[str, Any]]
+    draw: Draw
     reference: Callable[[Any], Solved]
     label: str = ""
     solver: Callable[[Any, float], Solved] | None = None
@@ -176,6 +179,15 @@ def figures(study: Study, draws: Iterable[list[Trial]]) -> list[Figures]:
             )
         )
     return summaries
+
+
+def exactly(drawn: Problem) -> Solved:
+    return solve(drawn, method="exact")
+
+
+def on_other_grids(tol: float, method: str | None = None, **grid: Any) -> Callable[[Problem], Solved]:
+    """The reference where there is no second method: the same solver, with other grid settings, refined further."""
+    return partial(solve, method=method, tol=tol, grid=grid)
 
 
 def log_uniform(generator: np.random.Generator, low: float, high: float) -> float:

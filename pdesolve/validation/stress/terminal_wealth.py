@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pdesolve.solution import Solution
-from pdesolve.solving import problem, solve
-from pdesolve.validation.stress.study import Study, log_uniform
+from pdesolve.solving import problem
+from pdesolve.validation.stress.study import Study, exactly, log_uniform
 
 Params = dict[str, Any]
 
@@ -95,19 +94,15 @@ def _draw_paid_manager(generator: np.random.Generator) -> Params:
             return params
 
 
-def _exactly(drawn: Any) -> Solution:
-    return solve(drawn, method="exact")
-
-
 _DRAWS = {
     "rate-guarantee": draw_rate_guarantee,
     "guarantee-design": draw_guarantee_design,
     "benchmark-fee": draw_benchmark_fee,
     "manager-competition": draw_manager_competition,
 }
-STUDIES = [Study(name, "pde", (1e-4, 1e-6), draw, _exactly) for name, draw in _DRAWS.items()]
+STUDIES = [Study(name, "pde", (1e-4, 1e-6), draw, exactly) for name, draw in _DRAWS.items()]
 STUDIES += [
-    Study("rate-guarantee", "hjb", (1e-3, 1e-4), _draw_black_scholes, _exactly),
-    Study("rate-guarantee", "hjb", (1e-3, 1e-4), _draw_black_scholes, _exactly, "(member)", result="wealth_equivalent"),
-    Study("benchmark-fee", "hjb", (1e-3, 1e-4), _draw_paid_manager, _exactly),
+    Study("rate-guarantee", "hjb", (1e-3, 1e-4), _draw_black_scholes, exactly),
+    Study("rate-guarantee", "hjb", (1e-3, 1e-4), _draw_black_scholes, exactly, "(member)", result="wealth_equivalent"),
+    Study("benchmark-fee", "hjb", (1e-3, 1e-4), _draw_paid_manager, exactly),
 ]

@@ -1,16 +1,12 @@
 """Options on two diffusing states: a week to 30 years, correlations to ±0.99, with and without Feller's condition."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from pdesolve.solution import Solution
-from pdesolve.solving import solve
-from pdesolve.validation.stress.study import Study, log_uniform
-
-Draw = Callable[[np.random.Generator], dict[str, Any]]
+from pdesolve.validation.stress.options import exercisable
+from pdesolve.validation.stress.study import Study, exactly, log_uniform, on_other_grids
 
 
 def _contract(generator: np.random.Generator) -> dict[str, Any]:
@@ -65,25 +61,7 @@ def draw_two_assets(generator: np.random.Generator) -> dict[str, Any]:
     }
 
 
-def exercisable(draw: Draw) -> Draw:
-    def drawn(generator: np.random.Generator) -> dict[str, Any]:
-        params = draw(generator)
-        if generator.random() < 0.7:
-            return params | {"exercise": "american"}
-        return params | {"exercise": "bermudan", "exercise_per_year": generator.integers(2, 7) / params["maturity"]}
-
-    return drawn
-
-
-def exactly(option: Any) -> Solution:
-    return solve(option, method="exact")
-
-
-def _on_other_grids(option: Any) -> Solution:
-    """Early exercise has no second method, so this is the same solver on other nodes, refined further."""
-    return solve(option, tol=1e-5, grid={"stretching": 1.4})
-
-
+_FINER = on_other_grids(1e-5, stretching=1.4)
 STUDIES = [
     study
     for name, draw in (
@@ -93,6 +71,6 @@ STUDIES = [
     )
     for study in (
         Study(name, "pde", (1e-4, 1e-5), draw, exactly, "(European)"),
-        Study(name, "pde", (1e-3, 1e-4), exercisable(draw), _on_other_grids, "(early exercise, against finer grids)"),
+        Study(name, "pde", (1e-3, 1e-4), exercisable(draw), _FINER, "(early exercise, against finer grids)"),
     )
 ]
