@@ -1,5 +1,6 @@
 import doctest
 import inspect
+import os
 import re
 import subprocess
 import sys
@@ -43,7 +44,9 @@ def test_a_type_checker_sees_the_exports(tmp_path):
     script = tmp_path / "mine.py"
     script.write_text("import pdesolve\npdesolve.solve(pdesolve.problems.Merton(), tol='small')\n", encoding="utf-8")
     root = str(pdesolve.__path__[0]).removesuffix("pdesolve")
-    command = [sys.executable, "-m", "mypy", "--follow-imports=silent", str(script)]
+    # The libraries' own types take most of the time, and play no part in this.
+    options = ["--follow-imports=silent", "--no-site-packages", f"--cache-dir={os.devnull}"]
+    command = [sys.executable, "-m", "mypy", *options, str(script)]
     done = subprocess.run(command, capture_output=True, text=True, cwd=root)
     assert 'Argument "tol" to "solve" has incompatible type "str"' in done.stdout
 

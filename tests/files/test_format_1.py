@@ -25,7 +25,9 @@ def test_each_problem_loads_plots_and_simulates(name):
     assert (saved.results, saved.errors) == (held["results"], held["errors"])
     data = saved.to_xarray()
     assert {field: list(data[field].shape) for field in held["fields"]} == held["fields"]
-    for kind in set(held["plots"]) - {"fan", "density"}:  # Those two are drawn below, from fewer paths.
+    assert set(held["plots"]) <= set(saved.plot_kinds)
+    # Two are drawn below, from fewer paths. With limits a frontier is solved afresh, as the problem's own tests do.
+    for kind in set(held["plots"]) - {"fan", "density", *["frontier"] * (name == "mean-variance-limits")}:
         assert any(panel.has_data() or panel.texts for panel in saved.plot(kind).axes), kind
     if held["quantities"]:
         simulation = saved.simulate(200)

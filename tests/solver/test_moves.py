@@ -23,15 +23,14 @@ from pdesolve import (
     Regimes,
 )
 from pdesolve.solver.couplings.convolution import Convolution
+from pdesolve.validation.stress.textbook.stock import Stock
 
 PUT = LinearEquation(
     horizon=1.0,
     axis=Axis(10, 1000, log=True),
-    drift=lambda t, x: 0.05 * x,
-    volatility=lambda t, x: 0.2 * x,
-    discount=0.05,
     terminal=lambda x: np.maximum(100 - x, 0),
     start=100,
+    **Stock(rate=0.05, growth=0.05, volatility=0.2).terms,
 )
 CRASHES = PoissonJumps(0.4, stats.norm(-0.5, 0.4), lambda t, x, size: x * np.exp(size))
 SWITCHING = LinearEquation(
@@ -136,7 +135,7 @@ def test_a_control_and_impulses_together_reach_quantpdes_limit():
     intervention = ControlEquation(
         horizon=10.0,
         axis=Axis(-2, 2),
-        controls={"q": Control(-0.07, 0.07)},
+        controls={"q": Control(-0.07, 0.07, best=lambda t, x, v, v_x, v_xx: v_x / 24)},
         drift=lambda t, x, q: -0.25 * q,
         volatility=0.3,
         source=lambda t, x, q: x**2 + 3 * q**2,
@@ -145,7 +144,13 @@ def test_a_control_and_impulses_together_reach_quantpdes_limit():
         minimise=True,
         start=0.0,
     )
-    assert agrees(pdesolve.solve(intervention, tol=2e-3), 1.5971, 1e-4)
+
+    class ExchangeRate(pdesolve.Problem):
+        @pdesolve.grid_method("hjb", vetted=True, steps=3)
+        def equation(self, resolution):
+            return intervention
+
+    assert agrees(pdesolve.solve(ExchangeRate(), tol=2e-3), 1.5971, 1e-4)
 
 
 def test_a_knock_out_on_a_date_and_a_dated_reward():
