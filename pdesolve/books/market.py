@@ -56,7 +56,7 @@ class Market:
         It is exact until a curve first changes. Without early exercise the price depends only on the mean rates and
         the mean variance, though theta and vega do not.
         """
-        maturity = np.where(np.isfinite(options.maturity), options.maturity, 0.0).clip(0.0, self._horizon)
+        maturity = self._reach(options)
         steady = maturity <= min(map(self._steady_until, self._curves.values()), default=math.inf)
         means = {name: _mean(curve, maturity, 1 + (name == "volatility")) for name, curve in self._curves.items()}
         never_early = options.call & (self._range("rate", options)[0] >= 0)
@@ -88,10 +88,20 @@ class Market:
         return options._replace(spot=np.maximum(spot, 0.0))
 
     def _range(self, name: str, options: Options) -> tuple[Any, Any]:
+        """The least and the most up to each row's own maturity, so that no row's route depends on another row."""
         if name not in self._curves:
             return getattr(options, name), getattr(options, name)
-        extremes = self._curves[name].extremes(self._horizon)
-        return min(extremes), max(extremes)
+        curve, maturity = self._curves[name], self._reach(options)
+        if isinstance(curve, Function):
+            return -math.inf, math.inf
+        knots = np.append(0.0, curve.breaks(self._horizon))
+        values, last, passed = curve(knots), curve(maturity), np.searchsorted(knots, maturity, side="right") - 1
+        least, most = np.minimum.accumulate(values)[passed], np.maximum.accumulate(values)[passed]
+        return np.minimum(least, last), np.maximum(most, last)
+
+    def _reach(self, options: Options) -> Array:
+        """The maturities, with a time that the curves have in place of each bad one."""
+        return np.where(np.isfinite(options.maturity), options.maturity, 0.0).clip(0.0, self._horizon)
 
     def _steady_until(self, curve: Curve) -> float:
         if isinstance(curve, Function):
