@@ -14,8 +14,9 @@ from pdesolve.books.periods import CURVES
 from pdesolve.core.arrays import Array
 from pdesolve.core.errors import InputError, unknown_name
 from pdesolve.core.parameters import LARGEST_FRACTION, Range, range_of
+from pdesolve.finance import vanilla
 from pdesolve.finance.dates import CALENDAR, Calendar
-from pdesolve.finance.vanilla.options import Options
+from pdesolve.finance.vanilla.options import NUMBERS, Options
 from pdesolve.limits import MAX_SIZE, MAX_YEARS
 from pdesolve.problems.options.contract import OptionProblem
 from pdesolve.tables.times import as_dated, date_orders, is_time, parse_time
@@ -23,7 +24,7 @@ from pdesolve.tables.times import as_dated, date_orders, is_time, parse_time
 OK = "ok"
 MAX_ROWS = 50_000_000
 # The second choice of each is the one that `Options` marks as true.
-_CHOICES = {"kind": ("put", "call"), "exercise": ("european", "american")}
+CHOICES = {"kind": ("put", "call"), "exercise": ("european", "american")}
 
 
 class Contracts:
@@ -35,11 +36,12 @@ class Contracts:
     def __init__(self, **given: Any) -> None:
         dating = {name: given.pop(name) for name in CALENDAR}
         shared = {name: paid for name in DIVIDENDS if (paid := given.pop(name)) is not None}
-        shared |= {name: given[name] for name in CURVES if is_curve(given[name])}
-        given |= {name: 0.0 for name in shared if name in CURVES}
+        for name in CURVES:
+            if is_curve(given[name]):
+                shared[name], given[name] = given[name], 0.0
         calendar = Calendar(**dating)
-        given["maturity"], lapses = _in_years(given["maturity"], calendar)
-        arrays = {name: _words(name, x) if name in _CHOICES else _numbers(name, x) for name, x in given.items()}
+        given["maturity"], date_faults = _in_years(given["maturity"], calendar)
+        arrays = {name: _words(name, x) if name in CHOICES else _numbers(name, x) for name, x in given.items()}
         self.shape = _common_shape(arrays)
         self.count = math.prod(self.shape)
         if self.count > MAX_ROWS:
@@ -47,9 +49,9 @@ class Contracts:
                 f"The inputs broadcast to {self.count:,} rows, past the limit of {MAX_ROWS:,}. "
                 "Check their shapes, or price the book in parts."
             )
-        self._numbers = {name: _flat(array, self.shape) if array.ndim else array for name, array in arrays.items()}
-        self._words = {name: self._numbers.pop(name) for name in _CHOICES}
-        self._lapses = None if lapses is None else _flat(np.asarray(lapses), self.shape)
+        self._columns = {name: _flat(array, self.shape) if array.ndim else array for name, array in arrays.items()}
+        self._checked = (*NUMBERS, "price") if "price" in arrays else NUMBERS
+        self._date_faults = None if date_faults is None else _flat(np.asarray(date_faults), self.shape)
         self.market, self.notes = None, [calendar.reading] if calendar.today else []
         if shared:
             maturity = arrays["maturity"]
@@ -60,22 +62,21 @@ class Contracts:
     def read(self, part: slice) -> tuple[Options, "Faults"]:
         """Some rows, and what is wrong with any of them."""
         faults = Faults(count := len(range(self.count)[part]))
-        if self._lapses is not None:
-            for row in np.flatnonzero(lapses := self._lapses[part]):
-                faults.add(row, lapses[row])
-        call, american = [_check_choice(name, words, part, faults) for name, words in self._words.items()]
-        columns = {name: np.empty(count) for name in self._numbers}
-        for name, column in self._numbers.items():
-            values, (least, most) = columns[name], _interval(name)
-            values[:] = column[part] if column.ndim else column
-            # Either finds a NaN first.
-            if not (least <= values[values.argmin()] and values[values.argmax()] <= most):
-                for row in np.flatnonzero(~((values >= least) & (values <= most))):
-                    faults.add(row, _fault(name, values[row]))
-        return Options(call, american, *[columns[name] for name in Options._fields[2:]]), faults
+        if self._date_faults is not None:
+            for row in np.flatnonzero(date_faults := self._date_faults[part]):
+                faults.add(row, date_faults[row])
+        columns, table = self._columns, np.empty((len(self._checked), count))
+        call = _check_choice("kind", columns["kind"], part, faults)
+        american = _check_choice("exercise", columns["exercise"], part, faults)
+        for place, name in enumerate(self._checked):
+            table[place] = column[part] if (column := columns[name]).ndim else column
+        if not vanilla.put_kernel.all_within(table, ends := _intervals(self._checked)):
+            for place, row in np.argwhere(~((table >= ends[:, :1]) & (table <= ends[:, 1:]))):
+                faults.add(row, _fault(self._checked[place], table[place, row]))
+        return Options(call, american, *[table[place] for place in range(len(NUMBERS))]), faults
 
     def column(self, name: str, part: slice) -> Array:
-        return np.broadcast_to(self._numbers[name], self.count)[part]
+        return np.broadcast_to(self._columns[name], self.count)[part]
 
 
 class Faults:
@@ -106,7 +107,7 @@ def _common_shape(arrays: dict[str, Any]) -> tuple[int, ...]:
 
 
 def _flat(array: Any, shape: tuple[int, ...]) -> Any:
-    return (array if array.shape == shape else np.broadcast_to(array, shape)).ravel()
+    return array.ravel() if array.shape == shape else np.broadcast_to(array, shape).ravel()
 
 
 def _as_array(name: str, given: Any) -> Any:
@@ -117,19 +118,24 @@ def _as_array(name: str, given: Any) -> Any:
 
 
 def _words(name: str, given: Any) -> Any:
-    if type(given) is str and given in _CHOICES[name]:
-        return np.array(given)
+    if type(given) is str and given in CHOICES[name]:
+        return _single(given)
     words = _as_array(name, given).astype(str, copy=False)
     if words.ndim:
         return words
-    if (word := _spelled(name, words.item())) not in _CHOICES[name]:
-        raise unknown_name(name, words.item(), _CHOICES[name])
+    if (word := _spelled(name, words.item())) not in CHOICES[name]:
+        raise unknown_name(name, words.item(), CHOICES[name])
+    return _single(word)
+
+
+@cache
+def _single(word: str) -> Any:
     return np.array(word)
 
 
 def _spelled(name: str, word: str) -> str:
     """Call and C as call."""
-    return next((choice for choice in _CHOICES[name] if word.strip().lower() in (choice, choice[0])), word)
+    return next((choice for choice in CHOICES[name] if word.strip().lower() in (choice, choice[0])), word)
 
 
 def _in_years(given: Any, calendar: Calendar) -> tuple[Any, Any]:
@@ -144,7 +150,7 @@ def _in_years(given: Any, calendar: Calendar) -> tuple[Any, Any]:
         entries[np.ma.getmaskarray(given)] = None
     written = dict.fromkeys(entry for entry in entries.flat if isinstance(entry, str | date | np.datetime64))
     cells = {entry: as_dated(entry) for entry in written if entry == entry}
-    orders, years, lapses = date_orders(cells.values()), {}, {}
+    orders, years, date_faults = date_orders(cells.values()), {}, {}
     for entry, cell in cells.items():
         if is_time(cell):
             try:
@@ -156,18 +162,18 @@ def _in_years(given: Any, calendar: Calendar) -> tuple[Any, Any]:
             except InputError as error:
                 if calendar.today is None:
                     raise
-                years[entry], lapses[entry] = math.nan, str(error)
+                years[entry], date_faults[entry] = math.nan, str(error)
     if not years:
         return given, None
-    why = np.frompyfunc(lambda entry: lapses.get(entry, ""), 1, 1)(entries) if lapses else None
+    why = np.frompyfunc(lambda entry: date_faults.get(entry, ""), 1, 1)(entries) if date_faults else None
     return np.frompyfunc(lambda entry: years.get(entry, entry), 1, 1)(entries), why
 
 
 def _numbers(name: str, given: Any) -> Array:
     """Floats, with NaN for each entry that is masked or is no number."""
+    if type(given) is np.ndarray and given.dtype == float:
+        return given
     array = _as_array(name, given)
-    if array is given and array.dtype == float:
-        return array
     if array.dtype.kind not in "iuf" and array.size:
         entries = np.asarray(given, dtype=object)
         usable = np.vectorize(lambda x: isinstance(x, Real | Decimal) and not isinstance(x, bool), [bool])(entries)
@@ -182,7 +188,8 @@ def _numbers(name: str, given: Any) -> Array:
 
 
 def _check_choice(name: str, words: Any, part: slice, faults: Faults) -> Any:
-    unmarked, marked = _CHOICES[name]
+    """Which rows have the marked choice. One that has neither gets a fault."""
+    unmarked, marked = CHOICES[name]
     if not words.ndim:
         chosen = np.empty(len(faults.ok), dtype=bool)
         chosen.fill(words.item() == marked)
@@ -192,7 +199,7 @@ def _check_choice(name: str, words: Any, part: slice, faults: Faults) -> Any:
     for word in set(words[~chosen & (words != unmarked)].tolist()):
         rows = words == word
         chosen[rows] = (spelled := _spelled(name, word)) == marked
-        for row in np.flatnonzero(rows) if spelled not in _CHOICES[name] else ():
+        for row in np.flatnonzero(rows) if spelled not in CHOICES[name] else ():
             faults.add(row, f"{name} must be {unmarked!r} or {marked!r}; got {word!r}.")
     return chosen
 
@@ -214,6 +221,10 @@ def _fault(name: str, value: float) -> str:
 
 
 @cache
+def _intervals(names: tuple[str, ...]) -> Array:
+    return np.array([*map(_interval, names)], dtype=float)
+
+
 def _interval(name: str) -> tuple[float, float]:
     """A least and a most value that have no fault. Those allowed are an interval, so nor has any between."""
     size = math.nextafter(LARGEST_FRACTION.get(_range(name).unit, MAX_SIZE), 0.0)

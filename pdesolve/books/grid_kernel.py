@@ -135,6 +135,14 @@ def lay_out_in_periods(puts: Records, periods: Records, tol: float, grids: Recor
 
 
 @in_place
+def pack(inputs: Array, rows: Any, out: Array) -> None:
+    """Copy these columns to the top of `out`, with the last repeated to fill it."""
+    for field in range(len(inputs)):
+        for place in range(out.shape[1]):
+            out[field, place] = inputs[field, rows[min(place, len(rows) - 1)]]
+
+
+@in_place
 def _pasting_error(put: Record, grid: Record, log_boundary: float, cells: int) -> float:
     """The size of the error that varies with the boundary's place in its cell, and so can be alike on two grids.
 

@@ -120,9 +120,7 @@ class _Inversion:
         found = np.full((2, len(self.quotes)), np.nan)
         with np.errstate(all="ignore"):
             proxy = self.options if self.market is None else self.market.proxy(self.options)
-            rows = np.flatnonzero(
-                self.faults.ok & (proxy._replace(volatility=np.ones(len(self.quotes))).routes == PLAIN)
-            )
+            rows = np.flatnonzero(self.faults.ok & (_at(proxy, 1.0).routes == PLAIN))
             found[:, rows] = self._from_guess(rows, *_rough_roots(proxy.take(rows), self.quotes[rows]))
         if len(rows := np.flatnonzero(self.faults.ok & np.isnan(found[1]))):
             self._from_bracket(rows, found)
@@ -169,7 +167,7 @@ class _Inversion:
         """The model's price less the quote, and its error."""
         if not len(rows):
             return np.empty(0), np.empty(0)
-        options = self.options.take(rows)._replace(volatility=volatility + np.zeros(len(rows)))
+        options = _at(self.options.take(rows), volatility)
         faults = Faults(len(rows))
         priced = Priced(options, self.market, faults, self.method, self.tol, False, self.proceed)
         for failed in np.flatnonzero(~faults.ok):
@@ -178,7 +176,7 @@ class _Inversion:
 
     def _bracket(self, rows: Any) -> tuple[Array, Array]:
         low, high = np.zeros((2, len(self.quotes)))
-        for row in rows[self.options.take(rows)._replace(volatility=np.ones(len(rows))).certain]:
+        for row in rows[_at(self.options.take(rows), 1.0).certain]:
             self.faults.add(
                 row, "With a maturity, spot or strike of zero, the price does not depend on the volatility."
             )
@@ -204,17 +202,20 @@ class _Inversion:
         return 1.2 * doubt * step / np.where(rise > doubt, rise, np.nan)
 
 
+def _at(options: Options, volatility: Any) -> Options:
+    return options._replace(volatility=volatility + np.zeros(len(options.spot)))
+
+
 def _rough_roots(options: Options, quotes: Array) -> tuple[Array, Array]:
     """Volatilities and vegas from coarse prices, or NaN.
 
     The secant method is on the logs of the volatility and of the time value, in which prices are nearly a line.
     """
     found = np.full((2, len(quotes)), np.nan)
-    puts = as_puts(options._replace(volatility=np.ones(len(quotes)))).records
+    puts = as_puts(_at(options, 1.0)).records
     unit = np.where(options.call, options.spot, options.strike)
-    forward = np.exp(-puts["rate"] * puts["maturity"]) - puts["spot"] * np.exp(
-        -puts["dividend_yield"] * puts["maturity"]
-    )
+    on_strike, on_spot = (np.exp(-puts[name] * puts["maturity"]) for name in ("rate", "dividend_yield"))
+    forward = on_strike - puts["spot"] * on_spot
     least = np.maximum(np.maximum(forward, (1 - puts["spot"]) * options.american), 0.0)
     wanted = quotes / unit - least
     rows = np.flatnonzero(wanted > _LEAST_TIME_VALUE)
@@ -225,7 +226,7 @@ def _rough_roots(options: Options, quotes: Array) -> tuple[Array, Array]:
         if not len(rows):
             break
         now = np.clip(now, np.log(1e-3), np.log(_TOPS[-1]))
-        values = IntegralScheme.rough_values(as_puts(options.take(rows)._replace(volatility=np.exp(now))).records)
+        values = IntegralScheme.rough_values(as_puts(_at(options.take(rows), np.exp(now))).records)
         gap = np.log(np.maximum(values - least[rows], 0.0) / wanted[rows])
         slope = (gap - last_gap) / (now - last)
         is_known = np.isfinite(slope) & (slope > 0)

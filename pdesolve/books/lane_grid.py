@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from pdesolve import books
+from pdesolve import books, kernels
 from pdesolve.books.periods import CELLS, FOR_EVER, STEPS
 from pdesolve.core.arrays import Array
-from pdesolve.finance import vanilla
 from pdesolve.finance.vanilla.ladder import lane_width, scratch
 from pdesolve.finance.vanilla.unit_puts import Records
+
+# Measured: the wide vectors are a quarter quicker for each put, but a book of up to _FEW puts leaves too much of them
+# idle on its finest grids. Both give the same bits.
+_NARROW, _WIDE, _FEW = 4, 8, 12
 
 
 class GridScheme:
@@ -26,6 +29,7 @@ class GridScheme:
     def __init__(self, puts: Records, tol: float, count: int, periods: Records = FOR_EVER) -> None:
         kernel = books.grid_kernel
         self.is_plain, self._puts, self._periods = periods is FOR_EVER, puts, periods
+        self._lanes = _NARROW if len(puts) <= _FEW else _WIDE
         # Measured: with many periods, the general solver is quicker than the finest grid for the few that need it.
         self.levels = range(9 if self.is_plain else 8)
         self.inputs, self.unseen = np.empty((books.lane_kernel.INPUT_ROWS, len(puts))), np.empty((2, count))
@@ -45,12 +49,14 @@ class GridScheme:
         books.grid_kernel.estimate(*judged, history, level, rows, best, errors, self.unseen)
 
     def solve(self, level: int, rows: Any) -> Array:
-        kernel, width, cells = books.lane_kernel, lane_width(len(rows)), CELLS << level
-        inputs, out = np.empty((kernel.INPUT_ROWS, width)), np.empty((4, width))
-        vanilla.ladder_kernel.pack(self.inputs, rows, inputs)
+        kernel, lanes, cells = books.lane_kernel, self._lanes, CELLS << level
+        # The results go under the inputs.
+        table = np.empty((kernel.INPUT_ROWS + 4, lane_width(len(rows), lanes)))
+        books.grid_kernel.pack(self.inputs, rows, table)
         steps = schedule(STEPS << level) if self.is_plain else np.vstack([schedule(n << level) for n in self._steps])
-        kernel.march(inputs, cells, self._periods, steps, scratch(kernel.WORK_ROWS, cells + 1), out)
-        return out
+        work, vectors = scratch(kernel.WORK_ROWS, cells + 1, lanes), kernels.lanes.in_lanes(table, lanes)
+        kernel.march(vectors, cells, self._periods, steps, work, vectors[kernel.INPUT_ROWS :])
+        return table[kernel.INPUT_ROWS :]
 
 
 @cache

@@ -1,24 +1,27 @@
 """Finite differences for puts of strike 1, across lanes. docs/books.md describes the scheme.
 
 The unknown is the excess of the value over 1 − spot, so the obstacle is zero and its drift is a source.
+A node is dormant if every lane is exercised there, and will stay so while the node above it does.
 """
 
 from pdesolve.books.periods import CELLS, SAME_TIME
 from pdesolve.core.arrays import Array
 from pdesolve.finance.vanilla.unit_puts import Record, Records
-from pdesolve.kernels.compiler import compiled
+from pdesolve.kernels.compiler import in_place
 from pdesolve.kernels.lane_math import exp, expm1, log
 from pdesolve.kernels.lanes import (
-    LANES,
     Lanes,
     anywhere,
+    everywhere,
     floor,
     gather,
     lane_function,
     maximum,
     minimum,
-    spread,
+    scatter,
+    spread_like,
     sqrt,
+    vector_count,
     vectors,
     where,
 )
@@ -26,27 +29,33 @@ from pdesolve.kernels.lanes import (
 # The rows of `puts`. OBSTACLE is 0, or −inf for no early exercise. The log spot at the fraction f of the grid is
 # CENTRE + WIDTH × sinh(FIRST + f × EXTENT), and results are read at the fraction PLACE.
 MATURITY, RATE, YIELD, VOLATILITY, OBSTACLE, CENTRE, WIDTH, FIRST, EXTENT, PLACE = range(10)
-# CALL is 1 if the put stands for a call, and STRIKE is the option's. Results are scaled by DISCOUNT.
 INPUT_ROWS = 15
+# CALL is 1 if the put stands for a call, and STRIKE is the option's. Results are scaled by DISCOUNT.
 CALL, STRIKE, DISCOUNT, LOWEST_BOUNDARY, HIGHEST_BOUNDARY = range(10, INPUT_ROWS)
-# The rows of `work`.
+# The rows of `work`. _SPARE is for whichever function is at work.
 WORK_ROWS = 14
-_NODES, _LOWER, _UPPER, _SOURCE, _RATIO, _NOW, _BEFORE, _DIFFERENCES = range(8)
+_NODES, _LOWER, _UPPER, _SOURCE, _SPARE, _NOW, _BEFORE, _DIFFERENCES = range(8)
 _SPOTS, _MONEYNESS, _LOWER_SPREAD, _LOWER_DRIFT, _UPPER_SPREAD, _UPPER_DRIFT = range(8, WORK_ROWS)
 _STENCIL = 6
+# The nodes that a sweep takes between two rescalings. It divides CELLS.
+_RUN = 8
 
 
 @lane_function
 def _prepare(puts: Array, block: int, cells: int, work: Array) -> None:
     """The nodes, and the parts of three-point weights that are exact for 1, the log spot and the spot."""
-    nodes = vectors(work, _NODES)
+    nodes, rises = vectors(work, _NODES), vectors(work, _SPARE)
+    # One long loop would leave the processor waiting on each exponential.
     for i in range(cells + 1):
         growth = exp(vectors(puts, FIRST)[block] + vectors(puts, EXTENT)[block] * (i / cells))
         nodes[i] = vectors(puts, CENTRE)[block] + 0.5 * vectors(puts, WIDTH)[block] * (growth - 1.0 / growth)
+    for i in range(cells + 1):
         vectors(work, _SPOTS)[i], vectors(work, _MONEYNESS)[i] = exp(nodes[i]), expm1(nodes[i])
+    for i in range(cells):
+        rises[i] = expm1(nodes[i + 1] - nodes[i])
     for i in range(1, cells):
         below, above = nodes[i] - nodes[i - 1], nodes[i + 1] - nodes[i]
-        bend_below, bend_above = expm1(-below) + below, expm1(above) - above
+        bend_below, bend_above = below - rises[i - 1] / (1.0 + rises[i - 1]), rises[i] - above
         inverse = 1.0 / (bend_above * below + bend_below * above)
         vectors(work, _LOWER_SPREAD)[i], vectors(work, _LOWER_DRIFT)[i] = above * inverse, bend_above * inverse
         vectors(work, _UPPER_SPREAD)[i], vectors(work, _UPPER_DRIFT)[i] = below * inverse, bend_below * inverse
@@ -64,6 +73,7 @@ def _rates(puts: Array, block: int, period: Record, time: Lanes) -> tuple[Lanes,
 def _weigh(cells: int, work: Array, rate: Lanes, dividend: Lanes, volatility: Lanes) -> None:
     half = 0.5 * volatility * volatility
     drift = rate - dividend - half
+    vectors(work, _LOWER)[0] = vectors(work, _LOWER)[cells] = 0.0
     for i in range(1, cells):
         vectors(work, _LOWER)[i] = half * vectors(work, _LOWER_SPREAD)[i] - drift * vectors(work, _LOWER_DRIFT)[i]
         vectors(work, _UPPER)[i] = half * vectors(work, _UPPER_SPREAD)[i] + drift * vectors(work, _UPPER_DRIFT)[i]
@@ -71,37 +81,98 @@ def _weigh(cells: int, work: Array, rate: Lanes, dividend: Lanes, volatility: La
 
 
 @lane_function
-def _step(
-    work: Array, now: Lanes, before: Lanes, cells: int, weights: tuple[Lanes, ...], bottom: Lanes, obstacle: Lanes
-) -> tuple[Lanes, ...]:
-    """Brennan and Schwartz's sweep, from the upper edge in `before` and into it. Returns where the boundary is."""
-    source, ratios = vectors(work, _SOURCE), vectors(work, _RATIO)
+def _eliminate(work: Array, now: Lanes, before: Lanes, cells: int, weights: tuple[Lanes, ...], dormant: int) -> int:
+    """From the upper edge down. Leaves the right sides in `before`, and the pivots' inverses in _SPARE.
+
+    Each pivot is the ratio of two minors, whose recurrence does not wait on a division. Returns the last node taken:
+    0, which only fills the last run, or one below `dormant` at and under which every lane is sure to be exercised.
+    """
+    source, inverses = vectors(work, _SOURCE), vectors(work, _SPARE)
     lower, upper = vectors(work, _LOWER), vectors(work, _UPPER)
     recent, older, diagonal = weights
-    ratio, contact, carried = spread(0.0), spread(cells - 1), before[cells]
-    for i in range(cells - 1, 0, -1):
-        inverse = 1.0 / (diagonal + lower[i] + upper[i] - upper[i] * ratio)
-        total = recent * now[i] - older * before[i] - source[i] + upper[i] * carried
+    total, inverse = before[cells], spread_like(now, 1.0)
+    minor, smaller = inverse, spread_like(now, 0.0)
+    for last in range(cells - _RUN, -1, -_RUN):
+        for k in range(_RUN):
+            i = last + _RUN - 1 - k
+            minor, smaller = (diagonal + lower[i] + upper[i]) * minor - upper[i] * lower[i + 1] * smaller, minor
+            total = upper[i] * inverse * total + (recent * now[i] - source[i] - older * before[i])
+            inverse = smaller / minor
+            inverses[i], before[i] = inverse, total
+        # Scale the minor back to 1, or to NaN if it has overflowed.
+        minor, smaller = 1.0 + 0.0 * minor, inverse
+        if last < dormant and everywhere((total <= -0.5 * source[last]) & (abs(lower[last] * inverse - 0.5) <= 0.5)):
+            return last
+    return 0
+
+
+@lane_function
+def _substitute(work: Array, excess: Lanes, first: int, cells: int, bottom: Lanes, obstacle: Lanes) -> None:
+    """Upwards from `first`, turning right sides into values. Each pair of nodes waits only once on the pair below."""
+    lower, inverses = vectors(work, _LOWER), vectors(work, _SPARE)
+    excess[0], inverses[0], carried = bottom, 1.0, bottom
+    for i in range(first, cells, 2):
+        ratio, rest = lower[i] * inverses[i], excess[i] * inverses[i]
+        next_ratio, next_rest = lower[i + 1] * inverses[i + 1], excess[i + 1] * inverses[i + 1]
+        between = excess[i] = maximum(ratio * carried + rest, obstacle)
+        least = maximum(next_rest + obstacle, obstacle)
+        carried = maximum(next_ratio * ratio * carried + (next_ratio * rest + next_rest), least)
+        excess[i + 1] = carried
+        if anywhere(next_ratio < 0.0):  # A negative weight does not commute with the maximum.
+            plain = maximum(next_ratio * between + next_rest, obstacle)
+            carried = excess[i + 1] = where(next_ratio < 0.0, plain, carried)
+
+
+@lane_function
+def _dormant_below(work: Array, excess: Lanes, first: int, cells: int) -> int:
+    """The lowest node from `first` at which some lane is held, or has a weight or a source that could make it so."""
+    source, lower, upper = vectors(work, _SOURCE), vectors(work, _LOWER), vectors(work, _UPPER)
+    for i in range(first, cells):
+        if not everywhere((excess[i] == 0.0) & (lower[i] > 0.0) & (upper[i] > 0.0) & (source[i] > 0.0)):
+            return i
+    return cells
+
+
+@lane_function
+def _step(
+    work: Array,
+    now: Lanes,
+    before: Lanes,
+    cells: int,
+    weights: tuple[Lanes, ...],
+    bottom: Lanes,
+    obstacle: Lanes,
+    dormant: int,
+) -> tuple[Lanes, Lanes, Lanes, int]:
+    """Brennan and Schwartz's sweep, from the upper edge in `before` and into it.
+
+    Both `now` and `before` are dormant below that node. Skipping such nodes changes no bit, so lanes stay independent.
+    Returns where the boundary is, and the node below which the new solution is dormant.
+    """
+    source, lower, inverses = vectors(work, _SOURCE), vectors(work, _LOWER), vectors(work, _SPARE)
+    first = _eliminate(work, now, before, cells, weights, dormant if everywhere(bottom == 0.0) else 0)
+    contact = spread_like(now, max(first, 1))
+    stopped = contact > 0.0
+    for i in range(max(first, 1), cells - 1):
         # Half the source is what the ghost value adds when the boundary is on the node.
-        contact = where(total + 0.5 * source[i] > obstacle, i, contact)
-        ratio, carried = lower[i] * inverse, total * inverse
-        ratios[i], before[i] = ratio, carried
+        stopped = stopped & (before[i] + 0.5 * source[i] <= obstacle)
+        if not anywhere(stopped):
+            break
+        contact += where(stopped, 1.0, 0.0)
 
     # The boundary lies `fraction` of a cell below the first held node. By smooth pasting the excess is a
     # parabola there, and its continuation to the node below takes the place of the obstacle.
-    ratio, height = gather(ratios, contact), 0.5 * gather(source, contact) / gather(lower, contact)
-    level = maximum(ratio + gather(before, contact) / height, 0.0)
+    inverse, total, weight = gather(inverses, contact), gather(before, contact), gather(lower, contact)
+    ratio, height = weight * inverse, 0.5 * gather(source, contact) / weight
+    level = maximum(ratio + total * inverse / height, 0.0)
     fraction = level / (ratio + sqrt(ratio * ratio + (1.0 - ratio) * level))
     pasted = (height > 0.0) & (fraction < 1.0) & (obstacle == 0.0) & ((contact > 1.0) | (bottom == 0.0))
     fraction = where(pasted, fraction, 1.0)
     ghost = where(pasted, height * (1.0 - fraction) * (1.0 - fraction), 0.0)
 
-    carried = before[0] = bottom
-    lift = ratio * ghost
-    for i in range(1, cells):
-        carried = maximum(before[i] + where(contact == i, lift, 0.0) + ratios[i] * carried, obstacle)
-        before[i] = carried
-    return contact, fraction, ghost
+    scatter(before, contact, total + weight * ghost)
+    _substitute(work, before, first, cells, bottom, obstacle)
+    return contact, fraction, ghost, _dormant_below(work, before, max(first, 1), cells)
 
 
 @lane_function
@@ -131,7 +202,7 @@ def _pay(
 
     `ruin` is the excess at a spot of zero. A call's put has the spot 1 / stock, and is in units of the stock.
     """
-    spots, gains = vectors(work, _SPOTS), vectors(work, _RATIO)
+    spots, gains = vectors(work, _SPOTS), vectors(work, _SPARE)
     call, cash = vectors(puts, CALL)[block] > 0.0, period.cash / vectors(puts, STRIKE)[block]
     for i in range(cells + 1):
         scale = where(call, maximum(period.kept - cash * spots[i], 1e-100), 1.0)
@@ -166,14 +237,14 @@ def _read(work: Array, excess: Lanes, cells: int, place: Lanes, contact: Lanes, 
     for order in range(1, _STENCIL):
         for j in range(_STENCIL - 1, order - 1, -1):
             differences[j] = (differences[j] - differences[j - 1]) * (1.0 / order)
-    value, slope, bend = differences[_STENCIL - 1], spread(0.0), spread(0.0)
+    value, slope, bend = differences[_STENCIL - 1], spread_like(place, 0.0), spread_like(place, 0.0)
     for j in range(_STENCIL - 2, -1, -1):
         offset = place - first - j
         value, slope, bend = value * offset + differences[j], slope * offset + value, bend * offset + 2.0 * slope
     return value, slope, bend
 
 
-@compiled
+@in_place
 def march(puts: Array, cells: int, periods: Records, schedule: Array, work: Array, out: Array) -> None:
     """Fill the rows of `out` with the value, spot × delta, spot² × gamma and the log of the boundary.
 
@@ -181,14 +252,15 @@ def march(puts: Array, cells: int, periods: Records, schedule: Array, work: Arra
     the last two solutions in the time derivative. A lane idles through the periods that are past its maturity.
     """
     nodes, moneyness = vectors(work, _NODES), vectors(work, _MONEYNESS)
-    for block in range(puts.shape[1] // LANES):
+    for block in range(vector_count(puts)):
         _prepare(puts, block, cells, work)
         maturity, obstacle = vectors(puts, MATURITY)[block], vectors(puts, OBSTACLE)[block]
         lowest, highest = vectors(work, _SPOTS)[0], vectors(work, _SPOTS)[cells]
         now, before = vectors(work, _NOW), vectors(work, _BEFORE)
-        contact, fraction, ghost = spread(1.0), spread(1.0), spread(0.0)
+        contact = fraction = spread_like(maturity, 1.0)
+        ghost = spread_like(maturity, 0.0)
         # The rate and the yield summed from the period's end to maturity, and the excess at a spot of zero.
-        interest, income, ruin = spread(0.0), spread(0.0), spread(0.0)
+        interest = income = ruin = spread_like(maturity, 0.0)
         begun, last_step = maturity < 0.0, len(schedule)
         for number in range(len(periods) - 1, -1, -1):
             period = periods[number]
@@ -202,12 +274,14 @@ def march(puts: Array, cells: int, periods: Records, schedule: Array, work: Arra
             length = where(live, where(begun, period.end, maturity) - period.start, 1.0)
             slopes = period.rate_slope != 0 or period.dividend_yield_slope != 0 or period.volatility_slope != 0
             last_rate, last_dividend = rate, dividend = _rates(puts, block, period, length)
+            dormant = dormant_before = 0
             earned, paid, per_year = interest, income, 1.0 / length
             for step in range(last_step, last_step + steps if anywhere(live) else 0):
                 time = length * schedule[step, 0]
                 if slopes or step == last_step:
                     rate, dividend = _rates(puts, block, period, length - time)
                     rise = period.volatility + period.volatility_slope * (length - time)
+                    dormant = dormant_before = 0
                     _weigh(cells, work, rate, dividend, vectors(puts, VOLATILITY)[block] + rise)
                 earlier = earned
                 earned, paid = (
@@ -222,7 +296,8 @@ def march(puts: Array, cells: int, periods: Records, schedule: Array, work: Arra
                 before[cells] = maximum(maximum(on_strike - on_spot * highest, highest - 1.0), obstacle)
                 recent, older = per_year * schedule[step, 1], per_year * schedule[step, 2]
                 weights = recent, older, recent - older + rate
-                contact, fraction, ghost = _step(work, now, before, cells, weights, bottom, obstacle)
+                in_both, dormant_before = min(dormant, dormant_before), dormant
+                contact, fraction, ghost, dormant = _step(work, now, before, cells, weights, bottom, obstacle, in_both)
                 now, before = before, now
             interest, income, ruin = where(live, earned, 0.0), where(live, paid, 0.0), where(live, ruin, 0.0)
             begun = live

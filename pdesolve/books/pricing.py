@@ -131,7 +131,7 @@ def price_options(
     contracts = Contracts(**terms, **market, valuation_date=valuation_date, day_count=day_count)
     names = RESULTS if greeks else RESULTS[:1]
     results, errors = np.empty((len(names), contracts.count)), np.empty((len(names), contracts.count))
-    outcome, by_pde = Faults(contracts.count), np.empty(contracts.count, dtype=np.int8)
+    outcome, by_pde = Faults(contracts.count), np.empty(contracts.count, dtype=bool)
 
     def price(part: slice, proceed: Proceed) -> None:
         options, faults = contracts.read(part)
@@ -141,7 +141,7 @@ def price_options(
 
     in_parts(price, contracts.count, threads)
     warn_of_faults(outcome, "priced")
-    shape, methods = contracts.shape, _METHOD_NAMES[by_pde]
+    shape, methods = contracts.shape, _METHOD_NAMES.take(by_pde)
     if not outcome.is_clean:
         methods[~outcome.ok] = ""
     return Book(

@@ -11,7 +11,7 @@ from pdesolve.books.threads import Proceed
 from pdesolve.core.errors import ConvergenceError, InputError, unknown_name
 from pdesolve.finance.vanilla.integral import IntegralScheme
 from pdesolve.finance.vanilla.ladder import Scheme, refine
-from pdesolve.finance.vanilla.options import RESULTS, Options, certain_values
+from pdesolve.finance.vanilla.options import NUMBERS, RESULTS, Options, certain_values
 from pdesolve.finance.vanilla.symmetry import as_puts, from_puts
 from pdesolve.finance.vanilla.unit_puts import CERTAIN, PLAIN
 from pdesolve.solving import problem, solve
@@ -44,14 +44,15 @@ class Priced:
         method: str,
         tol: float,
         greeks: bool,
-        go: Proceed,
+        proceed: Proceed,
     ) -> None:
-        self._options, self._faults, self._tol, self._greeks, self._proceed = options, faults, tol, greeks, go
+        self._options, self._faults, self._tol, self._greeks, self._proceed = options, faults, tol, greeks, proceed
         self._names, count = RESULTS if greeks else RESULTS[:1], len(faults.ok)
         self.results, self.errors = np.empty((len(self._names), count)), np.empty((len(self._names), count))
-        self.by_pde = np.full(count, method == "pde")
+        self.by_pde = np.zeros(count, dtype=bool)
+        self.by_pde.fill(method == "pde")
         if market is None and faults.is_clean and not np.count_nonzero(options.routes):
-            self._plain(method, np.arange(count))
+            self._plain(method, options, slice(None))
             return
         self.results[:] = self.errors[:] = np.nan
         general = np.zeros(count, dtype=bool)
@@ -63,7 +64,8 @@ class Priced:
             self.by_pde |= ~(certain | plain) | (self._options.volatility == 0)
             if certain.any():
                 self._put(certain, *certain_values(self._options.take(certain)))
-        self._plain(method, np.flatnonzero(plain))
+        if plain.any():
+            self._plain(method, self._options.take(plain), plain)
         for row in np.flatnonzero(constant & ~certain & ~plain):
             self._alone(row)
         if market is not None and general.any():
@@ -72,11 +74,12 @@ class Priced:
     def _put(self, rows: Any, results: Any, errors: Any) -> None:
         self.results[:, rows], self.errors[:, rows] = results[: len(self._names)], errors[: len(self._names)]
 
-    def _plain(self, method: str, rows: Any) -> None:
-        """Price rows with constant coefficients and at most one boundary."""
-        selection = slice(None) if len(rows) == len(self.by_pde) else rows
-        options = self._options if selection is not rows else self._options.take(rows)
-        for row in rows[self._across_lanes(method, options, selection)] if len(rows) else ():
+    def _plain(self, method: str, options: Options, rows: Any) -> None:
+        """Price options with constant coefficients and at most one boundary, as these rows."""
+        met = self._across_lanes(method, options, rows)
+        if np.count_nonzero(met) == len(met):
+            return
+        for row in np.arange(len(self.by_pde))[rows][~met]:
             if method == "pde":
                 self._alone(row)
             else:
@@ -87,25 +90,25 @@ class Priced:
         options, fits = market.today(options)
         if len(rows := np.flatnonzero(left & fits)):
             rows = rows[np.argsort(options.maturity[rows])]  # So that lanes idle little.
-            left[rows] = self._across_lanes("pde", options.take(rows), rows, market.periods)
+            left[rows] = ~self._across_lanes("pde", options.take(rows), rows, market.periods)
         for row in np.flatnonzero(left):
             self._alone(row, **market.params)
 
     def _across_lanes(self, method: str, options: Options, rows: Any, *periods: Any) -> Any:
-        """Price the options together, as these rows, and mark those that missed the tolerance."""
+        """Price the options together, as these rows, and mark those that met the tolerance."""
         puts = as_puts(options)
         if periods:  # Today's rates do not show whether exercise will pay.
             puts.stops[:] = options.american
         by_yield = options.call if self._greeks else None
         refined = refine(_SCHEMES[method], puts, self._tol, by_yield, self._proceed, periods)
         self._put(rows, *from_puts(options, puts, refined))
-        return ~refined.met
+        return refined.met
 
     def _alone(self, row: Any, **shared: Any) -> None:
         """Hand one row to the general solver."""
         self._proceed()
         call, american, *numbers = (column[row].item() for column in self._options)
-        terms = dict(zip(Options._fields[2:], numbers, strict=True))
+        terms = dict(zip(NUMBERS, numbers, strict=True))
         terms.update(kind="call" if call else "put", exercise="american" if american else "european")
         try:
             solution = solve(problem("american-option", **terms | shared), method="pde", tol=self._tol)

@@ -60,6 +60,15 @@ def test_results_do_not_depend_on_order_company_or_threads(random_book, method):
             np.testing.assert_array_equal(part.errors[name], whole.errors[name][rows])
 
 
+def test_narrow_vectors_and_skipped_nodes_change_no_bit(random_book):
+    terms = random_book(96) | {"exercise": np.resize(["american", "american", "european"], 96)}
+    terms["volatility"][::4] = 0.03  # On coarse grids the drift then makes some weights negative.
+    whole = price_options(**terms)
+    for rows in np.argsort(terms["exercise"], kind="stable").reshape(-1, 8):
+        part = price_options(**{name: values[rows] for name, values in terms.items()})
+        np.testing.assert_array_equal([part.price, part.error], [whole.price[rows], whole.error[rows]])
+
+
 @both_methods
 def test_no_arbitrage_across_spots(method):
     spots = np.linspace(40, 160, 241)[:, None]

@@ -56,6 +56,13 @@ def test_a_dividend_at_maturity_or_just_before_stays_in_the_lanes(alone, maturit
     assert not alone
 
 
+@pytest.mark.parametrize("knot", [1e-25, 1e-37, 1e-60])
+def test_a_period_too_short_for_the_sweep_gives_no_wrong_price(knot):
+    terms = {"spot": 100, "strike": 100, "maturity": 1, "volatility": 0.2, "tol": 1e-4}
+    book = price_options(**terms, rate={"times": [0, knot], "values": [0.01, 0.05]})
+    assert abs(book.price - 6.0903706) <= book.error
+
+
 def test_a_dividend_that_can_ruin_the_stock_makes_a_put_concave(alone):
     terms = {"strike": 100, "maturity": 1, "rate": 0.05, "volatility": 0.3, "dividends": [[0.5, 80]]}
     book = price_options(**terms, spot=90, greeks=True)
@@ -88,6 +95,13 @@ def test_a_price_does_not_depend_on_the_rows_beside_it():
         part = price_options(**rows.iloc[chosen], **market, greeks=True)
         for name in whole.results:
             np.testing.assert_array_equal(part.results[name], whole.results[name][chosen])
+
+
+def test_a_route_does_not_depend_on_the_curves_past_the_rows_maturity(alone):
+    late_dip = {"times": [0, 0.5, 3], "values": [0.02, 0.03, -0.01]}
+    terms = {"spot": 100, "strike": 100, "rate": 0.05, "volatility": 0.2, "dividend_yield": late_dip, "tol": 1e-4}
+    assert price_options(**terms, maturity=[1, 4]).price[0] == price_options(**terms, maturity=1).price
+    assert alone == [1]
 
 
 @pytest.mark.parametrize("market", [MARKETS[0], MARKETS[4]])

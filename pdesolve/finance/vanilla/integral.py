@@ -1,11 +1,12 @@
 """The integral method for many puts, at any of a ladder of resolutions."""
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
+from pdesolve import kernels
 from pdesolve.core.arrays import Array
 from pdesolve.finance import vanilla
 from pdesolve.finance.vanilla.ladder import lane_width, scratch
@@ -30,9 +31,17 @@ _LEVELS = [_level(nodes) for nodes in (3, 4, 5, 6, 7, 8, 10, 12, 15, 19, 24, 30,
 # The tolerances below which each level is not worth starting from. Measured: a start from 6 nodes gives estimates
 # that fall short too often, and one from 8 gives loose ones, so neither is used.
 _TOO_COARSE_BELOW = (1e-4, 3e-6, 3e-7, 3e-7, 3e-8, 3e-8, 1e-8, 3e-9, 3e-11)
+_NO_DEPTHS = np.empty((0, 0))
+
+
+@lru_cache(maxsize=16)
+def _levels_for(tol: float) -> range:
+    return range(sum(tol < limit for limit in _TOO_COARSE_BELOW), len(_LEVELS))
 
 
 class _Tables(NamedTuple):
+    """As premium_kernel describes them."""
+
     times: Array
     rule: Array
     interpolation: Array
@@ -68,6 +77,8 @@ def _tables(level: int) -> _Tables:
 @cache
 def _transfer(level: int) -> Array:
     """From squared depths at the nodes of the level before to those at this level's."""
+    if not level:
+        return np.empty((_LEVELS[0].nodes, 0))
     times, before = _tables(level).times, _tables(level - 1)
     # Before its first node the polynomial is a worse guess than the kernel's own, which zero weights ask for.
     return _basis(level - 1, times, before.to_series) * (times >= before.times[0])[:, None]
@@ -82,12 +93,12 @@ class IntegralScheme:
     is_plain = True
 
     def __init__(self, puts: Records, tol: float, count: int, *terms: Any) -> None:
-        self.levels = range(sum([tol < limit for limit in _TOO_COARSE_BELOW]), len(_LEVELS))
-        self.unseen = np.zeros((2, len(puts)))
-        self._puts, self._inputs = puts, np.empty((vanilla.premium_kernel.INPUT_ROWS, lane_width(len(puts))))
+        self.levels = _levels_for(tol)
+        kernel = vanilla.premium_kernel
+        self._lanes, self.unseen = kernel.LANES, np.zeros((2, len(puts)))
+        self._puts, self._inputs = puts, np.empty((kernel.DEPTHS, lane_width(len(puts), self._lanes)))
         vanilla.integral_kernel.lay_out(puts, self._inputs)
-        self._european = np.empty((3, self._inputs.shape[1]))
-        vanilla.premium_kernel.european(self._inputs, self._european)
+        kernel.european(kernels.lanes.in_lanes(self._inputs, self._lanes))
         self._stops = puts["stops"]
         self._all_stop = np.count_nonzero(self._stops) == len(puts)
         self._depths: dict[int, Array] = {}
@@ -102,22 +113,18 @@ class IntegralScheme:
         return {"nodes": _LEVELS[level].nodes, "quadrature_points": _LEVELS[level].points}
 
     def solve(self, level: int, rows: Any) -> Array:
-        kernel, sizes, tables = vanilla.premium_kernel, _LEVELS[level], _tables(level)
-        stopping, nodes, inputs = rows if self._all_stop else rows[self._stops[rows]], sizes.nodes, self._inputs
-        if len(stopping) < len(self._puts):
-            inputs = np.empty((kernel.INPUT_ROWS, lane_width(len(stopping))))
-            vanilla.ladder_kernel.pack(self._inputs, stopping, inputs)
-        guesses, premium = np.zeros((nodes, inputs.shape[1])), np.empty((3, inputs.shape[1]))
-        work = scratch(2 * nodes + 4, max(nodes + 1, sizes.points))
-        if level - 1 in self._depths:
-            vanilla.integral_kernel.interpolate(_transfer(level), self._depths[level - 1], stopping, guesses)
-        depths, out = guesses.copy(), np.empty((4, len(rows)))
-        kernel.find_boundaries(inputs, depths, *tables[:4], sizes.enough, work)
-        kernel.premiums(inputs, depths, tables.to_series, sizes.power, tables.price_rule, work, premium)
-        if level not in self._depths:
-            self._depths[level] = np.empty((nodes, len(self._puts)))
-        parts = self._european, premium, guesses, depths, tables.times, tables.to_series
-        vanilla.integral_kernel.combine(self._puts, rows, *parts, self._depths[level], self.unseen, out)
+        kernel, (nodes, points, _, power, enough) = vanilla.premium_kernel, _LEVELS[level]
+        times, rule, interpolation, heed, to_series, price_rule = _tables(level)
+        stopping, lanes = rows if self._all_stop else rows[self._stops[rows]], self._lanes
+        table, out = np.empty((kernel.DEPTHS + 2 * nodes, lane_width(len(stopping), lanes))), np.empty((4, len(rows)))
+        before = self._depths.get(level - 1, _NO_DEPTHS)
+        vanilla.integral_kernel.start_level(self._inputs, stopping, _transfer(level), before, table)
+        vectors, work = kernels.lanes.in_lanes(table, lanes), scratch(2 * nodes + 4, max(nodes + 1, points), lanes)
+        kernel.find_boundaries(vectors, times, rule, interpolation, heed, enough, work)
+        kernel.premiums(vectors, to_series, power, price_rule, work)
+        if (kept := self._depths.get(level)) is None:
+            kept = self._depths[level] = np.empty((nodes, len(self._puts)))
+        vanilla.integral_kernel.combine(self._puts, rows, self._inputs, table, times, to_series, kept, self.unseen, out)
         return out
 
     @classmethod

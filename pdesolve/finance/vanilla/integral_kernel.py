@@ -7,8 +7,8 @@ import numpy as np
 
 from pdesolve.core.arrays import Array
 from pdesolve.finance.vanilla import premium_kernel as lanes
-from pdesolve.finance.vanilla.unit_puts import CURVATURE, SLOPE, VALUE, Records
-from pdesolve.kernels.compiler import compiled, in_place, inlined
+from pdesolve.finance.vanilla.unit_puts import CURVATURE, SLOPE, VALUE, Record, Records
+from pdesolve.kernels.compiler import in_place, inlined
 
 # The boundary nears the perpetual one exponentially, and is held still after this many e-folds.
 _SETTLED = 27.0
@@ -29,19 +29,27 @@ def lay_out(puts: Records, inputs: Array) -> None:
 
 
 @in_place
-def interpolate(weights: Array, depths: Array, rows: Any, out: Array) -> None:
-    """These columns' depths at other nodes. A BLAS product would round differently with a put's place in the book."""
-    for place in range(out.shape[1]):
+def start_level(inputs: Array, rows: Any, weights: Array, depths: Array, table: Array) -> None:
+    """Copy these columns to `table`, with the last repeated to fill it, and guess their depths from a level's `depths`.
+
+    The guesses are written twice, since the first copy is solved in place. A BLAS product would round differently with
+    a put's place in the book.
+    """
+    nodes = len(weights)
+    for place in range(table.shape[1]):
         row = rows[min(place, len(rows) - 1)]
-        for i in range(len(out)):
+        for field in range(lanes.OUT):
+            table[field, place] = inputs[field, row]
+        for i in range(nodes):
             square = 0.0
             for j in range(len(depths)):
                 square += weights[i, j] * depths[j, row] * depths[j, row]
-            out[i, place] = np.sqrt(square)
+            table[lanes.DEPTHS + i, place] = table[lanes.DEPTHS + nodes + i, place] = np.sqrt(square)
 
 
 @inlined
-def _layer(put: Any) -> float:
+def _layer(put: Record) -> float:
+    """The width in the log spot over which the value bends."""
     return min(put.deviation, 1.0, put.deepest if put.stops else 1.0)
 
 
@@ -56,16 +64,14 @@ def combine(
     puts: Records,
     rows: Any,
     european: Array,
-    premium: Array,
-    guesses: Array,
-    depths: Array,
+    table: Array,
     times: Array,
     to_series: Array,
     kept: Array,
     unseen: Array,
     out: Array,
 ) -> None:
-    """Fill `out` with a level's results. `premium`, `guesses` and `depths` have a column for each row that stops.
+    """Fill `out` with a level's results. `table` is that of `start_level`, solved, for the rows that stop.
 
     The depths go to `kept`, and to `unseen` goes what the boundary's own error may do to the value: prices can agree
     by chance, but not whole boundaries.
@@ -75,52 +81,58 @@ def combine(
         row = rows[place]
         put = puts[row]
         for result in range(3):
-            out[result, place] = european[result, row] + (premium[result, column] if put.stops else 0.0)
+            premium = table[lanes.OUT + result, column] if put.stops else 0.0
+            out[result, place] = european[lanes.OUT + result, row] + premium
         out[3, place] = np.nan
         if not put.stops:
             continue
-        out[3, place] = put.log_start - depths[nodes - 1, column]
+        today = table[lanes.DEPTHS + nodes - 1, column]
+        out[3, place] = put.log_start - today
         # The last two terms of the series, since one can vanish, and how far the boundary moved from the level before.
         last, before, moved = 0.0, 0.0, 0.0
         for node in range(nodes):
-            depth = kept[node, row] = depths[node, column]
+            depth = kept[node, row] = table[lanes.DEPTHS + node, column]
+            guess = table[lanes.DEPTHS + nodes + node, column]
             last += to_series[nodes, node] * depth**2
             before += to_series[nodes - 1, node] * depth**2
-            if guesses[node, column] > 0:
-                moved += abs(depth - guesses[node, column]) * (times[node] - (times[node - 1] if node else 0.0))
-        tail = (abs(last) + abs(before)) / depths[nodes - 1, column]
+            if guess > 0:
+                moved += abs(depth - guess) * (times[node] - (times[node - 1] if node else 0.0))
+        tail = (abs(last) + abs(before)) / today
         # Both oscillate, so most of them averages out of the premium. Past a deviation of 1 the boundary does most of
         # its moving early, between few nodes. The weights are measured: see `estimate`.
-        by_tail = (0.03 + 0.08 * max(put.deviation - 1, 0.0)) / _layer(put) * abs(premium[0, column]) * tail / nodes**2
-        by_moves = 0.43 * (put.log_start < 0) * abs(premium[1, column]) * moved / nodes
+        premium, premium_slope = abs(table[lanes.OUT, column]), abs(table[lanes.OUT + 1, column])
+        by_tail = (0.03 + 0.08 * max(put.deviation - 1, 0.0)) / _layer(put) * premium * tail / nodes**2
+        by_moves = 0.43 * (put.log_start < 0) * premium_slope * moved / nodes
         unseen[0, row] = _unevenness(nodes) * (by_tail + by_moves)
         column += 1
 
 
-@inlined
+@in_place
 def _change(history: Array, row: int, result: int, level: int) -> float:
     return math.fabs(history[row, level, result] - history[row, level - 1, result])
 
 
-@compiled
+@in_place
+def _recent_change(history: Array, row: int, result: int) -> float:
+    return _change(history, row, result, 2) + 0.2 * _change(history, row, result, 1)
+
+
+@in_place
 def estimate(puts: Records, history: Array, nodes: int, rows: Any, best: Array, errors: Array) -> None:
-    changes = np.empty(history.shape[2])
+    """The last level's results, with errors from the changes over the last three."""
     for row in rows:
         put = puts[row]
-        for result in range(len(changes)):
+        for result in range(len(best)):
+            # The boundary and the Greeks. Measured: these factors cover 98.7% or more of the errors of each.
             before, change = _change(history, row, result, 1), _change(history, row, result, 2)
-            changes[result] = change + 0.2 * before
-            if result < len(best):
-                # The boundary and the Greeks. Measured: these factors cover 98.7% or more of the errors of each.
-                best[result, row] = history[row, 2, result]
-                errors[result, row] = np.maximum(2.5 * change, 0.36 * before)
+            best[result, row], errors[result, row] = history[row, 2, result], np.maximum(2.5 * change, 0.36 * before)
         # A boundary that starts below the strike has a knee, where the payoff's kink first reaches it. Polynomials
         # converge to that slowly and unevenly, so that several levels can share an error.
         knee, spacing = put.log_start < 0, min(put.deviation, 1.0) / nodes
         # At a spot where the value's change passes through zero, its derivatives' do not. Measured: these weights and
         # those of `combine` are fitted to cover 99.97% of 460,000 errors with 5 to 19 nodes.
         errors[VALUE, row] = (
-            (0.63 if knee else 0.28) * changes[VALUE]
-            + (0.6 * spacing + 0.66 * _unevenness(nodes) * knee * _layer(put)) * changes[SLOPE]
-            + 0.13 * spacing**2 * changes[CURVATURE]
+            (0.63 if knee else 0.28) * _recent_change(history, row, VALUE)
+            + (0.6 * spacing + 0.66 * _unevenness(nodes) * knee * _layer(put)) * _recent_change(history, row, SLOPE)
+            + 0.13 * spacing**2 * _recent_change(history, row, CURVATURE)
         )

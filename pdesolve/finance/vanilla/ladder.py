@@ -16,17 +16,26 @@ from pdesolve.finance.vanilla.unit_puts import RHO, SLOPE, THETA, Puts, Records
 
 # The longest that one kernel call should take, so that an interrupt is seen.
 _SECONDS_PER_CALL = 0.1
+# Calls take multiples of this many puts, which fill whole vectors of any width.
+_LEAST_PART = 16
 # A put is given up when dividing its error by this at each remaining level would not be enough.
 _BEST_GAIN = 12.0
 _NO_BUMPS = np.empty((2, 0))
-_THREAD = threading.local()
+
+
+class _Workspaces(threading.local):
+    def __init__(self) -> None:
+        self.by_size: dict[tuple[int, int, int], Any] = {}
+
+
+_WORKSPACES = _Workspaces()
 
 
 class Scheme(Protocol):
     """A method that solves any of its puts at any of its levels."""
 
     levels: range
-    least_levels: int
+    least_levels: int  # Those that an estimate of the error needs.
     bump: float  # The relative step for vega and rho.
     rounding: float  # Relative to the largest term in the value.
     is_plain: bool  # Whether the coefficients are constant and no dividend is paid, which bounds the Greeks.
@@ -82,43 +91,45 @@ def refine(
     shape = RHO + 1 if greeks else SLOPE, count
     results, errors = np.empty(shape), np.empty(shape)
     met, levels, rows = np.empty(count, dtype=bool), np.empty(count, dtype=int), np.arange(count)
-    for solves, level in enumerate(scheme.levels, 1):
+    rounding, first_judged, last = scheme.rounding, scheme.levels[scheme.least_levels - 1], scheme.levels[-1]
+    for level in scheme.levels:
         wanted = (rows + count * np.arange(5)[:, None]).ravel() if greeks else rows
         solved = _solve(scheme, level, wanted, proceed)
-        kernel.read(records, rows, solved, steps, scheme.bump, scheme.rounding, history, bump_errors)
-        if solves < scheme.least_levels:
+        kernel.read(records, rows, solved, steps, scheme.bump, rounding, history, bump_errors)
+        if level < first_judged:
             continue
         scheme.estimate(history, level, rows, results, errors)
         slope_changes = errors[SLOPE].copy() if greeks else errors[0]
-        kernel.settle(records, rows, scheme.unseen, bump_errors, scheme.rounding, scheme.is_plain, results, errors)
+        kernel.settle(records, rows, scheme.unseen, bump_errors, rounding, scheme.is_plain, results, errors)
         levels[rows] = level
-        gain = _BEST_GAIN ** (scheme.levels[-1] - level)
-        rows = rows[: kernel.keep_unfinished(records, rows, errors, slope_changes, tol, gain, met)]
-        if not len(rows):
+        left = kernel.keep_unfinished(records, rows, errors, slope_changes, tol, _BEST_GAIN ** (last - level), met)
+        if not left:
             break
+        rows = rows[:left]
     return Refined(results, errors, met, levels, scheme)
 
 
-def scratch(rows: int, length: int) -> Array:
+def scratch(rows: int, length: int, lanes: int) -> Any:
     """This thread's workspace of that size. Fresh memory would cost a small book as much as its solves."""
-    held = _THREAD.__dict__.setdefault("workspaces", {})
-    if (rows, length) not in held:
-        held[rows, length] = kernels.lanes.workspace(rows, length)
-    return held[rows, length]
+    held, size = _WORKSPACES.by_size, (rows, length, lanes)
+    if size not in held:
+        held[size] = kernels.lanes.in_lanes(kernels.lanes.workspace(*size), lanes)
+    return held[size]
 
 
-def lane_width(count: int) -> int:
+def lane_width(count: int, lanes: int) -> int:
     """The columns that `count` puts take up in whole vectors."""
-    return count + -count % kernels.lanes.LANES
+    return count + -count % lanes
 
 
 def _solve(scheme: Scheme, level: int, rows: Any, proceed: Callable[[], None]) -> Array:
-    if len(rows) <= 16:
-        proceed()
+    """A level's results, from kernel calls that are each short."""
+    proceed()
+    if len(rows) <= _LEAST_PART:
         return scheme.solve(level, rows)
-    size = 16 * max(1, int(_SECONDS_PER_CALL / scheme.cost(level)) // 16)
-    parts = []
-    for start in range(0, len(rows), size):
+    size = _LEAST_PART * max(1, int(_SECONDS_PER_CALL / scheme.cost(level)) // _LEAST_PART)
+    parts = [scheme.solve(level, rows[:size])]
+    for start in range(size, len(rows), size):
         proceed()
         parts.append(scheme.solve(level, rows[start : start + size]))
     return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)

@@ -20,14 +20,6 @@ _SLOPE_ALLOWANCE = 300.0
 
 
 @in_place
-def pack(table: Array, rows: Any, out: Array) -> None:
-    """Copy these columns of a table, with the last repeated to fill `out`."""
-    for field in range(len(table)):
-        for place in range(out.shape[1]):
-            out[field, place] = table[field, rows[min(place, len(rows) - 1)]]
-
-
-@in_place
 def _value(put: Record, solved: Array, column: int) -> tuple[float, bool]:
     """The value in a column of `solved`, and whether the put is exercised there."""
     stopped = put.stops and put.log_spot <= solved[3, column]

@@ -45,6 +45,9 @@ class Options(NamedTuple):
         return self.routes & CERTAIN > 0
 
 
+NUMBERS = Options._fields[2:]
+
+
 def certain_values(options: Options) -> tuple[Array, Array]:
     """The best discounted payoff along the forward path, with a row for each of RESULTS, and the errors."""
     call, american, spot, strike, maturity, rate, dividend_yield, volatility = options

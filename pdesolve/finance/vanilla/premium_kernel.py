@@ -7,13 +7,28 @@ maturity. `start` is the boundary at maturity. Tables come from integral.py.
 import numpy as np
 
 from pdesolve.core.arrays import Array
-from pdesolve.kernels.compiler import compiled
+from pdesolve.kernels.compiler import in_place
 from pdesolve.kernels.lane_math import exp, expm1, log, normal
-from pdesolve.kernels.lanes import LANES, Lanes, anywhere, lane_function, maximum, minimum, spread, sqrt, vectors, where
+from pdesolve.kernels.lanes import (
+    Lanes,
+    anywhere,
+    everywhere,
+    lane_function,
+    maximum,
+    minimum,
+    spread_like,
+    sqrt,
+    vector_count,
+    vectors,
+    where,
+)
 
+# Measured: sixteen are 2% quicker for a large book, and twice as slow for the few puts that need the finer levels.
+LANES = 8
 # The rows of `puts`. Past SPAN years to maturity the boundary no longer moves; DEEPEST is its perpetual depth.
-INPUT_ROWS = 8
-LOG_SPOT, MATURITY, RATE, YIELD, VOLATILITY, LOG_START, SPAN, DEEPEST = range(INPUT_ROWS)
+LOG_SPOT, MATURITY, RATE, YIELD, VOLATILITY, LOG_START, SPAN, DEEPEST = range(8)
+# Then three of results: a value, spot × delta and spot² × gamma. Then one for the depth at each node.
+OUT, DEPTHS = 8, 11
 _MOST_ITERATIONS = 16
 # Standard deviations beyond which a probability is lost in rounding.
 _CERTAIN = 8.0
@@ -48,20 +63,20 @@ def _eliminate(work: Array, size: int) -> None:
                     row[j] = row[j] - factor * pivot_row[j]
 
 
-@compiled
+@in_place
 def find_boundaries(
-    puts: Array, depths: Array, times: Array, rule: Array, interpolation: Array, heed: Array, enough: float, work: Array
+    puts: Array, times: Array, rule: Array, interpolation: Array, heed: Array, enough: float, work: Array
 ) -> None:
     """Newton's method on smooth pasting at each node, until each relative step × its `heed` is within `enough`.
 
-    `depths` has a row for each node. It holds first guesses, or 0 for none, and is left NaN where the
-    iteration fails. `times` are the nodes' shares of the span. The columns of `rule` are the root of the time
+    The depths start as first guesses, or 0 for none, and are left NaN where the iteration fails.
+    `times` are the nodes' shares of the span. The columns of `rule` are the root of the time
     elapsed as a share of a node's time, and the weight; `interpolation[i, k]` gives the squared depth there.
     """
     size, points = len(times), len(rule)
     depth, square = vectors(work, size), vectors(work, size + 1)
     hold_slope, stop_slope = vectors(work, size + 2), vectors(work, size + 3)
-    for block in range(puts.shape[1] // LANES):
+    for block in range(vector_count(puts)):
         rate, dividend = vectors(puts, RATE)[block], vectors(puts, YIELD)[block]
         sigma, log_start = vectors(puts, VOLATILITY)[block], vectors(puts, LOG_START)[block]
         span, deepest = vectors(puts, SPAN)[block], vectors(puts, DEEPEST)[block]
@@ -69,9 +84,9 @@ def find_boundaries(
         least_gain, gain_scale = maximum(rate - dividend, 0.0), where(log_start < 0.0, dividend, rate)
         paid, charged = maximum(dividend, 0.0), maximum(-dividend, 0.0)
         for i in range(size):
-            given = vectors(depths, i)[block]
+            given = vectors(puts, DEPTHS + i)[block]
             depth[i] = given
-            if anywhere(where(given > 0.0, 0.0, 1.0) > 0.0):
+            if not everywhere(given > 0.0):
                 guess = _first_guess(span * times[i], rate, dividend, sigma, log_start, deepest)
                 depth[i] = where(given > 0.0, given, guess)
 
@@ -80,7 +95,7 @@ def find_boundaries(
             for k in range(points):
                 vectors(work, size + 4 + i)[k] = time * rule[k, 1] * exp(-dividend * time * (rule[k, 0] * rule[k, 0]))
 
-        moved = spread(np.inf)
+        moved = spread_like(rate, np.inf)
         for _ in range(_MOST_ITERATIONS):
             for i in range(size):
                 square[i] = depth[i] * depth[i]
@@ -92,9 +107,9 @@ def find_boundaries(
                 chance, density = normal((log_start - depth[i]) * per_deviation + drift * root)
                 discount = exp(-dividend * time)
                 hold, hold_own = discount * chance, -discount * density * per_deviation
-                stop, stop_own = spread(0.0), spread(0.0)
+                stop = stop_own = spread_like(rate, 0.0)
                 for k in range(points):
-                    earlier = spread(0.0)
+                    earlier = spread_like(rate, 0.0)
                     for j in range(size):
                         earlier += interpolation[i, k, j] * square[j]
                     chain = where(earlier > 0.0, 1.0 / sqrt(earlier), 0.0)
@@ -120,7 +135,7 @@ def find_boundaries(
                     hold_slope[k] = hold_slope[k] * per_hold - stop_slope[k] * per_stop
                 row = vectors(work, i)
                 for j in range(size):
-                    slope = spread(0.0)
+                    slope = spread_like(rate, 0.0)
                     for k in range(points):
                         slope += interpolation[i, k, j] * hold_slope[k]
                     row[j] = slope * depth[j]
@@ -129,7 +144,7 @@ def find_boundaries(
             _eliminate(work, size)
 
             # Lanes that have converged stand still, so that none depends on how long its neighbours take.
-            active, largest = moved > enough, spread(0.0)
+            active, largest = moved > enough, spread_like(rate, 0.0)
             for i in range(size):
                 change = vectors(work, i)[size] / depth[i]
                 largest = maximum(abs(change) * heed[i], largest)
@@ -138,7 +153,7 @@ def find_boundaries(
             if not anywhere(moved > enough):
                 break
         for i in range(size):
-            vectors(depths, i)[block] = where(moved <= enough, depth[i], np.nan)
+            vectors(puts, DEPTHS + i)[block] = where(moved <= enough, depth[i], np.nan)
 
 
 @lane_function
@@ -146,23 +161,23 @@ def _depth_at(share: Lanes, series: Lanes, size: int, power: float) -> Lanes:
     """The depth at a share of the span, by Clenshaw's recurrence."""
     share = minimum(maximum(share, 1e-30), 1.0)
     twice = 4.0 * (sqrt(share) if power == 2.0 else exp(log(share) * (1.0 / power))) - 2.0
-    last, before = spread(0.0), spread(0.0)
+    last = before = spread_like(share, 0.0)
     for j in range(size, 0, -1):
         last, before = series[j] - before + twice * last, last
     value = series[0] - before + 0.5 * twice * last
     return sqrt(maximum(value, 0.0))
 
 
-@compiled
-def premiums(puts: Array, depths: Array, to_series: Array, power: float, rule: Array, work: Array, out: Array) -> None:
-    """Fill the rows of `out` with the early-exercise premium and its parts of spot × delta and spot² × gamma.
+@in_place
+def premiums(puts: Array, to_series: Array, power: float, rule: Array, work: Array) -> None:
+    """The results are the early-exercise premium and its parts of spot × delta and spot² × gamma.
 
     They hold only for spots above the boundary. `to_series` turns squared depths into a Chebyshev series in
     time^(1 / power). `rule` is a quadrature rule on (0, 1), used on two panels.
     """
-    size, points = len(depths), len(rule)
+    size, points = to_series.shape[1], len(rule)
     series = vectors(work, 0)
-    for block in range(puts.shape[1] // LANES):
+    for block in range(vector_count(puts)):
         rate, dividend = vectors(puts, RATE)[block], vectors(puts, YIELD)[block]
         sigma, log_start = vectors(puts, VOLATILITY)[block], vectors(puts, LOG_START)[block]
         log_spot, maturity = vectors(puts, LOG_SPOT)[block], vectors(puts, MATURITY)[block]
@@ -170,12 +185,12 @@ def premiums(puts: Array, depths: Array, to_series: Array, power: float, rule: A
         drift = (rate - dividend) / sigma + 0.5 * sigma
         least_gain, gain_scale = maximum(rate - dividend, 0.0), where(log_start < 0.0, dividend, rate)
         for j in range(size + 1):
-            term = spread(0.0)
+            term = spread_like(rate, 0.0)
             for i in range(size):
-                depth = vectors(depths, i)[block]
+                depth = vectors(puts, DEPTHS + i)[block]
                 term += to_series[j, i] * depth * depth
             series[j] = term
-        today = vectors(depths, size - 1)[block]
+        today = vectors(puts, DEPTHS + size - 1)[block]
         distance = maximum(log_spot - log_start + today, 0.0) / sigma
 
         # Before `opening` the spot cannot have reached the boundary, and by `closing` the drift has settled which
@@ -195,10 +210,10 @@ def premiums(puts: Array, depths: Array, to_series: Array, power: float, rule: A
         # are integrated exactly. Once the window opens later than today, the spot is too far away for that to matter.
         leading = where(opening > 0.0, 0.0, (least_gain + gain_scale * expm1(today)) / sigma)
         chance, density = normal(-distance / root_split)
-        value, delta = spread(0.0), 2.0 * leading * (distance * chance - root_split * density)
+        value, delta = spread_like(rate, 0.0), 2.0 * leading * (distance * chance - root_split * density)
         gamma = 2.0 * leading * chance / sigma
         for k in range(2 * points):
-            place, weight = rule[k % points, 0], spread(rule[k % points, 1])
+            place, weight = rule[k % points, 0], spread_like(rate, rule[k % points, 1])
             if k < points:
                 growth = exp(stretch * place)
                 root = opening + 0.5 * layer * (growth - 1.0 / growth)
@@ -222,19 +237,20 @@ def premiums(puts: Array, depths: Array, to_series: Array, power: float, rule: A
             value += interest - dividend * carried * chance * spot
             delta -= carried * (dividend * chance + gain * density)
             gamma += carried * density * sharpness * (dividend + gain * score)
-        vectors(out, 0)[block], vectors(out, 1)[block], vectors(out, 2)[block] = value, spot * delta, spot * gamma
+        vectors(puts, OUT)[block] = value
+        vectors(puts, OUT + 1)[block], vectors(puts, OUT + 2)[block] = spot * delta, spot * gamma
 
 
-@compiled
-def european(puts: Array, out: Array) -> None:
-    """The Black-Scholes value, spot × delta and spot² × gamma."""
-    for block in range(puts.shape[1] // LANES):
+@in_place
+def european(puts: Array) -> None:
+    """The results are Black and Scholes's."""
+    for block in range(vector_count(puts)):
         rate, dividend = vectors(puts, RATE)[block], vectors(puts, YIELD)[block]
         log_spot, maturity = vectors(puts, LOG_SPOT)[block], vectors(puts, MATURITY)[block]
         deviation = vectors(puts, VOLATILITY)[block] * sqrt(maturity)
         score = (log_spot + (rate - dividend) * maturity) / deviation + 0.5 * deviation
         chance, density = normal(-score)
         forward = exp(log_spot - dividend * maturity)
-        vectors(out, 0)[block] = exp(-rate * maturity) * normal(deviation - score)[0] - forward * chance
-        vectors(out, 1)[block] = -forward * chance
-        vectors(out, 2)[block] = forward * density / deviation
+        vectors(puts, OUT)[block] = exp(-rate * maturity) * normal(deviation - score)[0] - forward * chance
+        vectors(puts, OUT + 1)[block] = -forward * chance
+        vectors(puts, OUT + 2)[block] = forward * density / deviation

@@ -1,4 +1,4 @@
-"""Plain options as puts of strike 1, and back.
+"""The kernels that turn plain options into puts of strike 1, and their results back.
 
 A call is the put with spot and strike swapped, and rate and yield swapped.
 """
@@ -25,6 +25,16 @@ from pdesolve.kernels.compiler import in_place, inlined
 # Interest and dividends that add up to less than this over the option's life make no visible premium.
 _NEGLIGIBLE = 1e-16
 _TINY = 1e-300
+
+
+@in_place
+def all_within(table: Array, ends: Array) -> bool:
+    """Whether each row of a table lies between the two ends in that row of `ends`. A NaN does not."""
+    within = True
+    for row in range(len(table)):
+        for place in range(table.shape[1]):
+            within &= ends[row, 0] <= table[row, place] <= ends[row, 1]
+    return within
 
 
 @in_place
@@ -86,6 +96,7 @@ def reduce(
     volatility: Array,
     puts: Records,
 ) -> None:
+    """Fill `puts` from the columns of an `Options`."""
     for row in range(len(puts)):
         put = puts[row]
         earned, paid = (dividend_yield[row], rate[row]) if call[row] else (rate[row], dividend_yield[row])

@@ -1,4 +1,4 @@
-"""Plain options as puts of strike 1, and back. Books and the integral method of american-option share this."""
+"""Plain options as puts of strike 1, and back."""
 
 from typing import Any
 
