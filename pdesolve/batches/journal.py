@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from filelock import FileLock, Timeout
-from pydantic_core import to_json
+from pydantic_core import from_json, to_json
 
 from pdesolve.batches.job import Row, Solved
 from pdesolve.batches.shipping import digest
@@ -34,7 +34,7 @@ class Journal:
         end, changed = 0, []
         for line in self._stream:
             try:
-                entry = json.loads(line if line.endswith(b"\n") else b"")
+                entry = _loaded(line if line.endswith(b"\n") else b"")
                 solved, expected = Solved(**entry["solved"]), entry["digest"]
             except (ValueError, KeyError, TypeError):
                 break
@@ -50,19 +50,29 @@ class Journal:
 
     def append(self, chunk: list[Row], solved: Solved) -> None:
         entry = {"digest": _rows_digest(chunk), "cells": [row.cells for row in chunk], "solved": vars(solved)}
-        try:
-            line = to_json(entry)  # Several times as fast as json.
-        except ValueError:  # Half a surrogate pair, which has no UTF-8.
-            line = json.dumps(entry).encode()
-        self._stream.write(line + b"\n")
+        self._stream.write(_dumped(entry) + b"\n")
         self._stream.flush()
 
     def chunks(self) -> Iterator[tuple[list[list[Any]], Solved]]:
         """The cells and the outcome of every chunk so far."""
         self._stream.seek(0)
         for line in self._stream:
-            entry = json.loads(line)
+            entry = _loaded(line)
             yield entry["cells"], Solved(**entry["solved"])
+
+
+def _dumped(entry: dict[str, Any]) -> bytes:
+    try:
+        return to_json(entry)  # Several times as fast as json.
+    except ValueError:  # Half a surrogate pair, which has no UTF-8.
+        return json.dumps(entry).encode()
+
+
+def _loaded(line: bytes) -> Any:
+    try:
+        return from_json(line, cache_strings=False)
+    except ValueError:
+        return json.loads(line)
 
 
 def _rows_digest(chunk: list[Row]) -> str:

@@ -7,6 +7,7 @@ from itertools import islice
 from typing import Any
 
 from pdesolve.batches.job import Row
+from pdesolve.tables.limits import BLOCK_ROWS
 
 _LABEL = re.compile(
     r"\W*(grand |sub-?)?(totaa?l(s|e|es|t)?|sum(me|ma|a)?|gesamt\w*|insgesamt|i ?alt|ukupno|celkem|razem|yhteensä"
@@ -15,7 +16,6 @@ _LABEL = re.compile(
 )
 # Rows of footnotes that may follow a total.
 _LAST_ROWS = 6
-_BLOCK_ROWS = 256
 _ROUNDING = 1e-4
 _ADVICE = "Remove it, or if it is an entry, move it up."
 
@@ -40,7 +40,7 @@ def with_total_flagged(rows: Iterator[Row], count: int, read: Collection[int]) -
         return block
 
     body = islice(rows, max(count - _LAST_ROWS, 0))
-    while block := list(islice(body, _BLOCK_ROWS)):
+    while block := list(islice(body, BLOCK_ROWS)):
         yield from added(block)
     tail = list(islice(rows, _LAST_ROWS))
     last = max((place for place, row in enumerate(tail) if row.params or _is_labelled(row, read)), default=None)

@@ -38,12 +38,13 @@ def find_layout(records: Iterable[Record], expected: Collection[str]) -> Layout 
     if not sample:
         return None
     wanted = set(map(letters, expected))
-    counts = [sum(not wanted.isdisjoint(column.spellings) for column in _columns(cells)) for _, cells in sample]
     widths = [len(filled(cells)) for _, cells in sample]
     numeric = [[is_number(cell) for cell in filled(cells)] for _, cells in sample]
     usual = Counter(width for width, kinds in zip(widths, numeric, strict=True) if any(kinds)).most_common(1)
     width = usual[0][0] if usual else max(widths)
     first_data = next((row for row, (_, cells) in enumerate(sample) if _is_data(filled(cells), width)), len(sample))
+    headers = [_columns(cells) for _, cells in sample[:first_data]]
+    counts = [sum(not wanted.isdisjoint(column.spellings) for column in columns) for columns in headers]
     # Neither a title that mentions a name, nor a line such as "Rate;5%", is as wide and as wordy as the header.
     ranks = [(counts[row], min(widths[row], width), not any(numeric[row])) for row in range(first_data)]
     if not ranks or (max(ranks)[0] == 0 and max(ranks)[1:] != (width, True)):
@@ -56,7 +57,7 @@ def find_layout(records: Iterable[Record], expected: Collection[str]) -> Layout 
     # Of two rows that look alike, the one nearer the numbers is the header.
     while ranks[best + 1 : best + 2] == [ranks[best]] and not units[best + 1] and any(map(any, numeric[best + 2 :])):
         best += 1
-    header_row, columns = sample[best][0], _columns(sample[best][1])
+    header_row, columns = sample[best][0], headers[best]
     if below := units[best + 1]:
         header_row = sample[best + 1][0]
         columns = [replace(column, unit=below.get(column.index, column.unit)) for column in columns]

@@ -1,4 +1,7 @@
-"""The largest tables that are read. Rows are streamed, so memory does not set these."""
+"""The largest tables that are read, and how many rows are held at once."""
+
+# Rows are streamed in blocks, and worked on a column at a time. Larger blocks set off the garbage collector.
+BLOCK_ROWS = 256
 
 MAX_TABLE_BYTES = 8 * 2**30
 MAX_COLUMNS = 16_384

@@ -79,6 +79,11 @@ def parse_number(cell: Cell, decimal: str | None = ".", power: int = 0) -> float
     return -number if "-" in _signs(parts) else number
 
 
+def parse_unsurveyed(cell: Cell, power: int = 0) -> float:
+    """As `parse_number` where no other number shows the decimal mark: 1.234 is plain enough, but 1,234 is refused."""
+    return parse_number(cell, None if "," in str(cell) else ".", power)
+
+
 def bare_numbers(cells: Sequence[Cell], decimal: str) -> list[float] | None:
     """What `parse_number` makes of each cell, at once, if all are text with no grouping or unit but %. Else None."""
     try:

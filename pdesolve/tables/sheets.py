@@ -1,6 +1,5 @@
 """Writing a table for a spreadsheet, as CSV, TSV or .xlsx: whole or not at all, and with text that stays text."""
 
-import csv
 import re
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime, time
@@ -11,15 +10,15 @@ from typing import Any, NamedTuple
 
 from pdesolve.core.atomic import atomic_path
 from pdesolve.core.errors import InputError
+from pdesolve.tables.limits import BLOCK_ROWS
 from pdesolve.tables.workbook import import_openpyxl
 
 MAX_SHEET_ROWS = 2**20 - 1
 _FORMATS = (".csv", ".tsv", ".txt", ".xlsx")
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 _SIGNED_NUMBER = re.compile(r"[-+]?[\d., ]*(?:[eE][-+]?\d+)? ?%?")
-# In texts that stand between nulls, the start of any that `as_text` changes, and of few others.
+# In texts that stand between nulls, the start of any that `_defused` changes, and of few others.
 _MAY_BE_FORMULA = re.compile(rf"\0\s*[{re.escape(''.join(_FORMULA_STARTS))}](?!(?<=-)[0-9.,]*\0)")
-_BLOCK_ROWS = 256
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _MAX_CELL_LENGTH = 32_767  # In the units of UTF-16.
 # Spreadsheets count a 29 February 1900, so they agree on a date's number only after that.
@@ -72,29 +71,44 @@ def write_sheet(
             return
         # Excel takes a file for UTF-8 only if it starts with a byte-order mark.
         with temporary.open("w", encoding="utf-8-sig" if european else "utf-8", newline="") as stream:
-            writer = csv.writer(stream, delimiter="\t" if suffix != ".csv" else ";" if european else ",")
-            lines = chain([header], rows)
-            while block := list(islice(lines, _BLOCK_ROWS)):
-                texts = [cell for row in block for cell in row if type(cell) is str]
-                if _may_hold_formula(texts):
-                    block = [[as_text(cell) if type(cell) is str else cell for cell in row] for row in block]
-                writer.writerows([[*map(_with_comma, row)] for row in block] if european else block)
+            separator, lines = "\t" if suffix != ".csv" else ";" if european else ",", chain([header], rows)
+            while block := list(islice(lines, BLOCK_ROWS)):
+                columns = [_fields(column, separator, european) for column in zip(*block, strict=True)]
+                if len(columns) == 1:  # An empty cell alone would be taken for a blank line.
+                    columns = [[text or '""' for text in columns[0]]]
+                stream.write("\r\n".join(map(separator.join, zip(*columns, strict=True))) + "\r\n")
 
 
-def _may_hold_formula(texts: list[str]) -> bool:
+def _fields(cells: Sequence[Any], separator: str, european: bool) -> Sequence[str]:
+    """A column's cells as CSV has them. The csv module looks at each character, which is slow."""
+    kinds = set(map(type, cells))
+    if kinds == {float} and not european:
+        return [*map(repr, cells)]
+    if kinds != {str} or _may_hold_formula(cells):
+        cells = [_field(cell, european) for cell in cells]
+    special = separator, '"', "\r", "\n"
+    if not any(map("".join(cells).__contains__, special)):
+        return cells
+    return ['"' + text.replace('"', '""') + '"' if any(map(text.__contains__, special)) else text for text in cells]
+
+
+def _field(cell: Any, european: bool) -> str:
+    if isinstance(cell, str):
+        return _defused(cell)
+    text = "" if cell is None else str(cell)
+    return text.replace(".", ",") if european and isinstance(cell, float) else text
+
+
+def _may_hold_formula(texts: Sequence[str]) -> bool:
     joined = "\0".join(["", *texts, ""])
     return joined.count("\0") > len(texts) + 1 or bool(_MAY_BE_FORMULA.search(joined))
 
 
-def as_text(text: str) -> str:
+def _defused(text: str) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     if text.lstrip().startswith(_FORMULA_STARTS) and not _SIGNED_NUMBER.fullmatch(text.strip()):
         return "'" + text
     return text
-
-
-def _with_comma(cell: Any) -> Any:
-    return repr(cell).replace(".", ",") if isinstance(cell, float) else cell
 
 
 def _write_workbook(path: Path, rows: Iterable[Sequence[Any]]) -> None:

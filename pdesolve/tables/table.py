@@ -7,20 +7,17 @@ from functools import partial
 from itertools import islice, takewhile
 from os import PathLike
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pdesolve.core.errors import InputError, unknown_name
 from pdesolve.tables import workbook
 from pdesolve.tables.columns import Column, unit_power
 from pdesolve.tables.layout import Layout, best_layout, filled, find_layout, is_blank
-from pdesolve.tables.limits import MAX_COLUMNS, MAX_TABLE_BYTES
-from pdesolve.tables.numbers import Cell, Uncalculated, bare_numbers, decimal_mark, parse_number
+from pdesolve.tables.limits import BLOCK_ROWS, MAX_COLUMNS, MAX_TABLE_BYTES
+from pdesolve.tables.numbers import Cell, Uncalculated, bare_numbers, decimal_mark, parse_number, parse_unsurveyed
 from pdesolve.tables.text import SEPARATORS, Record, TextFile
 
 Content = TypeVar("Content")
-# Larger blocks live long enough to set off the garbage collector's full passes.
-_BLOCK_ROWS = 500
-
 _MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 
 
@@ -145,15 +142,12 @@ class Table:
         self._marks = {column.index: set() for column in numeric}
         rows, count = self.rows(), 0
         unused = {column.index for column in self.columns if not column.heading} - set(self._marks)
-        while block := [cells for _, cells in islice(rows, _BLOCK_ROWS)]:
+        while block := [cells for _, cells in islice(rows, BLOCK_ROWS)]:
             count += len(block)
             unused = {index for index in unused if all(is_blank(cells[index]) for cells in block)}
+            by_column = list(zip(*block, strict=False))
             for index, seen in self._marks.items():
-                texts = [cell for cells in block if isinstance(cell := cells[index], str)]
-                for mark in filter("".join(texts).__contains__, ".,"):
-                    for text in set(texts) if mark not in seen else ():
-                        if mark in text and mark not in seen:
-                            seen.update(decimal_mark(text) or "")
+                _learn_marks(seen, by_column[index])
         while len(self.columns) > 1 and self.columns[-1].index in unused:
             self.columns.pop()
         return count
@@ -173,9 +167,8 @@ class Table:
         """Reads a surveyed column's cells. Its errors do not say where the cell is: `place` does."""
         power, decimal = column_power(column, str(self.path)), self.decimal(column)
         if decimal == "." and not (self._decimal or any(self._marks.values())):
-            # With no decimal point anywhere, 1.234 is plain enough but 1,234 is not.
-            return lambda cell: parse_number(cell, None if "," in str(cell) else ".", power)
-        return lambda cell: parse_number(cell, decimal, power)
+            return partial(parse_unsurveyed, power=power)
+        return partial(parse_number, decimal=decimal, power=power)
 
     def bare_numbers(self, column: Column, cells: Sequence[Cell]) -> list[float] | None:
         """What `number_reader` makes of many cells, quickly, or None if they must be read singly."""
@@ -250,6 +243,15 @@ class Table:
                     if isinstance(cell, Uncalculated):
                         raise InputError(f"{self.path}, row {layout.header_row}: {cell.fault}")
         return layout
+
+
+def _learn_marks(seen: set[str], cells: Sequence[Any]) -> None:
+    """Add the decimal marks that these cells prove to be in use. The search for each ends when it is found."""
+    texts = cells if set(map(type, cells)) == {str} else [cell for cell in cells if isinstance(cell, str)]
+    for mark in filter("".join(texts).__contains__, ".,"):
+        for text in () if mark in seen else dict.fromkeys(texts):
+            if mark in text and mark not in seen:
+                seen.update(decimal_mark(text) or "")
 
 
 def only_column(columns: Sequence[Column], names: Sequence[str], source: str) -> Column | None:
