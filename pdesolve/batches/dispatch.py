@@ -2,16 +2,22 @@
 
 from collections import deque
 from collections.abc import Iterator
+from itertools import islice
 
-from pdesolve.batches.job import FAILED, OK, WARNING, Row, Solved
+from pdesolve.batches.job import FAILED, OK, WARNING, Job, Row, Solved
 from pdesolve.batches.pools import Pending, Pool, WorkerDied
 
 # Enough plain options to fill the vector lanes at every level of refinement.
 CHUNK_ROWS = 2000
+# Under curves and dividends a row costs many times as much.
+_MARKET_CHUNK_ROWS = 256
 # Other rows go in chunks of about this long: little to lose in a kill, and much more than it costs to send.
 _CHUNK_SECONDS = 0.25
 _MOST_SLOW_ROWS = 64
-_CHUNKS_PER_WORKER = 4
+
+
+def chunk_rows(job: Job) -> int:
+    return _MARKET_CHUNK_ROWS if job.market else CHUNK_ROWS
 
 
 def solved_chunks(rows: Iterator[Row], pool: Pool) -> Iterator[tuple[list[Row], Solved]]:
@@ -19,7 +25,7 @@ def solved_chunks(rows: Iterator[Row], pool: Pool) -> Iterator[tuple[list[Row], 
     waiting: deque[tuple[list[Row], int, Pending]] = deque()
     quota = 1
     while True:
-        while len(waiting) < _CHUNKS_PER_WORKER * pool.workers:
+        while len(waiting) < pool.backlog:
             chunk, slow = _next_chunk(rows, pool, quota)
             if not chunk:
                 break
@@ -42,11 +48,11 @@ def solved_chunks(rows: Iterator[Row], pool: Pool) -> Iterator[tuple[list[Row], 
 
 def _next_chunk(rows: Iterator[Row], pool: Pool, quota: int) -> tuple[list[Row], int]:
     """Rows up to the `quota`-th that needs a solve of its own, and how many do."""
-    chunk, slow = [], 0
-    for row in rows:
+    chunk, slow, is_plain = [], 0, pool.job.is_plain
+    for row in islice(rows, chunk_rows(pool.job)):
         chunk.append(row)
-        slow += not (row.failure or pool.job.is_plain(row.params))
-        if slow == quota or len(chunk) == CHUNK_ROWS:
+        slow += not (row.failure or is_plain(row.params))
+        if slow == quota:
             break
     return chunk, slow
 

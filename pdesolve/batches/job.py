@@ -1,6 +1,7 @@
 """What every row of a run shares, and solving some rows."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
@@ -13,22 +14,26 @@ import numpy as np
 import pdesolve
 from pdesolve import solving
 from pdesolve.batches.values import ParameterType
+from pdesolve.books.contracts import CHOICES
+from pdesolve.books.market import DIVIDENDS
+from pdesolve.books.periods import CURVES
 from pdesolve.core.errors import ConvergenceError, InputError, unknown_name
 from pdesolve.core.problem import Problem
 from pdesolve.files.problem_file import read_problem_file
+from pdesolve.finance.curves import Quoted, StepUp, Table
 from pdesolve.finance.dates import CALENDAR, Calendar
 from pdesolve.finance.members import Member
+from pdesolve.finance.vanilla.options import NUMBERS, RESULTS
 from pdesolve.grids.spec import Grid
 from pdesolve.problems import registry
+from pdesolve.problems.options.american_option import AmericanOption
 from pdesolve.problems.options.contract import OptionProblem
 from pdesolve.questions import Question
 
 ProblemLike: TypeAlias = str | PathLike[str] | Problem | type[Problem]
 
 OK, WARNING, FAILED = "ok", "warning: ", "failed: "
-_BOOK_RESULTS = ("price", "delta", "gamma", "theta", "vega", "rho")
-_BOOK_NUMBERS = {"spot", "strike", "maturity", "rate", "dividend_yield", "volatility"}
-_BOOK_WORDS = {"kind": ("put", "call"), "exercise": ("american", "european")}
+_BOOK_NUMBERS = frozenset(NUMBERS)
 
 
 class Row(NamedTuple):
@@ -102,6 +107,16 @@ class Job:
     def is_dated(self) -> bool:
         return self.is_option or self.is_member
 
+    @cached_property
+    def market(self) -> dict[str, Any]:
+        """The curves and dividends of all rows that go to `price_options` with them.
+
+        Unless results are named, such rows also get a boundary and a European price, which a book does not give.
+        """
+        given = market_in(self.params) if self.by_book and self.results and self.method != "integral" else {}
+        tabulated = Mapping | Table | StepUp | Quoted
+        return {name: value for name, value in given.items() if name in DIVIDENDS or isinstance(value, tabulated)}
+
     def is_plain(self, params: Mapping[str, Any]) -> bool:
         """Whether `price_options` takes the option with these parameters."""
         if not self.by_book or (self._unplain and not self._unplain.issubset(params)):
@@ -114,25 +129,25 @@ class Job:
     def _is_plain_term(self, name: str, value: Any) -> bool:
         if name in _BOOK_NUMBERS:
             return type(value) in (float, int) or (name == "maturity" and type(value) is date)
-        if name in _BOOK_WORDS:
-            return type(value) is str and value in _BOOK_WORDS[name]
+        if name in CHOICES:
+            return type(value) is str and value in CHOICES[name]
         return name in CALENDAR or (type(value) is type(self._defaults[name]) and value == self._defaults[name])
 
     @cached_property
     def _unplain(self) -> set[str]:
         """The shared parameters that a row must replace to be plain."""
-        return {name for name, value in self.params.items() if not self._is_plain_term(name, value)}
+        return {name for name, value in self.params.items() if not self._is_plain_term(name, value)} - set(self.market)
 
-    def is_all_plain(self, varying: Sequence[str]) -> bool:
+    def is_all_plain(self, varying: Iterable[str]) -> bool:
         """Whether rows that vary only these parameters are, as a rule, plain options."""
-        return self.is_plain({}) and set(varying) <= {*_BOOK_NUMBERS, *_BOOK_WORDS, *CALENDAR}
+        return self.is_plain({}) and set(varying) <= {*_BOOK_NUMBERS, *CHOICES, *CALENDAR}
 
     def solve(self, rows: Sequence[Mapping[str, Any] | None]) -> Solved:
         """Solve each row that is not None. No row's failure is raised."""
         solved = Solved([""] * len(rows), [""] * len(rows))
         plain = {row: params for row, params in enumerate(rows) if params is not None and self.is_plain(params)}
-        if plain:
-            self._price_book(plain, solved)
+        for book in self._by_market(plain):
+            self._price_book(book, solved)
         # A row that the book refused comes here too, and gets the message that `solve` gives.
         for row, params in enumerate(rows):
             if params is not None and not solved.status[row]:
@@ -143,11 +158,20 @@ class Job:
     def _defaults(self) -> dict[str, Any]:
         return {name: field.default for name, field in self.model.model_fields.items()}
 
+    def _by_market(self, rows: dict[int, Mapping[str, Any]]) -> Iterable[Mapping[int, Mapping[str, Any]]]:
+        """The rows in groups that keep the same of the shared curves and dividends, and count their dates alike."""
+        if not self.market:
+            return [rows] if rows else []
+        books: dict[Any, dict[int, Mapping[str, Any]]] = defaultdict(dict)
+        for row, params in rows.items():
+            books[*(name in params for name in self.market), *map(params.get, CALENDAR)][row] = params
+        return books.values()
+
     def _price_book(self, rows: Mapping[int, Mapping[str, Any]], solved: Solved) -> None:
         shared, method = self._defaults | self.params, self.method or "pde"
-        varying = {"maturity"}.union(*rows.values())
-        columns: dict[str, Any] = {name: shared[name] for name in (*_BOOK_NUMBERS, *_BOOK_WORDS)}
-        for name in varying & set(columns):
+        market = market_in(shared | dict(next(iter(rows.values()))))
+        columns: dict[str, Any] = {name: shared[name] for name in (*NUMBERS, *CHOICES)}
+        for name in {"maturity"}.union(*rows.values()) & set(columns):
             usual = shared[name]
             columns[name] = np.array([params.get(name, usual) for params in rows.values()])
         if columns["maturity"].dtype == object:
@@ -155,15 +179,22 @@ class Job:
             for place, params in enumerate(rows.values()):
                 with suppress(InputError):
                     columns["maturity"][place] = years_to_maturity(shared | dict(params))
-        tol = self.tol or self.model.methods()[method].tol
-        book = pdesolve.price_options(**columns, method=method, tol=tol, greeks=self.results != ("price",), threads=1)
+        remarks = [""] * len(rows)
+        if market:
+            columns["maturity"], remarks = _read_to(market, columns["maturity"].tolist())
+            if np.isnan(columns["maturity"]).all():
+                return
+        tol, greeks = self.tol or self.model.methods()[method].tol, self.results != ("price",)
+        book = pdesolve.price_options(**columns | market, method=method, tol=tol, greeks=greeks, threads=1)
         priced = np.array(list(rows))[book.ok].tolist()
         for name, values in book.results.items():
             if self.results is None or name in self.results:
                 solved.put(name, priced, values[book.ok].tolist(), book.errors[name][book.ok].tolist())
-        for row, used in zip(priced, book.method[book.ok].tolist(), strict=True):
-            solved.status[row] = OK
-            solved.remarks[row] = "" if used == method else f"Priced by {used}, since {method} does not apply."
+        for row, used, remark in zip(rows, book.method.tolist(), remarks, strict=True):
+            if used:
+                solved.status[row] = OK
+                rerouted = "" if used == method else f" Priced by {used}, since {method} does not apply."
+                solved.remarks[row] = (remark + rerouted).strip()
 
     def _solve_one(self, row: int, params: Mapping[str, Any], solved: Solved) -> None:
         try:
@@ -181,6 +212,28 @@ class Job:
             for name, value in solution.results.items():
                 if self.results is None or name in self.results:
                     solved.put(name, [row], [float(value)], [float(solution.errors[name])])
+
+
+def market_in(terms: Mapping[str, Any]) -> dict[str, Any]:
+    """The curves and dividends among an option's terms, with the calendar that their dates need."""
+    market = {name: terms[name] for name in CURVES if type(terms.get(name, 0)) not in (float, int)}
+    market |= {name: terms[name] for name in DIVIDENDS if terms.get(name)}
+    return market and market | {name: terms[name] for name in CALENDAR if name in terms}
+
+
+def market_readings(market: Mapping[str, Any], maturity: float) -> list[str]:
+    """How curves and dividends are read for an option of this maturity. Their faults are raised."""
+    return AmericanOption(maturity=maturity, **market)._readings()
+
+
+def _read_to(market: Mapping[str, Any], maturities: list[float]) -> tuple[Any, list[str]]:
+    """The maturities, with NaN for any that the market is refused for, and the remark on the market for each."""
+    remarks = {}
+    for maturity in set(maturities):
+        with suppress(InputError):
+            remarks[maturity] = " ".join(market_readings(market, maturity))
+    usable = [maturity if maturity in remarks else np.nan for maturity in maturities]
+    return np.array(usable, dtype=float), [remarks.get(maturity, "") for maturity in maturities]
 
 
 def years_to_maturity(params: Mapping[str, Any]) -> float:
@@ -232,7 +285,7 @@ def make_job(
         model is registry.problem_class("american-option")
         and settings is None
         and not question
-        and (prefers_book if wanted is None else set(wanted) <= set(_BOOK_RESULTS))
+        and (prefers_book if wanted is None else set(wanted) <= set(RESULTS))
     )
     tol = None if tol is None else solving.checked_tol(tol)
     return Job(model, shared, method, tol, settings, wanted, by_book, question=question)

@@ -24,6 +24,7 @@ Pending: TypeAlias = Callable[[], tuple[Solved, float]]
 # The rows are the parallel work, so libraries get one thread each.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CONNECT_SECONDS = 10
+_CHUNKS_PER_WORKER = 4
 
 
 class WorkerDied(Exception):
@@ -37,8 +38,9 @@ class Pool:
         self.job, self._workers = job, workers
 
     @property
-    def workers(self) -> int:
-        return self._workers
+    def backlog(self) -> int:
+        """How many chunks to hand in ahead, so that no worker waits."""
+        return _CHUNKS_PER_WORKER * self._workers
 
     def submit(self, rows: Work) -> Pending:
         return partial(_timed, self.job.solve, rows)
@@ -75,7 +77,7 @@ class Processes(Pool):
     def submit(self, rows: Work) -> Pending:
         if self._executor is None:
             self._executor = loky.ProcessPoolExecutor(
-                self.workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+                self._workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
             )
         future = None
         with suppress(TerminatedWorkerError):
@@ -123,11 +125,11 @@ class Cluster(Pool):
             say("The cluster has no worker yet, so the rows will wait. Start one with `dask worker ADDRESS`.")
 
     @property
-    def workers(self) -> int:
+    def backlog(self) -> int:
         if time.monotonic() > self._counted + 2:  # Workers come and go.
             self._workers = max(1, sum(self._asking(self._client.nthreads).values()))
             self._counted = time.monotonic()
-        return self._workers
+        return super().backlog
 
     def submit(self, rows: Work) -> Pending:
         self._sent += 1

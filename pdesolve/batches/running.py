@@ -1,15 +1,16 @@
 """Running a job over rows: resuming, solving, and writing the table."""
 
+import gc
 import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pdesolve.batches.dispatch import CHUNK_ROWS, solved_chunks
+from pdesolve.batches.dispatch import chunk_rows, solved_chunks
 from pdesolve.batches.job import FAILED, OK, Job, Solved
 from pdesolve.batches.journal import Journal, open_journal
 from pdesolve.batches.pools import Cluster, Pool, Processes, Threads, core_count
@@ -23,6 +24,8 @@ from pdesolve.tables.columns import plain_name
 from pdesolve.tables.sheets import check_sheet_path, write_sheet
 
 _FAILURES_KEPT = 5
+# More than the lists and tuples of all the rows that a worker has under way.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,8 @@ class Run:
                 raise InputError(f"{output} is the input too. Write the results to another file.")
         with ExitStack() as stack:
             progress = stack.enter_context(Progress(source.count, self.progress))
+            if job.is_all_plain(source.varying):
+                stack.enter_context(_seldom_collecting())
             for note in source.notes:
                 progress.say(note)
             if output is None:
@@ -96,8 +101,8 @@ class Run:
         workers, left = core_count(self.workers), source.count - done
         if workers == 1 or not left:
             return Pool(job)
-        if job.is_all_plain(list(source.varying)):
-            return Threads(job, workers) if left > CHUNK_ROWS else Pool(job)
+        if job.is_all_plain(source.varying):
+            return Threads(job, workers) if left > chunk_rows(job) else Pool(job)
         return Processes(job, min(workers, left))
 
     def _write(
@@ -114,13 +119,29 @@ class Run:
             write_sheet(self.output, result.columns, table, european=self.european)
 
 
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Plain options make no cycles, and the garbage collector would spend a tenth of the run looking for some."""
+    usual = gc.get_threshold()
+    if not 0 < usual[0] < _OBJECTS_BETWEEN_COLLECTIONS:  # It is off, or another run has seen to it.
+        yield
+        return
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
 def _tally(result: BatchResult, statuses: Sequence[str]) -> None:
     for place, status in enumerate(statuses, result.rows):
+        if status == OK:
+            continue
         if status.startswith(FAILED):
             result.failed += 1
             if len(result.failures) < _FAILURES_KEPT:
                 result.failures.append((place, status))
-        elif status != OK:
+        else:
             result.warned += 1
     result.rows += len(statuses)
 

@@ -12,7 +12,7 @@ from typing import Any
 from pdesolve.batches.chains.sides import Sides, find_sides
 from pdesolve.batches.chains.vocabulary import USUAL
 from pdesolve.batches.headings import match_columns
-from pdesolve.batches.job import Job, Row
+from pdesolve.batches.job import Job, Row, market_in
 from pdesolve.batches.matching import Matching
 from pdesolve.batches.members import USUAL_HEADINGS
 from pdesolve.batches.sheet import Match, Sheet
@@ -25,15 +25,14 @@ from pdesolve.finance.dates import CALENDAR
 from pdesolve.tables import Table
 from pdesolve.tables.columns import Column
 from pdesolve.tables.echo import Echo, echoes
-from pdesolve.tables.numbers import Cell, parse_number, respelled
+from pdesolve.tables.limits import BLOCK_ROWS
+from pdesolve.tables.numbers import Cell, parse_unsurveyed, respelled
 from pdesolve.tables.sheets import formatted_date, workbook_text
 from pdesolve.tables.table import MISSING, column_power, too_many_cells
 from pdesolve.tables.text import Record
 
 # Cboe writes 0 for a volatility that it could not find, and Yahoo 0.00001.
 _PLACEHOLDER_VOLATILITY = 1e-4
-# Rows are read a column at a time, in blocks of this many.
-_BLOCK_ROWS = 256
 
 
 @dataclass(frozen=True)
@@ -71,12 +70,12 @@ class _Input:
     match: Match
     number: Callable[[Cell], float]
     respell: Callable[[str], str] | None = None
-    numbers: Callable[[list[Cell]], list[float] | None] = lambda cells: None
+    numbers: Callable[[Sequence[Cell]], list[float] | None] = lambda cells: None
 
     def read(self, cell: Any, folder: Path) -> Any:
         return self.kind.read(self.match.convert(cell) if self.match.convert else cell, self._in_years, folder)
 
-    def read_all(self, cells: list[Any], folder: Path) -> list[Any] | None:
+    def read_all(self, cells: Sequence[Any], folder: Path) -> list[Any] | None:
         """The same for many cells, quickly. None if any is empty or wrong, or if there is no quick way."""
         is_direct = self.kind.keeps_floats and not self.match.convert
         if is_direct and (numbers := self.numbers(cells)) is not None:
@@ -102,13 +101,13 @@ def file_source(
         table = table.reshaped(sides.columns, sides.stacked)
         sheet = Sheet(str(path), table.columns, table.rows, table.title)
     found = match_columns(job, sheet, choices.keep, choices.mapped, bool(sides))
-    kinds = _kinds(job, found)
+    kinds = _kinds(found)
     numeric = [match.column for kind, match in kinds if kind.takes_numbers and match.has_numbers]
     count = table.survey(numeric)
     inputs, wanted = [], "," if european else "."
     for kind, match in kinds:
         if match.column not in numeric:
-            inputs.append(_Input(kind, match, partial(_number_in_memory, power=0)))
+            inputs.append(_Input(kind, match, parse_unsurveyed))
             continue
         mark = table.decimal(match.column)
         respell = (
@@ -137,9 +136,9 @@ def memory_source(job: Job, data: Any, choices: Choices, to_workbook: bool) -> S
         sheet = Sheet("rows", sides.columns, lambda: sides.stacked(records()))
         count = sum(1 for _ in sheet.rows())
     found, inputs = match_columns(job, sheet, choices.keep, choices.mapped, bool(sides)), []
-    for kind, match in _kinds(job, found):
+    for kind, match in _kinds(found):
         power = column_power(match.column, "rows") if kind.takes_numbers and match.has_numbers else 0
-        inputs.append(_Input(kind, match, partial(_number_in_memory, power=power)))
+        inputs.append(_Input(kind, match, partial(parse_unsurveyed, power=power)))
 
     def shown(cell: Any) -> Any:
         return formatted_date(cell) if to_workbook and isinstance(cell, date) else as_cell(cell)
@@ -170,8 +169,8 @@ def _sides(job: Job, sheet: Sheet, choices: Choices) -> Sides | None:
     return find_sides(job, sheet, [*choices.keep, *map(str, choices.mapped)]) if has_kinds else None
 
 
-def _kinds(job: Job, found: Matching) -> list[tuple[ParameterType, Match]]:
-    return [(ParameterType(job.model, name), match) for name, match in found.matches.items()]
+def _kinds(found: Matching) -> list[tuple[ParameterType, Match]]:
+    return [(ParameterType(found.job.model, name), match) for name, match in found.matches.items()]
 
 
 def _source(found: Matching, rows: Iterator[Row], count: int, sides: Sides | None, to_workbook: bool) -> Source:
@@ -189,6 +188,8 @@ def _source(found: Matching, rows: Iterator[Row], count: int, sides: Sides | Non
     notes = [f"{title}: {', '.join(items)}." for title, items in lists.items() if items]
     if sides:
         notes.insert(0, f"Calls and puts stand side by side, so each {' and each '.join(sides.places)} gets a row.")
+    if job.results is None and market_in(job.params) and replace(job, results=("price",)).is_plain({}):
+        notes.append("Each row is solved alone, to give all its results. --results price,delta is many times faster.")
     rows = with_total_flagged(rows, count, set(varying.values()))
     if "volatility" in varying and job.is_option and not found.matches["volatility"].column.called("volatility"):
         rows = map(_with_placeholder_doubted, rows)
@@ -222,7 +223,7 @@ def _fitted(row: Row, columns: Sequence[Column]) -> Row:
 
 def _rows(found: Matching, inputs: list[_Input], records: Iterator[Record], folder: Path) -> Iterator[Row]:
     columns, width = found.sheet.columns, len(found.sheet.columns)
-    while block := list(islice(records, _BLOCK_ROWS)):
+    while block := list(islice(records, BLOCK_ROWS)):
         rows = _read_block(found, inputs, [record for record in block if len(record[1]) <= width], folder)
         for place, (number, cells) in enumerate(block if len(rows) < len(block) else ()):
             if len(cells) > width:
@@ -235,9 +236,10 @@ def _rows(found: Matching, inputs: list[_Input], records: Iterator[Record], fold
 def _read_block(found: Matching, inputs: list[_Input], block: list[Record], folder: Path) -> list[Row]:
     lines, params, failures = [cells for _, cells in block], [found.facts.copy() for _ in block], [""] * len(block)
     remarks = ["The row has fewer cells than the header." if cells[-1] is MISSING else "" for cells in lines]
-    for given in inputs:
+    by_column = list(zip(*lines, strict=True))
+    for given in inputs if block else ():
         name, column = given.kind.name, given.match.column
-        cells = [line[column.index] for line in lines]
+        cells = by_column[column.index]
         values = given.read_all(cells, folder)
         for row, value in zip(params, values or (), strict=False):
             row[name] = value
@@ -291,7 +293,3 @@ def _blank_if_missing(cell: Any) -> Any:
     if pandas.isna(cell) is True:
         return ""
     return cell.item() if getattr(cell, "ndim", None) == 0 else cell
-
-
-def _number_in_memory(cell: Cell, power: int) -> float:
-    return parse_number(cell, None if "," in str(cell) else ".", power)

@@ -55,9 +55,7 @@ def test_a_european_book_prices_in_one_command(tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["book.csv", "out.csv"]
 
 
-def test_only_other_options_are_solved_one_by_one(price, monkeypatch, tmp_path):
-    singly, solve_one = [], Job._solve_one
-    monkeypatch.setattr(Job, "_solve_one", lambda job, *row: singly.append(row[1]) or solve_one(job, *row))
+def test_only_other_options_are_solved_one_by_one(price, singly, tmp_path):
     (tmp_path / "rates.csv").write_text("time,rate\n0,5%\n0.5,3%\n")
     result = price(
         "kind,rate,exercise,exercise_per_year,dividends\nP,5%,American,,\nC,5%,european,,[]\nput,5%,bermudan,4,\n"
@@ -71,6 +69,37 @@ def test_only_other_options_are_solved_one_by_one(price, monkeypatch, tmp_path):
     expected = [pdesolve.solve(pdesolve.problem("american-option", **p), tol=1e-3).results["price"] for p in others]
     assert len(singly) == 3 and list(result["price"][2:]) == expected
     assert np.all(np.abs(result["price"][:2] - [6.09037, 10.45058]) <= result["price_error"][:2] + 1e-5)
+
+
+@pytest.fixture
+def singly(monkeypatch):
+    """The parameters of the rows that are solved one by one."""
+    rows, solve_one = [], Job._solve_one
+    monkeypatch.setattr(Job, "_solve_one", lambda job, *row: rows.append(row[1]) or solve_one(job, *row))
+    return rows
+
+
+def test_options_under_shared_curves_and_dividends_go_as_a_book(price, singly):
+    zero = {"times": ["3M", "1Y"], "values": [0.02, 0.04], "quote": "zero"}
+    shared = {"rate": zero, "dividends": [["2025-09-01", 3]], "valuation_date": "2025-03-07"}
+    text = "kind,maturity,rate,valuation_date\nP,0.75,,\nC,2,,\nP,0.75,1%,\nC,0.75,,2025-10-01\nP,-1,,\n"
+    own = [{}, {"kind": "call", "maturity": 2}, {"rate": 0.01}, {"kind": "call", "valuation_date": "2025-10-01"}]
+    result = price(text, params=shared, results=["price", "delta"], tol=1e-4)
+    assert [row["maturity"] for row in singly] == [-1] and [place for place, _ in result.failures] == [4]
+    for row, terms in enumerate(own):
+        alone = pdesolve.solve(pdesolve.problem("american-option", **shared | {"maturity": 0.75} | terms))
+        assert abs(result["price"][row] - alone.results["price"]) <= result["price_error"][row] + alone.errors["price"]
+        assert result["remarks"][row] and result["remarks"][row] in " ".join(alone.stats["notes"])
+    assert ["carried on to 2" in remark for remark in result["remarks"][:2]] == [False, True]
+
+
+def test_a_market_that_is_refused_fails_each_row(price):
+    result = price("spot\n90\n100\n", params={"proportional_dividends": [[0.5, 3]]}, results="price")
+    assert result.failed == 2 and "a share must be below 1" in result["status"][0]
+
+
+def test_options_under_dividends_keep_all_their_results_unless_results_are_named(price):
+    assert price("spot\n90\n", params={"dividends": [[0.5, 0.5]]})["european_price"][0] > 0
 
 
 def test_each_bad_row_gets_its_own_status(price):

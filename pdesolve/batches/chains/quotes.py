@@ -1,12 +1,22 @@
 """The job of finding the volatility that each row's quote implies."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar
 
 import pdesolve
 from pdesolve.batches.chains.vocabulary import QUOTES
-from pdesolve.batches.job import FAILED, OK, WARNING, Job, Solved, make_job, years_to_maturity
+from pdesolve.batches.job import (
+    FAILED,
+    OK,
+    WARNING,
+    Job,
+    Solved,
+    make_job,
+    market_in,
+    market_readings,
+    years_to_maturity,
+)
 from pdesolve.books.market import DIVIDENDS
 from pdesolve.core.errors import InputError
 from pdesolve.core.parameters import parameter
@@ -48,15 +58,15 @@ class QuoteJob(Job):
         return [name for name in self.model.model_fields if name != "volatility"]
 
     def is_plain(self, params: Mapping[str, Any]) -> bool:
-        return not _shared({**self.params, **params})
+        return not market_in({**self.params, **params})
 
-    def is_all_plain(self, varying: Sequence[str]) -> bool:
+    def is_all_plain(self, varying: Iterable[str]) -> bool:
         return self.is_plain({}) and set(varying).isdisjoint(DIVIDENDS)
 
     def readings(self, facts: Mapping[str, Any]) -> list[str]:
         """How the curves and dividends that all rows share are read, given a title's facts. Their faults are raised."""
-        shared = _shared({**facts, **self.params})
-        return AmericanOption(maturity=0.0, **shared)._readings() if shared else []
+        shared = market_in({**facts, **self.params})
+        return market_readings(shared, 0.0) if shared else []
 
     def solve(self, rows: Sequence[Mapping[str, Any] | None]) -> Solved:
         solved = Solved([""] * len(rows), [""] * len(rows))
@@ -73,7 +83,7 @@ class QuoteJob(Job):
                 solved.status[row] = f"{FAILED}{error}"
                 continue
             # A curve from a file is one object for all its rows, and has no plain form until it meets its date.
-            key = tuple((name, id(x) if callable(x) else repr(x)) for name, x in _shared(terms).items())
+            key = tuple((name, id(x) if callable(x) else repr(x)) for name, x in market_in(terms).items())
             # What is said of a curve depends on how far it is read, so each maturity is a book of its own.
             books[key and (key, terms["maturity"])][row] = terms
         for book in books.values():
@@ -84,9 +94,8 @@ class QuoteJob(Job):
         columns: dict[str, Any] = {
             name: [terms[name] for terms in book.values()] for name in ("price", "maturity", *_BY_ROW, *_RATES)
         }
-        columns |= (
-            _shared(next(iter(book.values()))) | {"method": self.method} | ({"tol": self.tol} if self.tol else {})
-        )
+        columns |= market_in(next(iter(book.values()))) | {"method": self.method}
+        columns |= {"tol": self.tol} if self.tol else {}
         try:
             found = pdesolve.implied_volatility(**columns, threads=1)
         except InputError as error:
@@ -98,13 +107,6 @@ class QuoteJob(Job):
             solved.remarks[row] = " ".join(found.notes)
         rows = [row for row, ok in zip(book, found.ok, strict=True) if ok]
         solved.put(RESULT, rows, found.volatility[found.ok].tolist(), found.error[found.ok].tolist())
-
-
-def _shared(terms: Mapping[str, Any]) -> dict[str, Any]:
-    """A row's curves and dividends, with the calendar that their dates need."""
-    shared = {name: terms[name] for name in _RATES if type(terms.get(name, 0)) not in (float, int)}
-    shared |= {name: terms[name] for name in DIVIDENDS if terms.get(name)}
-    return shared and shared | {name: terms[name] for name in CALENDAR if name in terms}
 
 
 def _check_plain(terms: Mapping[str, Any]) -> None:

@@ -86,10 +86,14 @@ def test_a_bad_date_fails_its_row_alone(price):
 
 def test_dated_dividends_count_from_each_rows_own_day(price):
     shared = {"dividends": [["2025-03-20", 5]], "maturity": "2025-06-20"}
-    result = price("quote_date,spot\n2025-03-07,100\n2025-03-21,100", params=shared, method="pde", tol=1e-4)
+    text, settings = "quote_date,spot\n2025-03-07,100\n2025-03-21,100", {"params": shared, "method": "pde", "tol": 1e-4}
+    result = price(text, **settings, results=None)
     in_years = [{"maturity": 105 / 365, "dividends": [[13 / 365, 5]]}, {"maturity": 91 / 365}]
     singly = [pdesolve.solve(pdesolve.problem("american-option", **params), tol=1e-4) for params in in_years]
     assert result["price"].tolist() == [solution.results["price"] for solution in singly]
+    market = {"spot": 100, "strike": 100, "rate": 0.05, "volatility": 0.2, "tol": 1e-4}
+    as_books = [float(pdesolve.price_options(**market, **params).price) for params in in_years]
+    assert price(text, **settings)["price"].tolist() == as_books
 
 
 SIDE_BY_SIDE = [
