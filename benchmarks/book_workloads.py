@@ -7,12 +7,12 @@ import inspect
 import tempfile
 import time
 import warnings
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sample_book import sample_book
+from sample_book import best_seconds, sample_book
 
 import pdesolve
 
@@ -23,17 +23,8 @@ MARKET: dict[str, Any] = {
     "volatility": {"times": [0, 0.5, 1, 2], "values": [0.3, 0.27, 0.25, 0.24]},
     "dividends": [[0.1 + 0.25 * quarter, 0.8] for quarter in range(12)],
 }
-
-
-def _best(call: Callable[[], Any], calls: int = 1, runs: int = 3) -> float:
-    call()  # It may compile.
-    times = []
-    for _ in range(runs):
-        started = time.process_time()
-        for _ in range(calls):
-            call()
-        times.append((time.process_time() - started) / calls)
-    return min(times)
+# The first run of each may compile, and is then not the best.
+_best = partial(best_seconds, clock=time.process_time)
 
 
 def _market_rows(count: int) -> dict[str, Any]:
@@ -45,7 +36,7 @@ def _ten_rows(**settings: Any) -> float:
     """The mean over ten books, since the hardest row of each sets its time."""
     rows = sample_book(100)
     books = [{name: column[start : start + 10] for name, column in rows.items()} for start in range(0, 100, 10)]
-    return _best(lambda: [pdesolve.price_options(**book, **settings) for book in books], calls=5, runs=5) / len(books)
+    return _best(lambda: [pdesolve.price_options(**book, **settings) for book in 5 * books], 6) / (5 * len(books))
 
 
 def ten_rows() -> float:
@@ -66,7 +57,7 @@ def batch_row() -> float:
         given, written = Path(folder, "book.csv"), Path(folder, "prices.csv")
         table = np.column_stack([np.arange(count), *book.values()])
         np.savetxt(given, table, "%.6g", ",", header=",".join(["id", *book]), comments="")
-        return _best(lambda: pdesolve.batch("american-option", given, written, **settings), runs=2) / count
+        return _best(lambda: pdesolve.batch("american-option", given, written, **settings), 3) / count
 
 
 def dividend_book_row() -> float:
@@ -74,7 +65,7 @@ def dividend_book_row() -> float:
     if "dividends" not in inspect.signature(pdesolve.price_options).parameters:
         return _dividend_loop_row()
     rows = _market_rows(1000)
-    return _best(lambda: pdesolve.price_options(**rows, **MARKET, threads=1), runs=2) / 1000
+    return _best(lambda: pdesolve.price_options(**rows, **MARKET, threads=1), 3) / 1000
 
 
 def _dividend_loop_row() -> float:
@@ -86,7 +77,7 @@ def _dividend_loop_row() -> float:
         for row in rows:
             pdesolve.solve(pdesolve.problem("american-option", **row, **MARKET))
 
-    return _best(loop, runs=1) / len(rows)
+    return _best(loop, 2) / len(rows)
 
 
 def implied_row() -> float:
@@ -96,4 +87,4 @@ def implied_row() -> float:
     del book["volatility"]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pdesolve.AccuracyWarning)  # A put that is exercised at once has none.
-        return _best(lambda: pdesolve.implied_volatility(price=prices, **book, threads=1)) / len(prices)
+        return _best(lambda: pdesolve.implied_volatility(price=prices, **book, threads=1), 4) / len(prices)

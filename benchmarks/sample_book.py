@@ -27,12 +27,12 @@ def sample_book(size: int, seed: int = 1) -> dict[str, Any]:
     }
 
 
-def best_seconds(call: Callable[[], Any], repeats: int = 3) -> float:
+def best_seconds(call: Callable[[], Any], repeats: int = 3, clock: Callable[[], float] = time.perf_counter) -> float:
     times = []
     for _ in range(repeats):
-        started = time.perf_counter()
+        started = clock()
         call()
-        times.append(time.perf_counter() - started)
+        times.append(clock() - started)
     return min(times)
 
 

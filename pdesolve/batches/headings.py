@@ -52,7 +52,8 @@ def match_columns(
     found = Matching(job, sheet, {column.index for name in keep for column in sheet.named(name, "keep")})
     columns = _mapped(job, sheet, mapped, found.kept)
     found.mapped = set(columns)
-    free = [column for column in found.unused() if column.index not in {c.index for c in columns.values()}]
+    taken = {column.index for column in columns.values()}
+    free = [column for column in found.unused() if column.index not in taken]
     for name in job.parameters:
         if name not in columns and (column := only_column(free, [name], sheet.name)):
             # In bequest_years the last word is no unit.
@@ -62,7 +63,7 @@ def match_columns(
         found.matches[name] = Match(column) if is_plain else reading(job, sheet, name, column, name not in found.mapped)
     if job.is_member:
         recognise_members(found)
-    terms = Terms(job, sheet, found) if job.is_option else None
+    terms = Terms(found) if job.is_option else None
     if terms:
         terms.recognise(is_stacked)
     names = [name for name in job.model.model_fields if not (job.is_dated and name in CALENDAR)]

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from pdesolve.core.errors import InputError, unknown_name
 from pdesolve.tables.columns import Column
 from pdesolve.tables.layout import filled
-from pdesolve.tables.numbers import is_number, parse_number
+from pdesolve.tables.numbers import is_number, parse_unsurveyed
 from pdesolve.tables.text import Record
 
 _SAMPLE_ROWS = 300
@@ -50,7 +50,7 @@ class Sheet:
         found = []
         for cell in filter(is_plain_number, self.cells(column)):
             with suppress(InputError):
-                found.append(parse_number(cell, None if "," in str(cell) else "."))
+                found.append(parse_unsurveyed(cell))
         return found
 
     def named(self, name: str, purpose: str) -> list[Column]:

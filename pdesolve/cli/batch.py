@@ -1,4 +1,4 @@
-"""`pdesolve batch`, and what it shares with `pdesolve sweep`."""
+"""`pdesolve batch`, and what it shares with `sweep` and `implied`."""
 
 import shutil
 import sys
@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
@@ -17,6 +17,7 @@ from pdesolve.cli.arguments import (
     MethodOption,
     ParameterFlags,
     ProblemArgument,
+    Request,
     SensitivityOption,
     TargetOption,
     TolOption,
@@ -96,10 +97,7 @@ def batch(
             asked.model,
             file,
             path,
-            params=asked.params,
-            method=asked.method,
-            tol=asked.tol,
-            grid=asked.grid,
+            **solve_settings(asked),
             results=names_in(results),
             **question(find, target, between, sensitivity),
             keep=keep or (),
@@ -112,6 +110,11 @@ def batch(
             scheduler=scheduler,
         )
     return summarise(result, output)
+
+
+def solve_settings(asked: Request) -> dict[str, Any]:
+    """The arguments of `batch` and `sweep` that say what each row is to solve, and how."""
+    return {"params": asked.params, "method": asked.method, "tol": asked.tol, "grid": asked.grid}
 
 
 @contextmanager

@@ -22,13 +22,14 @@ from pdesolve.cli.batch import (
     SchedulerOption,
     WorkersOption,
     output_or_print,
+    solve_settings,
     summarise,
 )
 from pdesolve.core.atomic import check_writable
 from pdesolve.core.errors import InputError, unknown_name
 from pdesolve.core.problem import Problem
 from pdesolve.plots.formats import image_format
-from pdesolve.tables.numbers import is_number, parse_number
+from pdesolve.tables.numbers import is_number, parse_number, parse_unsurveyed
 
 _FORMS = "Write NAME=START:STOP:COUNT or NAME=A,B,C, as in rate=0:0.05:11 or kind=put,call."
 
@@ -73,19 +74,8 @@ def sweep(
     if plot_result and (known := wanted or asked.model.outputs) and plot_result not in known:
         raise unknown_name("result to plot", plot_result, known)
     with output_or_print(output) as path:
-        result = run(
-            asked.model,
-            axes,
-            path,
-            params=asked.params,
-            method=asked.method,
-            tol=asked.tol,
-            grid=asked.grid,
-            results=wanted,
-            european=european,
-            workers=workers,
-            scheduler=scheduler,
-        )
+        settings: dict[str, Any] = solve_settings(asked) | {"results": wanted, "european": european}
+        result = run(asked.model, axes, path, **settings, workers=workers, scheduler=scheduler)
         if plot and result.failed < result.rows:
             result.plot(plot_result, path=plot)
             print(f"Wrote {plot}", file=sys.stdout if output else sys.stderr)
@@ -118,15 +108,11 @@ def _steps(flag: str, parts: list[str]) -> list[float]:
 
     if len(parts) != 3 or not is_number(parts[1]) or not re.fullmatch(r"\d{1,9}", parts[2].strip(), re.ASCII):
         raise InputError(f"--vary: cannot read {flag!r}; the last number counts the values. {_FORMS}")
-    start, stop, count = parse_number(parts[0], _mark(parts[0])), parse_number(parts[1], _mark(parts[1])), int(parts[2])
+    start, stop, count = parse_unsurveyed(parts[0]), parse_unsurveyed(parts[1]), int(parts[2])
     if not 2 <= count <= MAX_POINTS:
         raise InputError(f"--vary: {flag} must have from 2 to {MAX_POINTS:,} values.")
     # Rounding gives 0.015 where the arithmetic gives 0.015000000000000001.
     return [float(f"{(start * (count - 1 - step) + stop * step) / (count - 1):.15g}") for step in range(count)]
-
-
-def _mark(text: str) -> str | None:
-    return None if "," in text else "."
 
 
 def _items(text: str) -> list[Any]:

@@ -10,7 +10,7 @@ from typing import Any
 from pdesolve.core.errors import InputError
 from pdesolve.tables.columns import Column, unit_power
 from pdesolve.tables.layout import is_blank
-from pdesolve.tables.numbers import Percentage, decimal_mark, is_number, parse_number
+from pdesolve.tables.numbers import POWERS, Percentage, decimal_mark, is_number, parse_number
 from pdesolve.tables.sheets import Formatted, formatted_date
 from pdesolve.tables.table import Table
 from pdesolve.tables.times import ORDERS, date_orders, is_date, parse_date
@@ -82,9 +82,9 @@ def _is_plain_date(text: str) -> bool:
 def _number(cell: Any, decimal: str | None, power: int) -> Any:
     with suppress(InputError):
         number = parse_number(cell, decimal)
-        if not str(cell).strip().lower().endswith(("%", "‰", "bp", "bps")):
+        if not str(cell).strip().lower().endswith(tuple(POWERS)):
             return number
-        return _from_workbook(Percentage(number), power, True)
+        return _from_workbook(Percentage(number), power, to_workbook=True)
     return cell
 
 

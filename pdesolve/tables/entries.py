@@ -15,6 +15,8 @@ from pdesolve.tables.table import Table
 from pdesolve.tables.text import Record
 from pdesolve.tables.times import is_time
 
+TABLE_OPTIONS = ("decimal", "encoding", "sheet")
+
 
 def open_small(
     path: str | PathLike[str],
@@ -24,10 +26,9 @@ def open_small(
     usual_sheet: str | None = None,
 ) -> Table:
     """A table with the user's `options`. `own_options` are the caller's, for the error message."""
-    known = ("decimal", "encoding", "sheet")
     for key in options:
-        if key not in known:
-            raise unknown_name(f"option for reading {path}", key, (*own_options, *known))
+        if key not in TABLE_OPTIONS:
+            raise unknown_name(f"option for reading {path}", key, (*own_options, *TABLE_OPTIONS))
     return Table(path, expected, max_bytes=MAX_SMALL_TABLE_BYTES, usual_sheet=usual_sheet, **options)
 
 

@@ -17,8 +17,8 @@ Record: TypeAlias = tuple[int, list[Cell]]
 
 # Best first, for a file that fits several equally. A space stands for aligned columns.
 SEPARATORS = ("\t", ";", "|", ",", " ")
-_MAX_LINE, _BLOCK = 2**20, 2**13
-_MARKS = (
+_MAX_LINE, _BLOCK = 2**20, 2**13  # In characters.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -83,7 +83,7 @@ class TextFile:
     def _detect(self) -> str:
         with self.path.open("rb") as stream:
             start = stream.read(4096)
-        for mark, encoding in _MARKS:
+        for mark, encoding in _BYTE_ORDER_MARKS:
             if start.startswith(mark):
                 return encoding
         # UTF-16 without a mark: every other byte of Latin text is zero.

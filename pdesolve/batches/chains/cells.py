@@ -47,7 +47,7 @@ def reading(job: Job, sheet: Sheet, name: str, column: Column, is_exact: bool) -
         return Match(column, "OCC symbols", partial(term_in, name), has_numbers=False)
     if name == "kind":
         side = {"iscall": "call", "isput": "put"}.get(letters(column.heading))
-        return Match(column, convert=partial(_kind, true=side) if side or not is_exact else None)
+        return Match(column, convert=partial(_kind, if_true=side) if side or not is_exact else None)
     if name == "valuation_date":
         return dates_in(sheet, column)
     if name in ("maturity", "exercise_from"):
@@ -58,24 +58,23 @@ def reading(job: Job, sheet: Sheet, name: str, column: Column, is_exact: bool) -
     return Match(column)
 
 
-def _kind(cell: Any, true: str | None) -> Any:
-    if true and (truth := TRUTHS.get(str(cell).strip().lower())) is not None:
-        return true if truth else {"call": "put", "put": "call"}[true]
+def _kind(cell: Any, if_true: str | None) -> Any:
+    """`if_true` is the kind that yes stands for, under a heading such as is_call."""
+    if if_true and (truth := TRUTHS.get(str(cell).strip().lower())) is not None:
+        return if_true if truth else {"call": "put", "put": "call"}[if_true]
     return kind_in(cell) or cell
 
 
 def _times(job: Job, sheet: Sheet, column: Column) -> Match:
     span, cells = span_of(column), sheet.cells(column)
-    match = Match(
-        column, "years" * (not span and not column.called("maturity", "exercise_from") and bool(sheet.numbers(column)))
-    )
+    is_unlabelled = not span and not column.called("maturity", "exercise_from") and bool(sheet.numbers(column))
+    match = Match(column, "years" if is_unlabelled else "")
     if span and span != "years":
         is_business = re.search(r"\b(business|bus|trading|working)\b", f"{words(column.heading)} {column.unit}")
         days = _BUSINESS_DAYS if is_business else 360 if job.params.get("day_count") == "actual/360" else 365
         per_year = {"days": days, "weeks": 365 / 7, "months": 12}[span]
-        match = Match(
-            replace(column, unit=""), f"days, {days} to a year" if span == "days" else span, per_year=per_year
-        )
+        how = f"days, {days} to a year" if span == "days" else span
+        match = Match(replace(column, unit=""), how, per_year=per_year)
     if sheet.holds(column, is_dated):
         has_numbers = any(is_plain_number(cell) and not is_dated(cell) for cell in cells)
         return dates_in(sheet, match.column)._replace(has_numbers=has_numbers, per_year=match.per_year)
@@ -94,7 +93,8 @@ def dates_in(sheet: Sheet, column: Column, is_birth: bool = False) -> Match:
     orders = date_orders(first_rows, stated or ORDERS)
     for cell, number in first_rows.items():
         try:
-            _ = is_date(cell) and parse_date(cell, orders)
+            if is_date(cell):
+                parse_date(cell, orders)
         except InputError as error:
             remedy = f'Or add the order to the heading, as in "{column.heading} (dd/mm/yyyy)".' * (len(orders) > 1)
             raise InputError(f"{sheet.name}, row {number}, column {column.label}: {error} {remedy}".strip()) from None

@@ -31,8 +31,8 @@ def imply(job: QuoteJob, source: Source, run: Run, plot: Path | None) -> tuple[B
         return result, False
     from pdesolve.plots.drawing import draw
 
-    volatilities, statuses = (result[name] for name in result.columns[-4::2])
-    found = zip(contracts, volatilities, statuses, strict=True)
+    volatility, _, statuses, _ = result.columns[-4:]  # By place, since they may have been given a prefix.
+    found = zip(contracts, result[volatility], result[statuses], strict=True)
     points = [Point._make([*terms, vol, status != OK]) for terms, vol, status in found if not status.startswith(FAILED)]
     draw(smile_charts(points), path=plot)
     return result, True

@@ -6,14 +6,12 @@ from contextlib import suppress
 from statistics import median
 from typing import Any
 
-from pdesolve.batches.chains import vocabulary
 from pdesolve.batches.chains.cells import is_dated, reading, span_of
 from pdesolve.batches.chains.symbols import is_symbol, kind_in, term_in
 from pdesolve.batches.chains.title import date_in, spot_in
-from pdesolve.batches.chains.vocabulary import QUOTES, USUAL, bare
-from pdesolve.batches.job import Job
+from pdesolve.batches.chains.vocabulary import QUOTES, USUAL, bare, hinted_by, is_other_date, is_usual
 from pdesolve.batches.matching import Matching
-from pdesolve.batches.sheet import Match, Sheet, is_plain_number, map_flag
+from pdesolve.batches.sheet import Match, is_plain_number, map_flag
 from pdesolve.batches.values import TRUTHS
 from pdesolve.core.errors import InputError
 from pdesolve.finance.conventions import DOUBTFUL_RATE
@@ -42,9 +40,9 @@ _DOUBTFUL_MONEYNESS = 100
 class Terms:
     """Adds to a matching what a chain gives under other names, and its doubts about the rest."""
 
-    def __init__(self, job: Job, sheet: Sheet, found: Matching) -> None:
-        self._job, self._sheet, self._found = job, sheet, found
-        self._symbols = next((column for column in found.unused() if sheet.holds(column, is_symbol)), None)
+    def __init__(self, found: Matching) -> None:
+        self._job, self._sheet, self._found = found.job, found.sheet, found
+        self._symbols = next((column for column in found.unused() if self._sheet.holds(column, is_symbol)), None)
 
     def recognise(self, is_stacked: bool) -> None:
         found, exact = self._found, set(self._found.matches)
@@ -199,7 +197,7 @@ class Terms:
 
     def _today_column(self) -> Column | None:
         """A bare date is the day of the quotes in a chain, but in a book it may be that of the trade."""
-        has_quotes = any(vocabulary.is_usual(column, ["bid"]) for column in self._sheet.columns)
+        has_quotes = any(is_usual(column, ["bid"]) for column in self._sheet.columns)
         plain = [column for column in self._found.unused() if column.called("date") and has_quotes]
         plain = [column for column in plain if self._fits("valuation_date", column)]
         return next(iter([*self._candidates("valuation_date"), *plain]), None)
@@ -257,10 +255,10 @@ class Terms:
             return ["kind"]
         if texts & {"european", "bermudan"} and texts <= set(_STYLES):
             return ["exercise"]
-        is_expiry = parse_tenor if vocabulary.is_other_date(column) else is_time
+        is_expiry = parse_tenor if is_other_date(column) else is_time
         if lacks("maturity") and holds(column, is_expiry):
             return ["maturity"]
-        names = vocabulary.hinted_by(column)
+        names = hinted_by(column)
         if not any(map(lacks, names)):
             return []
         if "kind" in names and texts and len(texts) <= 3:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import date
 
 from pdesolve.core.errors import InputError
-from pdesolve.tables.numbers import parse_number
+from pdesolve.tables.numbers import parse_unsurveyed
 from pdesolve.tables.times import parse_date
 
 # Digits after a space may belong to the number, as in 4 500, so that is not read.
@@ -18,7 +18,7 @@ _MOST_WORDS = 4  # Friday 7 March 2025
 def spot_in(title: Iterable[str]) -> float | None:
     for found in filter(None, map(_SPOT.search, title)):
         with suppress(InputError):
-            return parse_number(found[1], None if "," in found[1] else ".")
+            return parse_unsurveyed(found[1])
     return None
 
 

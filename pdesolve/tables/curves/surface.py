@@ -7,20 +7,19 @@ from typing import Any
 from pdesolve.core.errors import InputError
 from pdesolve.tables.columns import Column
 from pdesolve.tables.curves.reading import TIME_NAMES, times_in
-from pdesolve.tables.entries import in_order, numeric_columns, open_small, small_rows
+from pdesolve.tables.entries import TABLE_OPTIONS, in_order, numeric_columns, open_small, small_rows
 from pdesolve.tables.layout import filled
 from pdesolve.tables.numbers import is_number, parse_number
 from pdesolve.tables.table import Table
 from pdesolve.tables.text import Record
 
 _SPOTS = ("spot", "spots", "s", "stock", "stock_price", "underlying")
-_OPTIONS = ("decimal", "encoding", "sheet")
 Grid = tuple[list[float], list[float], list[list[float]]]
 
 
 def read_surface_table(path: str | PathLike[str], options: Mapping[str, Any]) -> Grid | None:
     """The times, the spots and a row of values for each time; or None if the file holds a curve."""
-    if not set(options) <= set(_OPTIONS):
+    if not set(options) <= set(TABLE_OPTIONS):
         return None
     table = open_small(path, (*TIME_NAMES, *_SPOTS), options)
     table.survey([])  # Drops the empty column that a separator at the end of each line leaves.
@@ -44,7 +43,7 @@ def _by_grid(table: Table, rows: list[Record], headings: list[Any]) -> Grid:
     if Column.from_heading(0, str(headings[0])).name.split("_")[0] in _SPOTS:
         raise InputError(f"{table.path} has the spots down its side. Put the times there, and the spots along the top.")
     table.survey(table.columns)
-    spots = [parse_number(cell, table.decimal(own), 0) for cell, own in zip(headings[1:], columns, strict=True)]
+    spots = [parse_number(cell, table.decimal(own)) for cell, own in zip(headings[1:], columns, strict=True)]
     times, values = _years(table, time, rows), [table.numbers(own, rows) for own in columns]
     down, across = in_order(table, time, rows, times), sorted(range(len(spots)), key=spots.__getitem__)
     return sorted(times), sorted(spots), [[values[j][i] for j in across] for i in down]
@@ -66,8 +65,8 @@ def _by_points(table: Table, rows: list[Record]) -> Grid:
     return times, spots, [[values[t, s] for s in spots] for t in times]
 
 
-def _years(table: Table, column: Any, rows: list[Record]) -> list[float]:
-    times = times_in(table, column, rows, True)
+def _years(table: Table, column: Column, rows: list[Record]) -> list[float]:
+    times = times_in(table, column, rows, to_maturity=True)
     years = [time for time in times if isinstance(time, float | int)]
     if len(years) < len(times):
         raise InputError(f"{table.path}: give a surface's times in years or as tenors such as 3M, not as dates.")

@@ -10,7 +10,7 @@ from pdesolve.core.errors import InputError
 from pdesolve.tables.columns import letters
 from pdesolve.tables.entries import example
 from pdesolve.tables.life.rates import LifeRates, from_survivors
-from pdesolve.tables.life.soa_files import Document, Entry, Part
+from pdesolve.tables.life.soa_files import FETCH, Document, Entry, Part
 
 _MORTALITY = re.compile(r"mortality|^cso|lifetable|grouplife")
 _OTHER = "Choose a table of yearly death rates by age."
@@ -56,7 +56,7 @@ def _check_kind(document: Document, parts: list[Part]) -> None:
     if document.content and not _MORTALITY.search(letters(document.content)):
         raise InputError(f"{source} is a table of {document.content!r}, not of mortality from all causes. {_OTHER}")
     if not parts:
-        raise InputError(f"{source} has no rates. Download it again from mort.soa.org.")
+        raise InputError(f"{source} has no rates. {FETCH}")
     for part in parts:
         axes = [letters(axis) for axis in part.axes]
         is_by_age = not axes or axes[0] == "age" or (_has_years(part) and "age" in axes)

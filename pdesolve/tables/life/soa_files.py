@@ -1,7 +1,7 @@
 """The Society of Actuaries' two forms, XTbML and its export for spreadsheets, as one structure."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 from itertools import islice
@@ -13,12 +13,12 @@ from pdesolve.core.errors import InputError
 from pdesolve.tables.columns import letters
 from pdesolve.tables.layout import filled, is_blank
 from pdesolve.tables.limits import MAX_XML_BYTES
-from pdesolve.tables.numbers import Cell, parse_number
+from pdesolve.tables.numbers import Cell, parse_number, parse_unsurveyed
 from pdesolve.tables.table import Table
 
 CORNER = "Row\\Column"
 _BEFORE_XML = b"\xef\xbb\xbf\xff\xfe \t\r\n"  # Byte-order marks and spaces.
-_FETCH = "Download it again from mort.soa.org."
+FETCH = "Download it again from mort.soa.org."
 
 
 class Entry(NamedTuple):
@@ -35,10 +35,10 @@ class Part:
     axes: list[str] = field(default_factory=list)
     entries: dict[tuple[int, int], Entry] = field(default_factory=dict)
 
-    def put(self, row: Any, column: Any, cell: Cell, place: str, decimal: str | None = ".") -> None:
+    def put(self, row: Any, column: Any, cell: Cell, place: str, read: Callable[[Cell], float] = parse_number) -> None:
         try:
             first, second = parse_number(row), parse_number(column)
-            entry = Entry(parse_number(cell, decimal), place)
+            entry = Entry(read(cell), place)
         except InputError as error:
             raise InputError(f"{place}: {error} Correct it.") from None
         if first % 1 or second % 1 or (int(first), int(second)) in self.entries:
@@ -72,9 +72,9 @@ def read_xtbml(path: str | PathLike[str]) -> Document:
     try:
         root = ElementTree.fromstring(Path(path).read_bytes().lstrip(b" \t\r\n"), forbid_dtd=True)
     except DefusedXmlException:
-        raise InputError(f"{path} declares a document type or entities, which XTbML has none of. {_FETCH}") from None
+        raise InputError(f"{path} declares a document type or entities, which XTbML has none of. {FETCH}") from None
     except (ElementTree.ParseError, ValueError, LookupError) as error:
-        raise InputError(f"{path} is not well-formed XML ({error}). {_FETCH}") from None
+        raise InputError(f"{path} is not well-formed XML ({error}). {FETCH}") from None
     if root.tag.rpartition("}")[2] != "XTbML":
         raise InputError(f"{path} is XML, but not XTbML. Give a table from mort.soa.org, or age and qx as CSV.")
     parts = []
@@ -128,7 +128,7 @@ def read_export(table: Table) -> Document:
                     place = f"{table.path}, row {number}, column {index + 2}"
                     if is_blank(heading):
                         raise InputError(f"{place}: the cell has no heading. Remove it, or put quotes around 0,5.")
-                    parts[-1].put(cells[0], heading, cell, place, None if "," in str(cell) else ".")
+                    parts[-1].put(cells[0], heading, cell, place, parse_unsurveyed)
         elif not parts:
             about[label] = " ".join(rest)
         elif label == "tabledescription":
