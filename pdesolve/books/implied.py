@@ -25,6 +25,8 @@ from pdesolve.finance.vanilla.unit_puts import PLAIN
 _TOPS = (0.3, 0.7, 1.6, 4.999)
 # The slope is taken over this share of the volatility.
 _SLOPE_STEP = 0.02
+# The price for the slope is first taken to this tolerance, and stands if its error is within this share of the rise.
+_SLOPE_TOL, _SLOPE_DOUBT = 1e-4, 0.02
 # Measured: a secant search that has not settled after so many prices seldom does, and a bracket takes over.
 _ROUGH_TRIES, _TRIES = 16, 6
 # Derived: a smaller share of the strike is lost in the rounding of a price.
@@ -163,13 +165,13 @@ class _Inversion:
         for row in rows[np.isnan(found[1, rows])]:
             self.faults.add(row, f"The price moves too little with the volatility for tol = {self.tol:g}. Lower tol.")
 
-    def _excess(self, volatility: Any, rows: Any) -> tuple[Array, Array]:
-        """The model's price less the quote, and its error."""
+    def _excess(self, volatility: Any, rows: Any, tol: float = 0.0) -> tuple[Array, Array]:
+        """The model's price less the quote, and its error. `tol` may loosen the tolerance."""
         if not len(rows):
             return np.empty(0), np.empty(0)
         options = _at(self.options.take(rows), volatility)
         faults = Faults(len(rows))
-        priced = Priced(options, self.market, faults, self.method, self.tol, False, self.proceed)
+        priced = Priced(options, self.market, faults, self.method, max(tol, self.tol), False, self.proceed)
         for failed in np.flatnonzero(~faults.ok):
             self.faults.add(rows[failed], f"At volatility {options.volatility[failed]:.3g}: {faults.status[failed]}")
         return priced.results[0] - self.quotes[rows], priced.errors[0]
@@ -197,7 +199,9 @@ class _Inversion:
     def _error(self, volatility: Array, rows: Any, excess: Array, error: Array) -> Array:
         """The price's error over the slope just below the root, which is the flat side when either is. NaN if flat."""
         step = _SLOPE_STEP * volatility
-        below, error_below = self._excess(volatility - step, rows)
+        below, error_below = self._excess(volatility - step, rows, _SLOPE_TOL)
+        again = np.flatnonzero((error_below > _SLOPE_DOUBT * (excess - below)) & (self.tol < _SLOPE_TOL))
+        below[again], error_below[again] = self._excess((volatility - step)[again], rows[again])
         doubt, rise = np.abs(excess) + error, excess - below - error - error_below
         return 1.2 * doubt * step / np.where(rise > doubt, rise, np.nan)
 
