@@ -1,6 +1,5 @@
 """The integral method's work on each put alone: its inputs, the sum of its parts, and its error."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -108,31 +107,28 @@ def combine(
 
 
 @in_place
-def _change(history: Array, row: int, result: int, level: int) -> float:
-    return math.fabs(history[row, level, result] - history[row, level - 1, result])
-
-
-@in_place
-def _recent_change(history: Array, row: int, result: int) -> float:
-    return _change(history, row, result, 2) + 0.2 * _change(history, row, result, 1)
-
-
-@in_place
 def estimate(puts: Records, history: Array, nodes: int, rows: Any, best: Array, errors: Array) -> None:
     """The last level's results, with errors from the changes over the last three."""
     for row in rows:
         put = puts[row]
-        for result in range(len(best)):
-            # The boundary and the Greeks. Measured: these factors cover 98.7% or more of the errors of each.
-            before, change = _change(history, row, result, 1), _change(history, row, result, 2)
-            best[result, row], errors[result, row] = history[row, 2, result], np.maximum(2.5 * change, 0.36 * before)
+        in_value = in_slope = in_curvature = 0.0
+        for result in range(history.shape[2]):
+            before = abs(history[row, 1, result] - history[row, 0, result])
+            change = abs(history[row, 2, result] - history[row, 1, result])
+            in_value = change + 0.2 * before if result == VALUE else in_value
+            in_slope = change + 0.2 * before if result == SLOPE else in_slope
+            in_curvature = change + 0.2 * before if result == CURVATURE else in_curvature
+            if result < len(best):
+                # The boundary and the Greeks. Measured: these factors cover 98.7% or more of the errors of each.
+                best[result, row] = history[row, 2, result]
+                errors[result, row] = np.maximum(2.5 * change, 0.36 * before)
         # A boundary that starts below the strike has a knee, where the payoff's kink first reaches it. Polynomials
         # converge to that slowly and unevenly, so that several levels can share an error.
         knee, spacing = put.log_start < 0, min(put.deviation, 1.0) / nodes
         # At a spot where the value's change passes through zero, its derivatives' do not. Measured: these weights and
         # those of `combine` are fitted to cover 99.97% of 460,000 errors with 5 to 19 nodes.
         errors[VALUE, row] = (
-            (0.63 if knee else 0.28) * _recent_change(history, row, VALUE)
-            + (0.6 * spacing + 0.66 * _unevenness(nodes) * knee * _layer(put)) * _recent_change(history, row, SLOPE)
-            + 0.13 * spacing**2 * _recent_change(history, row, CURVATURE)
+            (0.63 if knee else 0.28) * in_value
+            + (0.6 * spacing + 0.66 * _unevenness(nodes) * knee * _layer(put)) * in_slope
+            + 0.13 * spacing**2 * in_curvature
         )
