@@ -25,6 +25,8 @@ from pdesolve.finance.vanilla.unit_puts import PLAIN
 _TOPS = (0.3, 0.7, 1.6, 4.999)
 # The slope is taken over this share of the volatility.
 _SLOPE_STEP = 0.02
+# The price for the slope is first taken to this tolerance, and stands if its error is within this share of the rise.
+_SLOPE_TOL, _SLOPE_DOUBT = 1e-4, 0.02
 # Measured: a secant search that has not settled after so many prices seldom does, and a bracket takes over.
 _ROUGH_TRIES, _TRIES = 16, 6
 # Derived: a smaller share of the strike is lost in the rounding of a price.
@@ -120,9 +122,7 @@ class _Inversion:
         found = np.full((2, len(self.quotes)), np.nan)
         with np.errstate(all="ignore"):
             proxy = self.options if self.market is None else self.market.proxy(self.options)
-            rows = np.flatnonzero(
-                self.faults.ok & (proxy._replace(volatility=np.ones(len(self.quotes))).routes == PLAIN)
-            )
+            rows = np.flatnonzero(self.faults.ok & (_at(proxy, 1.0).routes == PLAIN))
             found[:, rows] = self._from_guess(rows, *_rough_roots(proxy.take(rows), self.quotes[rows]))
         if len(rows := np.flatnonzero(self.faults.ok & np.isnan(found[1]))):
             self._from_bracket(rows, found)
@@ -165,20 +165,20 @@ class _Inversion:
         for row in rows[np.isnan(found[1, rows])]:
             self.faults.add(row, f"The price moves too little with the volatility for tol = {self.tol:g}. Lower tol.")
 
-    def _excess(self, volatility: Any, rows: Any) -> tuple[Array, Array]:
-        """The model's price less the quote, and its error."""
+    def _excess(self, volatility: Any, rows: Any, tol: float = 0.0) -> tuple[Array, Array]:
+        """The model's price less the quote, and its error. `tol` may loosen the tolerance."""
         if not len(rows):
             return np.empty(0), np.empty(0)
-        options = self.options.take(rows)._replace(volatility=volatility + np.zeros(len(rows)))
+        options = _at(self.options.take(rows), volatility)
         faults = Faults(len(rows))
-        priced = Priced(options, self.market, faults, self.method, self.tol, False, self.proceed)
+        priced = Priced(options, self.market, faults, self.method, max(tol, self.tol), False, self.proceed)
         for failed in np.flatnonzero(~faults.ok):
             self.faults.add(rows[failed], f"At volatility {options.volatility[failed]:.3g}: {faults.status[failed]}")
         return priced.results[0] - self.quotes[rows], priced.errors[0]
 
     def _bracket(self, rows: Any) -> tuple[Array, Array]:
         low, high = np.zeros((2, len(self.quotes)))
-        for row in rows[self.options.take(rows)._replace(volatility=np.ones(len(rows))).certain]:
+        for row in rows[_at(self.options.take(rows), 1.0).certain]:
             self.faults.add(
                 row, "With a maturity, spot or strike of zero, the price does not depend on the volatility."
             )
@@ -199,9 +199,15 @@ class _Inversion:
     def _error(self, volatility: Array, rows: Any, excess: Array, error: Array) -> Array:
         """The price's error over the slope just below the root, which is the flat side when either is. NaN if flat."""
         step = _SLOPE_STEP * volatility
-        below, error_below = self._excess(volatility - step, rows)
+        below, error_below = self._excess(volatility - step, rows, _SLOPE_TOL)
+        again = np.flatnonzero((error_below > _SLOPE_DOUBT * (excess - below)) & (self.tol < _SLOPE_TOL))
+        below[again], error_below[again] = self._excess((volatility - step)[again], rows[again])
         doubt, rise = np.abs(excess) + error, excess - below - error - error_below
         return 1.2 * doubt * step / np.where(rise > doubt, rise, np.nan)
+
+
+def _at(options: Options, volatility: Any) -> Options:
+    return options._replace(volatility=volatility + np.zeros(len(options.spot)))
 
 
 def _rough_roots(options: Options, quotes: Array) -> tuple[Array, Array]:
@@ -210,11 +216,10 @@ def _rough_roots(options: Options, quotes: Array) -> tuple[Array, Array]:
     The secant method is on the logs of the volatility and of the time value, in which prices are nearly a line.
     """
     found = np.full((2, len(quotes)), np.nan)
-    puts = as_puts(options._replace(volatility=np.ones(len(quotes)))).records
+    puts = as_puts(_at(options, 1.0)).records
     unit = np.where(options.call, options.spot, options.strike)
-    forward = np.exp(-puts["rate"] * puts["maturity"]) - puts["spot"] * np.exp(
-        -puts["dividend_yield"] * puts["maturity"]
-    )
+    on_strike, on_spot = (np.exp(-puts[name] * puts["maturity"]) for name in ("rate", "dividend_yield"))
+    forward = on_strike - puts["spot"] * on_spot
     least = np.maximum(np.maximum(forward, (1 - puts["spot"]) * options.american), 0.0)
     wanted = quotes / unit - least
     rows = np.flatnonzero(wanted > _LEAST_TIME_VALUE)
@@ -225,7 +230,7 @@ def _rough_roots(options: Options, quotes: Array) -> tuple[Array, Array]:
         if not len(rows):
             break
         now = np.clip(now, np.log(1e-3), np.log(_TOPS[-1]))
-        values = IntegralScheme.rough_values(as_puts(options.take(rows)._replace(volatility=np.exp(now))).records)
+        values = IntegralScheme.rough_values(as_puts(_at(options.take(rows), np.exp(now))).records)
         gap = np.log(np.maximum(values - least[rows], 0.0) / wanted[rows])
         slope = (gap - last_gap) / (now - last)
         is_known = np.isfinite(slope) & (slope > 0)
