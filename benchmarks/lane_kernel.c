@@ -1,7 +1,7 @@
-/* The time loop of pdesolve/kernels/lane_march.py for one block of American puts, as the yardstick for it. */
+/* The time loop of pdesolve/books/lane_kernel.py for one block of American puts, as the yardstick for it. */
 #include <math.h>
 
-#define LANES 16
+#define LANES 8
 #define EACH for (int k = 0; k < LANES; k++)
 typedef double Row[LANES];
 

@@ -1,4 +1,4 @@
-"""The lane kernel against the same loop in C, and a count of the vector instructions in the book kernels.
+"""The lane kernel against the plain sweep in C, and a count of the vector instructions in the book kernels.
 
 python benchmarks/lane_kernel.py [--assembly]
 """
@@ -22,9 +22,9 @@ from pdesolve.books.periods import FOR_EVER
 from pdesolve.finance.vanilla import premium_kernel
 from pdesolve.finance.vanilla.options import Options
 from pdesolve.finance.vanilla.symmetry import as_puts
-from pdesolve.kernels.lanes import LANES, workspace
+from pdesolve.kernels.lanes import in_lanes, workspace
 
-CELLS, STEPS, REPEATS = 256, 80, 64
+CELLS, STEPS, REPEATS, LANES = 256, 80, 64, 8
 
 
 def _block() -> Any:
@@ -32,13 +32,13 @@ def _block() -> Any:
     # With no yield every put can reach its boundary, so every lane has an obstacle.
     book |= {"dividend_yield": np.zeros(LANES), "spot": np.minimum(book["spot"], book["strike"])}
     puts = as_puts(Options(call=np.zeros(LANES, dtype=bool), american=np.ones(LANES, dtype=bool), **book))
-    return GridScheme(puts.records, 1e-6, LANES).inputs
+    return GridScheme(puts, 1e-6, LANES).inputs
 
 
 def _ours() -> tuple[float, Any]:
-    inputs, work = np.tile(_block(), REPEATS), workspace(lane_kernel.WORK_ROWS, CELLS + 1)
-    out = np.empty((4, inputs.shape[1]))
-    seconds = best_seconds(lambda: lane_kernel.march(inputs, CELLS, FOR_EVER, schedule(STEPS), work, out), 10)
+    inputs, work = np.tile(_block(), REPEATS), workspace(lane_kernel.WORK_ROWS, CELLS + 1, LANES)
+    inputs, lanes, out = (in_lanes(matrix, LANES) for matrix in (inputs, work, np.empty((4, inputs.shape[1]))))
+    seconds = best_seconds(lambda: lane_kernel.march(inputs, CELLS, FOR_EVER, schedule(STEPS), lanes, out), 10)
     return 1e9 * seconds / (CELLS * STEPS * LANES * REPEATS), work
 
 
@@ -49,7 +49,7 @@ def nanoseconds_per_node() -> float:
 
 def _in_c(solved: Any) -> float:
     """The same figure for the time loop alone, in C, after checking that it gives the same solution."""
-    inputs, weights, work = _block(), schedule(STEPS), workspace(lane_kernel.WORK_ROWS, CELLS + 1)
+    inputs, weights, work = _block(), schedule(STEPS), workspace(lane_kernel.WORK_ROWS, CELLS + 1, LANES)
     work[:] = solved
     nodes, lower, upper, source, ratios, even, odd, payoff = work[:8]
     spots = np.exp(nodes.reshape(-1, LANES)[[0, CELLS]])

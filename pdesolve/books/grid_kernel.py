@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from pdesolve.books import lane_kernel as lanes
-from pdesolve.books.periods import CELLS, SAME_TIME
+from pdesolve.books.periods import CELLS
 from pdesolve.core.arrays import Array
+from pdesolve.finance.vanilla.options import SAME_TIME
 from pdesolve.finance.vanilla.put_kernel import bend_at
 from pdesolve.finance.vanilla.unit_puts import CURVATURE, LOG_BOUNDARY, SLOPE, VALUE, Record, Records, record_type
 from pdesolve.kernels.compiler import compiled, in_place

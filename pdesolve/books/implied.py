@@ -216,7 +216,7 @@ def _rough_roots(options: Options, quotes: Array) -> tuple[Array, Array]:
     The secant method is on the logs of the volatility and of the time value, in which prices are nearly a line.
     """
     found = np.full((2, len(quotes)), np.nan)
-    puts = as_puts(_at(options, 1.0)).records
+    puts = as_puts(_at(options, 1.0))
     unit = np.where(options.call, options.spot, options.strike)
     on_strike, on_spot = (np.exp(-puts[name] * puts["maturity"]) for name in ("rate", "dividend_yield"))
     forward = on_strike - puts["spot"] * on_spot
@@ -230,7 +230,7 @@ def _rough_roots(options: Options, quotes: Array) -> tuple[Array, Array]:
         if not len(rows):
             break
         now = np.clip(now, np.log(1e-3), np.log(_TOPS[-1]))
-        values = IntegralScheme.rough_values(as_puts(_at(options.take(rows), np.exp(now))).records)
+        values = IntegralScheme.rough_values(as_puts(_at(options.take(rows), np.exp(now))))
         gap = np.log(np.maximum(values - least[rows], 0.0) / wanted[rows])
         slope = (gap - last_gap) / (now - last)
         is_known = np.isfinite(slope) & (slope > 0)

@@ -4,8 +4,9 @@ The unknown is the excess of the value over 1 − spot, so the obstacle is zero 
 A node is dormant if every lane is exercised there, and will stay so while the node above it does.
 """
 
-from pdesolve.books.periods import CELLS, SAME_TIME
+from pdesolve.books.periods import CELLS
 from pdesolve.core.arrays import Array
+from pdesolve.finance.vanilla.options import SAME_TIME
 from pdesolve.finance.vanilla.unit_puts import Record, Records
 from pdesolve.kernels.compiler import in_place
 from pdesolve.kernels.lane_math import exp, expm1, log

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pdesolve.books.periods import CURVES, SAME_TIME, periods_of
+from pdesolve.books.periods import CURVES, periods_of
 from pdesolve.core.arrays import Array
 from pdesolve.finance.curves import Constant, Curve, Function, Quoted, StepUp, Table
-from pdesolve.finance.vanilla.options import Options
+from pdesolve.finance.vanilla.options import SAME_TIME, Options
 from pdesolve.limits import MAX_YEARS
 from pdesolve.problems.options.american_option import AmericanOption
 from pdesolve.problems.options.dividends import schedule

@@ -12,8 +12,6 @@ from pdesolve.problems.options.dividends import Dividend
 
 # The coarsest grid.
 CELLS, STEPS = 16, 5
-# Two times are one if they differ by this share of the maturity, as in the general solver.
-SAME_TIME = 1e-9
 # Measured: past this many periods the lanes gain little on the general solver, which restarts only at dividends.
 _MOST_PERIODS = 256
 

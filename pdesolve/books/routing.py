@@ -98,7 +98,7 @@ class Priced:
         """Price the options together, as these rows, and mark those that met the tolerance."""
         puts = as_puts(options)
         if periods:  # Today's rates do not show whether exercise will pay.
-            puts.stops[:] = options.american
+            puts["stops"] = options.american
         by_yield = options.call if self._greeks else None
         refined = refine(_SCHEMES[method], puts, self._tol, by_yield, self._proceed, periods)
         self._put(rows, *from_puts(options, puts, refined))

@@ -145,7 +145,7 @@ def unit_puts(log_spots):
 
 def test_the_lane_grid_is_of_second_order():
     puts = unit_puts([-0.1, 0.0, 0.2])
-    scheme = GridScheme(puts.records, 1e-8, 3)
+    scheme = GridScheme(puts, 1e-8, 3)
     changes = np.diff([scheme.solve(level, np.arange(3))[VALUE, :3] for level in (3, 4, 5)], axis=0)
     assert (np.abs(np.log2(changes[0] / changes[1]) - 2) < 0.1).all()
 

@@ -12,7 +12,7 @@ import numpy as np
 from pdesolve import kernels
 from pdesolve.core.arrays import Array
 from pdesolve.finance import vanilla
-from pdesolve.finance.vanilla.unit_puts import RHO, SLOPE, THETA, Puts, Records
+from pdesolve.finance.vanilla.unit_puts import RHO, SLOPE, THETA, Records
 
 # The longest that one kernel call should take, so that an interrupt is seen.
 _SECONDS_PER_CALL = 0.1
@@ -69,7 +69,7 @@ class Refined(NamedTuple):
 
 def refine(
     method: type[Scheme],
-    puts: Puts,
+    puts: Records,
     tol: float,
     by_yield: Any = None,
     proceed: Callable[[], None] = lambda: None,
@@ -80,13 +80,12 @@ def refine(
     `by_yield` asks for the Greeks, and marks the puts whose RHO is to be by the yield instead of the rate.
     `proceed` is called between kernel calls, and may raise to stop the work. `terms` go to the method.
     """
-    kernel, records, greeks = vanilla.ladder_kernel, puts.records, by_yield is not None
-    count = len(records)
+    kernel, count, greeks = vanilla.ladder_kernel, len(puts), by_yield is not None
     steps = bump_errors = _NO_BUMPS
     if greeks:
-        records, (steps, bump_errors) = np.tile(records, 5), np.empty((2, 2, count))
-        vanilla.put_kernel.bump(records, by_yield, method.bump, steps)
-    scheme = method(records, tol, count, *terms)
+        puts, (steps, bump_errors) = np.tile(puts, 5), np.empty((2, 2, count))
+        vanilla.put_kernel.bump(puts, by_yield, method.bump, steps)
+    scheme = method(puts, tol, count, *terms)
     history = np.empty((count, scheme.least_levels, RHO + 1 if greeks else THETA))
     shape = RHO + 1 if greeks else SLOPE, count
     results, errors = np.empty(shape), np.empty(shape)
@@ -95,14 +94,14 @@ def refine(
     for level in scheme.levels:
         wanted = (rows + count * np.arange(5)[:, None]).ravel() if greeks else rows
         solved = _solve(scheme, level, wanted, proceed)
-        kernel.read(records, rows, solved, steps, scheme.bump, rounding, history, bump_errors)
+        kernel.read(puts, rows, solved, steps, scheme.bump, rounding, history, bump_errors)
         if level < first_judged:
             continue
         scheme.estimate(history, level, rows, results, errors)
         slope_changes = errors[SLOPE].copy() if greeks else errors[0]
-        kernel.settle(records, rows, scheme.unseen, bump_errors, rounding, scheme.is_plain, results, errors)
+        kernel.settle(puts, rows, scheme.unseen, bump_errors, rounding, scheme.is_plain, results, errors)
         levels[rows] = level
-        left = kernel.keep_unfinished(records, rows, errors, slope_changes, tol, _BEST_GAIN ** (last - level), met)
+        left = kernel.keep_unfinished(puts, rows, errors, slope_changes, tol, _BEST_GAIN ** (last - level), met)
         if not left:
             break
         rows = rows[:left]

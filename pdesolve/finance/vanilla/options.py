@@ -9,6 +9,8 @@ from pdesolve.finance import vanilla
 from pdesolve.finance.vanilla.unit_puts import CERTAIN, NO_DEVIATION
 
 RESULTS = ("price", "delta", "gamma", "theta", "vega", "rho")
+# Two of an option's times are one if they differ by this share of its maturity.
+SAME_TIME = 1e-9
 _ROUNDING = 4e-15
 
 

@@ -1,6 +1,6 @@
 """Puts of strike 1: the form that every plain option is reduced to, and the rows of their results."""
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -35,14 +35,3 @@ PUT = record_type(
     ],
     ["call", "stops"],
 )
-
-
-class Puts(NamedTuple):
-    """A record of type PUT for each."""
-
-    records: Records
-
-    @property
-    def stops(self) -> Any:
-        """Which have an exercise region below one boundary."""
-        return self.records["stops"]

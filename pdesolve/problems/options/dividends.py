@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pdesolve.finance.vanilla.options import SAME_TIME
+
 
 class Dividend(NamedTuple):
     """All that is paid at one time: the stock keeps the share `kept`, and then drops by `cash`, but not below 0."""
@@ -26,7 +28,7 @@ def schedule(
     """The dividends up to and including `maturity` that are not zero, in order, one for each time."""
     payments = [Dividend(time, 1.0, amount) for time, amount in cash if amount]
     payments += [Dividend(time, 1 - share, 0.0) for time, share in proportional if share]
-    same_time = 1e-9 * maturity
+    same_time = SAME_TIME * maturity
     merged: list[Dividend] = []
     for time, kept, amount in sorted(payments):
         if time > maturity + same_time:

@@ -31,7 +31,7 @@ def solve_by_integral(problem: Any, tol: float) -> Answer:
     if at_strike.certain[0]:
         answer.notes.append("With a maturity or a strike of zero there is no exercise boundary.")
         refined = None
-    elif not as_puts(at_strike).stops[0]:
+    elif not as_puts(at_strike)[0].stops:
         answer.notes.append("The option is never exercised early, so there is no exercise boundary.")
         refined = None
     else:
