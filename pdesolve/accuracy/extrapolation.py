@@ -28,8 +28,11 @@ _UNSTUDIED_SAFETY = 2.0
 
 
 class Limit(NamedTuple):
+    """`magnification` is that of any scatter in the values, relative to that at the scheme's own order."""
+
     estimate: Estimate
     extrapolated: bool
+    magnification: float = 1.0
 
 
 def limit(values: Sequence[float], order: float) -> Limit:
@@ -70,7 +73,7 @@ def cautious_limit(values: Sequence[float], order: float) -> Limit:
     """
     changes = np.diff(values)[-3:]
     if len(changes) < 3 or not changes.all():
-        found, extrapolated = limit(values, order)
+        found, extrapolated, _ = limit(values, order)
         return Limit(Estimate(found.value, _UNSTUDIED_SAFETY * found.error), extrapolated)
     gain, (earlier, ratio) = 2.0**order, changes[:-1] / changes[1:]
     if _LAST_RATIO[0] <= ratio / gain <= _LAST_RATIO[1] and _EARLIER_RATIO[0] <= earlier / gain <= _EARLIER_RATIO[1]:
@@ -82,7 +85,9 @@ def cautious_limit(values: Sequence[float], order: float) -> Limit:
         moved = abs(changes[2] + rest - rest_before) * _tail(ratio)
         if ratio > _SLOWEST * gain:  # It may yet be the scheme's own order, on grids that are still coarse.
             moved = max(moved, abs(rest - changes[2] / (gain - 1)))
-        return Limit(Estimate(values[-1] + rest, _UNSTUDIED_SAFETY * max(moved, _DOUBT * abs(rest))), True)
+        found = Estimate(values[-1] + rest, _UNSTUDIED_SAFETY * max(moved, _DOUBT * abs(rest)))
+        # Derived: the sizes of the limit's derivatives by the last three values sum to ((ratio + 1)/(ratio − 1))².
+        return Limit(found, True, float((ratio + 1) / (ratio - 1) * (gain - 1) / (gain + 1)) ** 2)
     # Each change, brought down to the last level at the mean rate that was seen, with a geometric tail after it.
     rate = min(max(math.sqrt(abs(changes[0] / changes[2])), 1 + 1.5 / _LONGEST_TAIL), gain)
     largest = np.abs(changes / rate ** np.arange(2, -1, -1)).max()

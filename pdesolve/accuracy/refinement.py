@@ -179,7 +179,7 @@ class Refinement:
             + finest.errors.get(name, 0.0)
             + finest.scatter.get(name, 0.0)
             + _ROUNDING * abs(found.value)
-            for name, (found, _) in limits.items()
+            for name, (found, *_) in limits.items()
         }
         main = next(iter(self.scales(results)))
         stats = {**finest.stats, "levels": len(answers), "extrapolated": limits[main].extrapolated}
@@ -212,6 +212,9 @@ class Refinement:
             moves -= np.nan_to_num(before - before[0]) / 2 ** (self.order + 1)
             # Moves that were so well predicted are smooth, and extrapolation has dealt with them.
             moves *= (_range(moves) >= _UNPREDICTED * seen) | answer.irregular
+            # Two ratios of changes can also agree on a low order by chance.
+            answers = [self._answer(finest._but(level=level)) for level in range(finest.level + 1)]
+            moves *= [self._limit(name, answers).magnification for name in names]
         ranges = zip(names, _range(moves).tolist(), strict=True)
         return replace(answer, errors={name: float(answer.errors[name] + scatter) for name, scatter in ranges})
 

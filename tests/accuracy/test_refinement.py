@@ -12,6 +12,7 @@ import pytest
 import pdesolve
 from pdesolve import AccuracyWarning, ConvergenceError, InputError, problem, solve
 from pdesolve.accuracy.extrapolation import limit
+from pdesolve.validation.stress import studies
 
 PUT = problem("american-option")
 PRICE = 6.090370591
@@ -126,3 +127,9 @@ def test_ctrl_c_stops_a_long_solve(tmp_path):
 
 def test_a_typed_class_is_the_registered_problem():
     assert pdesolve.problems.CapitalGuarantee(wealth=5) == problem("capital-guarantee", wealth=5)
+
+
+def test_a_low_order_that_two_ratios_agree_on_by_chance_is_not_trusted():
+    """The switch of this control falls between nodes so that the changes halve twice running."""
+    study = next(study for study in studies() if study.label == "bang bang")
+    assert all(trial.error <= trial.estimate <= trial.tol * trial.scale for trial in study.trials(43, seed=2031))
