@@ -49,7 +49,7 @@ def read_surface(answer: Answer, name: str, *place: ArrayLike, width: int = 2) -
         stencil = _stencil(*axes.pop(0), width)
         values = _blend([values[index] for index, _ in stencil], stencil)
     if width == 2 and len(axes) == 1 < len(values) and not len(_seams(axes[0][0])):
-        ((nodes, points),) = axes  # Simulations spend most of their time here.
+        ((nodes, points),) = axes
         return kernels.interpolation.linear(plain(nodes), plain(values), plain(points.ravel())).reshape(points.shape)
     stencils = [_stencil(nodes, points, width) for nodes, points in axes]
 
@@ -101,7 +101,7 @@ def _blend(samples: list[Any], stencil: Stencil) -> Any:
 def _seams(nodes: Array) -> NDArray[np.intp]:
     """The nodes that all but coincide with the one before."""
     gaps = nodes[1:] - nodes[:-1]
-    return np.flatnonzero(gaps[:-1] < 1e-6 * gaps[1:]) + 1
+    return (gaps[:-1] < 1e-6 * gaps[1:]).nonzero()[0] + 1
 
 
 def _stencil(nodes: Array, points: Array, width: int) -> Stencil:
@@ -109,6 +109,10 @@ def _stencil(nodes: Array, points: Array, width: int) -> Stencil:
     if width == 1:
         return [((0.5 * (nodes[1:] + nodes[:-1])).searchsorted(points), 1.0)]
     seams = _seams(nodes)
+    if width == 2 and len(nodes) > 1 and not len(seams):  # Simulations ask for this at every step.
+        cell = nodes[1:-1].searchsorted(points, "right")
+        share = (points - nodes[cell]) / (nodes[cell + 1] - nodes[cell])
+        return [(cell, 1 - share), (cell + 1, share)]
     starts, stops = np.append(0, seams), np.append(seams, len(nodes))
     piece = (0.5 * (nodes[seams - 1] + nodes[seams])).searchsorted(points)
     lowest, highest = starts[piece], stops[piece] - 1
