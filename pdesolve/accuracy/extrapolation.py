@@ -54,6 +54,9 @@ def limit(values: Sequence[float], order: float) -> Limit:
     if len(limits) == 2:
         return Limit(Estimate(limits[-1], max(abs(last), _DOUBT_OF_THREE_GRIDS * correction)), True)
     before = limits[-2] - limits[-3]
+    if 0 < changes[-3] / changes[-2] < _EARLIER_RATIO[0] * gain:
+        # After so slow a start the limits fit a pattern only by chance, and may converge no faster than the values.
+        return Limit(Estimate(limits[-1], max(abs(last), abs(before) / gain, _DOUBT * correction)), True)
     speed_up = before / last / gain if last else 0.0
     for slowest, fastest, weight, doubt in _PATTERNS:
         if slowest <= speed_up <= fastest:

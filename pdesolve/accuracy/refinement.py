@@ -16,6 +16,7 @@ from pdesolve.accuracy.extrapolation import Limit, cautious_limit, limit
 from pdesolve.core.answer import Answer
 from pdesolve.core.arrays import Array
 from pdesolve.core.errors import ConvergenceError, InputError
+from pdesolve.core.estimate import Estimate
 from pdesolve.grids.schemes import SCHEMES
 from pdesolve.grids.spec import Grid
 from pdesolve.limits import MAX_NODES, MAX_STEPS, MAX_TOL, MAX_WORK, MIN_TOL
@@ -189,7 +190,12 @@ class Refinement:
         values: list[Any] = [answer.results.get(name) for answer in answers]
         while None in values:  # Only the grids since the result was last missing count.
             del values[0]
-        return (limit if self.vetted else cautious_limit)(values, self.order)
+        found = (limit if self.vetted else cautious_limit)(values, self.order)
+        if len(values) == 3 and not found.extrapolated and answers[-1].stats.get("monotone") is False:
+            # Such a stencil can stall on coarse grids, so a last change that is small out of order proves nothing.
+            error = max(found.estimate.error, abs(values[1] - values[0]))
+            return found._replace(estimate=Estimate(found.estimate.value, error))
+        return found
 
     def _with_scatter(self, answer: Answer, finest: Resolution) -> Answer:
         """Add the range of each result over shifted grids, one level coarser.

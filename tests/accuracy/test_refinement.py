@@ -29,9 +29,15 @@ PRICE = 6.090370591
     ],
 )
 def test_extrapolation_only_where_the_order_supports_it(error, extrapolated):
-    found, was_extrapolated = limit([error(2.0**-level) for level in range(2, 7)], order=2)
+    found, was_extrapolated, _ = limit([error(2.0**-level) for level in range(2, 7)], order=2)
     assert was_extrapolated == extrapolated
     assert abs(found.value) <= found.error < 50 * abs(found.value)
+
+
+def test_limits_that_fit_a_pattern_after_a_slow_start_are_doubted():
+    # The errors of a Heston call with a correlation of 0.99, whose changes shrink by 1.8 and then 3.5.
+    found = limit([-0.66803, -0.27717, -0.05879, 0.00279], order=2).estimate
+    assert abs(found.value) <= found.error
 
 
 @pytest.mark.parametrize("tol", [1e-3, 1e-6, 1e-8])

@@ -158,3 +158,11 @@ def test_bad_parameters_are_named(name, params, message):
 def test_a_formula_refuses_early_exercise(name):
     with pytest.raises(InputError, match="european"):
         solve(problem(name), method="exact")
+
+
+def test_three_grids_that_stall_at_an_extreme_correlation_are_not_trusted():
+    variance = {"variance": 0.00938, "mean_reversion": 2.936, "long_variance": 0.01743, "variance_volatility": 0.573}
+    market = {"spot": 95.762, "maturity": 0.17375, "rate": 0.02145, "dividend_yield": 0.01044, "correlation": -0.99}
+    put = pdesolve.problem("heston-option", kind="put", exercise="european", strike=100, **market, **variance)
+    found, exact = pdesolve.solve(put, tol=1e-4), pdesolve.solve(put, method="exact")
+    assert abs(found.results["price"] - exact.results["price"]) <= found.errors["price"] <= 1e-2
