@@ -18,6 +18,7 @@ from pdesolve.equations.two_states import RegimeEquation, TwoStateEquation
 from pdesolve.finance.curves import checked_number
 from pdesolve.finance.random_walks import OVERSHOOT
 from pdesolve.grids.edges import Dirichlet, Neumann
+from pdesolve.grids.time import SAME_TIME
 from pdesolve.limits import MAX_DATES
 from pdesolve.plots.boundary import other_party
 from pdesolve.simulation.following import follow_policy
@@ -324,7 +325,7 @@ class EquationPaths:
     def _going_on(self, t: float, state: State) -> Array:
         """What each account is worth once all that happens at `t` is past."""
         if t < self.equation.horizon:  # On a date itself a surface has the value before that date's events.
-            return self._stored(t + 1e-10 * self.answer["time"][-1], state)
+            return self._stored(t + SAME_TIME * self.answer["time"][-1], state)
         paid = (evaluate("terminal", own.terminal, **self._named(state)) for own, _ in self.accounts.values())
         return np.array(np.broadcast_arrays(state["running"], *paid)[1:])
 

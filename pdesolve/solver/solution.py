@@ -72,10 +72,8 @@ class GridSolution:
         equation, mesh, history, timetable = stepper.equation, stepper.mesh, stepper.history, stepper.setting.timetable
         self.equation, self.nodes, self.unstopped = equation, mesh.nodes, unstopped
         self.stats, self.warnings, self._load = stats, warnings, load
-        self._band, self._today = (
-            today,
-            today if mesh.lanes is None else today[..., mesh.today - mesh.band.start].copy(),
-        )
+        self._band = today
+        self._today = today if mesh.lanes is None else today[..., mesh.today - mesh.band.start].copy()
         self.values = self._today[0]
         self._mesh, self._timetable, self._history = mesh, timetable, history
         self._jumps, self._jumped = stepper.jumps, stepper.functions[0].copy() if stepper.jumps else None

@@ -28,9 +28,8 @@ def solve_on_grid(option: PutOrCall, market: Market, resolution: Resolution) -> 
             return _knocked_out(option)
         option = barriers.without(option)
     if option.maturity:
-        answer = resolution.once("pricing", partial(_Pricing, option, market, spot, dividends, resolution.grid))(
-            resolution
-        )
+        pricing = resolution.once("pricing", partial(_Pricing, option, market, spot, dividends, resolution.grid))
+        answer = pricing(resolution)
     else:
         answer = expired(option, spot)
     if today != _NO_DIVIDEND:

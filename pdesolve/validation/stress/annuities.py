@@ -7,7 +7,7 @@ import numpy as np
 
 from pdesolve.core.answer import Answer
 from pdesolve.finance.black import black_call
-from pdesolve.validation.stress.study import Study, exactly, log_uniform, on_other_grids
+from pdesolve.validation.stress.study import MUCH_FINER, Study, exactly, log_uniform
 
 
 def _fund(generator: np.random.Generator) -> dict[str, Any]:
@@ -69,9 +69,8 @@ def _by_recursion(annuity: Any) -> Answer:
     return Answer({"value": fine + (fine - coarse) / 3}, {"value": abs(fine - coarse) / 10 + 1e-9 * annuity.premium})
 
 
-_FINER = on_other_grids(5e-8, stretching=1.4)
 STUDIES = [
     Study("maturity-guarantee", "pde", (1e-3, 1e-5), _draw_maturity, exactly),
-    Study("maturity-guarantee", "pde", (1e-3, 1e-5), _draw_surrender, _FINER, "(surrender, against finer grids)"),
+    Study("maturity-guarantee", "pde", (1e-3, 1e-5), _draw_surrender, MUCH_FINER, "(surrender, against finer grids)"),
     Study("withdrawal-guarantee", "pde", (1e-3, 1e-4), _draw_withdrawals, _by_recursion),
 ]

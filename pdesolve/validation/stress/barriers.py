@@ -10,7 +10,7 @@ from pdesolve.core.answer import Answer
 from pdesolve.finance.black import black_call
 from pdesolve.finance.quadrature import gauss_panels
 from pdesolve.validation.stress.options import exercisable
-from pdesolve.validation.stress.study import Study, log_uniform, on_other_grids
+from pdesolve.validation.stress.study import MUCH_FINER, Study, log_uniform
 
 _IMAGES, _DEVIATIONS = np.arange(-60, 61)[:, None], 10.0
 
@@ -82,9 +82,10 @@ def by_quadrature(option: Any) -> Answer:
     return Answer({"price": float(prices[option.knock])}, {"price": 1e-10 * max(option.spot, strike)})
 
 
-_FINER = on_other_grids(5e-8, stretching=1.4)
 STUDIES = [
     Study("american-option", "pde", (1e-4, 1e-6), draw_barrier, by_quadrature, "(barriers)"),
     Study("american-option", "pde", (1e-4, 1e-6), _draw_dated, by_quadrature, "(barriers on dates)"),
-    Study("american-option", "pde", (1e-4, 1e-6), exercisable(_draw_either), _FINER, "(barriers, against finer grids)"),
+    Study(
+        "american-option", "pde", (1e-4, 1e-6), exercisable(_draw_either), MUCH_FINER, "(barriers, against finer grids)"
+    ),
 ]

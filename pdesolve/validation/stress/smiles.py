@@ -8,7 +8,7 @@ import scipy
 
 from pdesolve.core.answer import Answer
 from pdesolve.validation.stress.options import exercisable
-from pdesolve.validation.stress.study import Study, exactly, log_uniform, on_other_grids
+from pdesolve.validation.stress.study import MUCH_FINER, Study, exactly, log_uniform
 from pdesolve.validation.stress.two_factor import draw_heston
 
 
@@ -75,11 +75,11 @@ def by_schroder(option: Any) -> Answer:
     return Answer({"price": float(call - (option.sign < 0) * (shares - cash))}, {"price": 1e-10 * max(spot, strike)})
 
 
-_FINER, _EARLY = on_other_grids(5e-8, stretching=1.4), "(early exercise, against finer grids)"
+_EARLY = "(early exercise, against finer grids)"
 STUDIES = [
     Study("jump-option", "pde", (1e-4, 1e-6), draw_jumps, exactly, "(European)"),
-    Study("jump-option", "pde", (1e-4, 1e-6), exercisable(draw_jumps), _FINER, _EARLY),
+    Study("jump-option", "pde", (1e-4, 1e-6), exercisable(draw_jumps), MUCH_FINER, _EARLY),
     Study("heston-option", "pde", (1e-4, 1e-5), _draw_bates, exactly, "(jumps)"),
     Study("local-volatility-option", "pde", (1e-4, 1e-6), draw_elastic, by_schroder, "(European)"),
-    Study("local-volatility-option", "pde", (1e-4, 1e-6), exercisable(_draw_table), _FINER, _EARLY),
+    Study("local-volatility-option", "pde", (1e-4, 1e-6), exercisable(_draw_table), MUCH_FINER, _EARLY),
 ]

@@ -190,5 +190,9 @@ def on_other_grids(tol: float, method: str | None = None, **grid: Any) -> Callab
     return partial(solve, method=method, tol=tol, grid=grid)
 
 
+# For contracts in one state, where so tight a tolerance is cheap.
+MUCH_FINER = on_other_grids(5e-8, stretching=1.4)
+
+
 def log_uniform(generator: np.random.Generator, low: float, high: float) -> float:
     return math.exp(generator.uniform(math.log(low), math.log(high)))
